@@ -1,0 +1,75 @@
+"""Direct, spillover and overall effects on a censored event time, when people in a cluster affect one another."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from npsaci_r import datasets as datasets
+    from npsaci_r.api import estimate as estimate
+    from npsaci_r.api import ipcw as ipcw
+    from npsaci_r.compat import estimator as estimator
+    from npsaci_r.data.read import read_data as read_data
+    from npsaci_r.learners.choice import Learners as Learners
+    from npsaci_r.learners.native.forest import SurvivalForest as SurvivalForest
+    from npsaci_r.learners.native.stack import TreatmentStack as TreatmentStack
+    from npsaci_r.learners.r.bart import Dbarts as Dbarts
+    from npsaci_r.learners.r.forest import RandomForestSRC as RandomForestSRC
+    from npsaci_r.learners.r.parametric import Coxph as Coxph
+    from npsaci_r.learners.r.parametric import Glmer as Glmer
+    from npsaci_r.messages import FitError as FitError
+    from npsaci_r.messages import InputError as InputError
+    from npsaci_r.messages import NpsaciError as NpsaciError
+    from npsaci_r.messages import NpsaciWarning as NpsaciWarning
+    from npsaci_r.messages import RUnavailableError as RUnavailableError
+    from npsaci_r.outcomes import RMST as RMST
+    from npsaci_r.outcomes import MeanTime as MeanTime
+    from npsaci_r.outcomes import Risk as Risk
+    from npsaci_r.outcomes import Transformed as Transformed
+    from npsaci_r.policies.cips import CIPS as CIPS
+    from npsaci_r.policies.custom import CustomPolicy as CustomPolicy
+    from npsaci_r.policies.custom import CustomWeights as CustomWeights
+    from npsaci_r.policies.custom import independent_table as independent_table
+    from npsaci_r.policies.ppss import PPSS as PPSS
+    from npsaci_r.policies.tpb import TPB as TPB
+    from npsaci_r.policies.type_b import AllOrNone as AllOrNone
+    from npsaci_r.policies.type_b import TypeB as TypeB
+    from npsaci_r.results.result import Result as Result
+    from npsaci_r.results.result import load as load
+
+# Names are imported on first use, which keeps `import npsaci_r` and `npsaci --help` quick.
+_NAMES_BY_MODULE = {
+    "api": ["estimate", "ipcw"],
+    "compat": ["estimator"],
+    "data.read": ["read_data"],
+    "learners.choice": ["Learners"],
+    "learners.native.forest": ["SurvivalForest"],
+    "learners.native.stack": ["TreatmentStack"],
+    "learners.r.bart": ["Dbarts"],
+    "learners.r.forest": ["RandomForestSRC"],
+    "learners.r.parametric": ["Coxph", "Glmer"],
+    "messages": ["FitError", "InputError", "NpsaciError", "NpsaciWarning", "RUnavailableError"],
+    "outcomes": ["RMST", "MeanTime", "Risk", "Transformed"],
+    "policies.cips": ["CIPS"],
+    "policies.custom": ["CustomPolicy", "CustomWeights", "independent_table"],
+    "policies.ppss": ["PPSS"],
+    "policies.tpb": ["TPB"],
+    "policies.type_b": ["AllOrNone", "TypeB"],
+    "results.result": ["Result", "load"],
+}
+_MODULE_OF = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names}
+__all__ = ["datasets"]
+__all__ += _MODULE_OF
+
+
+def __getattr__(name: str) -> Any:
+    if name == "datasets":
+        return importlib.import_module("npsaci_r.datasets")
+    if name in _MODULE_OF:
+        return getattr(importlib.import_module(f"npsaci_r.{_MODULE_OF[name]}"), name)
+    raise AttributeError(f"module 'npsaci_r' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, "__version__"])

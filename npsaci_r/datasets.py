@@ -1,0 +1,28 @@
+"""Synthetic cohorts with known true effects. Each has the columns id, Y (time), D (event), A (treatment)."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from npsaci_r.arrays import Array
+from npsaci_r.data.simulated.design import Design
+from npsaci_r.data.simulated.paper import PaperDesign
+from npsaci_r.data.simulated.vaccine import VaccineDesign
+
+__all__ = ["Design", "PaperDesign", "VaccineDesign", "simulation", "vaccine"]
+
+
+def simulation(
+    clusters: int = 200,
+    sizes: tuple[int, int] | Callable[[np.random.Generator, int], Array] = (5, 20),
+    intercept_sd: float = 0.5,
+    seed: int | None = None,
+) -> pd.DataFrame:
+    """One synthetic data set of the paper's simulation. `PaperDesign(...).truth` gives its true values."""
+    return PaperDesign(clusters, sizes, intercept_sd).sample(seed)
+
+
+def vaccine(clusters: int = 400, seed: int | None = 1) -> pd.DataFrame:
+    """A small synthetic vaccine study with the covariates age and dist.river. See `VaccineDesign().truth`."""
+    return VaccineDesign(clusters).sample(seed)

@@ -1,0 +1,101 @@
+"""The parametric IPCW estimator of Chakladar et al."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import xlog1py, xlogy
+
+from npsaci_r.arrays import Array
+from npsaci_r.data.cohort import Cohort
+from npsaci_r.data.features import covariate_matrix, survival_matrix
+from npsaci_r.estimation.checks import FoldChecks, PropensityCheck, WeightCheck
+from npsaci_r.estimation.frailty import FrailtyModel
+from npsaci_r.learners.models import Propensity
+from npsaci_r.learners.native.mixed import LogisticMixedFit, fit_logistic_mixed
+from npsaci_r.learners.native.regression import derivatives, influence_on_fit, standard_design
+from npsaci_r.messages import InputError
+from npsaci_r.outcomes import OutcomeColumns, Risk
+from npsaci_r.policies.base import Policy, Subsampling
+from npsaci_r.policies.batch import ClusterBatch
+from npsaci_r.policies.type_b import TypeB
+
+
+@dataclass(frozen=True)
+class IpcwFit:
+    cohort: Cohort
+    policies: list[Policy]
+    outcomes: OutcomeColumns
+    scores: list[Array]  # for each policy, (clusters, values, 3, columns); their variance is the sandwich's
+    checks: FoldChecks
+
+
+def fit_ipcw(cohort: Cohort, policies: list[Policy], outcomes: OutcomeColumns) -> IpcwFit:
+    if not all(isinstance(each, TypeB) for each in policies) or not all(
+        isinstance(each, Risk) for each in outcomes.outcomes
+    ):
+        raise InputError("The IPCW estimator is defined for TypeB policies and Risk outcomes only.")
+    if cohort.cluster_count < 4:
+        raise InputError(f"There are {cohort.cluster_count} clusters; the sandwich variance needs at least 4.")
+    everyone = np.ones(len(cohort.time), dtype=bool)
+    treatment = fit_logistic_mixed(
+        covariate_matrix(cohort, "treatment", everyone, False), cohort.treatment, cohort.sizes
+    )
+    log_h, h_scores = treatment.likelihood.by_cluster(treatment.parameters)
+    log_g, g_slopes, g_influence = _censoring(cohort, survival_matrix(cohort, "censoring", everyone, False))
+
+    # Only people with an event contribute, so the sums run over them alone.
+    cases = np.flatnonzero(cohort.event)
+    cluster = cohort.per_person(np.arange(cohort.cluster_count))[cases]
+    values = outcomes.values(cohort.time[cases]) * (cohort.person_weight * np.exp(-log_g))[cases, None]
+    slopes, influence = np.hstack([h_scores[cluster], g_slopes[cases]]), np.hstack([treatment.influence, g_influence])
+    scores = []
+    for policy in policies:
+        policy_scores = np.zeros((cohort.cluster_count, len(policy.grid), 3, len(outcomes)))
+        for index, alpha in enumerate(policy.grid):
+            weights = np.exp(_log_policy(cohort, alpha)[cases] - log_h[cluster, None])
+            terms = weights[:, :, None] * values[:, None, :]
+            np.add.at(policy_scores[:, index], cluster, terms)
+            # Stacking the models' scores with the means comes to this: derivative times influence.
+            gradient = -np.tensordot(slopes, terms, (0, 0)) / cohort.cluster_count
+            policy_scores[:, index] += np.tensordot(influence - influence.mean(axis=0), gradient, 1)
+        scores.append(policy_scores)
+
+    within = cohort.time[cases, None] <= outcomes.taus
+    smallest = np.where(within, np.exp(log_g[cases, None]), 1.0).min(axis=0, initial=1.0)
+    return IpcwFit(cohort, policies, outcomes, scores, _checks(cohort, policies, treatment, smallest))
+
+
+def _censoring(cohort: Cohort, features: Array) -> tuple[Array, Array, Array]:
+    """log G at each person's time, its derivatives by the model's parameters, and clusters' influence on those."""
+    censored = cohort.analysed & ~cohort.event
+    if not censored.any():
+        return np.zeros(len(censored)), np.empty((len(censored), 0)), np.empty((cohort.cluster_count, 0))
+    model = FrailtyModel(standard_design(features)[0], cohort.time, censored, cohort.sizes)
+    parameters, free = model.fit()
+    slopes = derivatives(model.log_survival, parameters, free).T
+    return model.log_survival(parameters), slopes, influence_on_fit(model.by_cluster, parameters, free)[:, free]
+
+
+def _log_policy(cohort: Cohort, alpha: float) -> Array:
+    """Each person's log w_j(A) for the three means."""
+    own = cohort.treatment
+    peers = cohort.per_person(cohort.treated_counts) - own
+    log_peers = xlogy(peers, alpha) + xlog1py(cohort.per_person(cohort.sizes) - 1 - peers, -alpha)
+    log_own = xlogy(own, alpha) + xlog1py(1 - own, -alpha)
+    return log_peers[:, None] + np.column_stack([log_own, np.where(own, 0, -np.inf), np.where(own, -np.inf, 0)])
+
+
+def _checks(cohort: Cohort, policies: list[Policy], treatment: LogisticMixedFit, smallest: Array) -> FoldChecks:
+    linear, sd = treatment.likelihood.design @ treatment.parameters[:-1], float(treatment.parameters[-1])
+    weights, propensity = [WeightCheck(len(policy.grid)) for policy in policies], PropensityCheck()
+    for size in np.unique(cohort.sizes).tolist():
+        clusters = np.flatnonzero(cohort.sizes == size)
+        rows = cohort.starts[clusters, None] + np.arange(size)
+        model = Propensity(linear[rows], "logit", sd)
+        batch = ClusterBatch(clusters, rows, cohort.treatment[rows], cohort.person_weight[rows], model)
+        propensity.add(batch)
+        for check, policy in zip(weights, policies, strict=True):
+            counts = policy.tables(batch, Subsampling()).counts
+            check.add(size, policy.observed_weights(batch, "allocation").log_totals, counts)
+    summaries = [check.summary() for check in weights]
+    return FoldChecks(summaries, smallest, np.zeros(len(smallest), dtype=int), {}, propensity.histogram, sd)

@@ -1,0 +1,57 @@
+"""A checked description of one analysis, and its division into tasks."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from npsaci_r.arrays import Array
+from npsaci_r.data.cohort import Cohort
+from npsaci_r.learners.choice import Learners
+from npsaci_r.outcomes import OutcomeColumns
+from npsaci_r.policies.base import Policy
+
+_STREAMS = ("folds", "event", "censoring", "treatment", "subsample", "bootstrap")
+
+
+@dataclass(frozen=True)
+class Task:
+    split: int
+    fold: int
+
+    def __str__(self) -> str:
+        return f"split {self.split + 1}, fold {self.fold + 1}"
+
+
+@dataclass(frozen=True)
+class Plan:
+    """All that a task needs. A task's result is a function of this and of nothing else."""
+
+    cohort: Cohort
+    policies: list[Policy]
+    outcomes: OutcomeColumns
+    learners: Learners
+    folds: int
+    splits: int
+    seed: int
+    bounded: bool
+    weights: str
+    subsample: int
+    peer_covariates: bool
+    censoring_floor: float
+    bootstrap: int
+    keep_scores: bool
+    cache: Path | None
+
+    def tasks(self) -> list[Task]:
+        return [Task(split, fold) for split in range(self.splits) for fold in range(self.folds)]
+
+    def seed_for(self, stream: str, *indices: int) -> int:
+        """A seed small enough for R, independent across streams, splits and folds."""
+        sequence = np.random.SeedSequence(self.seed, spawn_key=(_STREAMS.index(stream), *indices))
+        return int(sequence.generate_state(1)[0] % (2**31 - 2)) + 1
+
+    def fold_of_cluster(self, split: int) -> Array:
+        if self.cohort.given_folds is not None:
+            return self.cohort.given_folds
+        return np.random.default_rng(self.seed_for("folds", split)).permutation(self.cohort.cluster_count) % self.folds

@@ -1,0 +1,1 @@
+"""Standard errors, limits, bands and tests. Inference sees scores only."""

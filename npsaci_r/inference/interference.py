@@ -1,0 +1,32 @@
+"""Tests of no interference: that mu_0, or mu_1, is the same at every value of the policy."""
+
+import numpy as np
+
+from npsaci_r.arrays import Array
+from npsaci_r.inference.limits import Surface, t_to_normal
+
+
+def contrast_test(spillover: Surface) -> tuple[Array, Array]:
+    """Whether the band for the spillover effect holds 0. Statistics and p-values by tau, then for all at once."""
+    t = np.divide(np.abs(spillover.estimate), spillover.se, out=np.zeros(spillover.se.shape), where=spillover.se > 0)
+    return _against_suprema(t_to_normal(t, spillover.degrees).max(axis=0), spillover)
+
+
+def horizontal_line_test(mean: Surface) -> tuple[Array, Array]:
+    """The paper's test: whether the band for the mean holds a horizontal line.
+
+    The statistic is the smallest critical value at which every two intervals overlap.
+    """
+    statistics = []
+    for estimate, se, degrees in zip(mean.estimate.T, mean.se.T, mean.degrees.T, strict=True):
+        gap, width = np.subtract.outer(estimate, estimate), np.add.outer(se, se)
+        t = np.divide(gap, width, out=np.zeros(gap.shape), where=width > 0)
+        pair = list(np.unravel_index(t.argmax(), t.shape))
+        statistics.append(t_to_normal(t.max(), degrees[pair].min()))
+    return _against_suprema(np.array(statistics), mean)
+
+
+def _against_suprema(by_tau: Array, surface: Surface) -> tuple[Array, Array]:
+    suprema = surface.statistics.max(axis=1)
+    suprema, statistics = np.column_stack([suprema, suprema.max(axis=1)]), np.append(by_tau, by_tau.max())
+    return np.abs(statistics), (1 + (suprema >= statistics).sum(axis=0)) / (1 + len(suprema))

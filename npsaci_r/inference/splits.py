@@ -1,0 +1,81 @@
+"""Folds into splits, as in the paper's Algorithm S1."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from npsaci_r.arrays import Array
+from npsaci_r.inference.summaries import FoldSummary, ScoreStream, add_product, moments_about
+
+
+@dataclass(frozen=True)
+class SplitEstimates:
+    """One policy's results. The first three are (splits, values, estimands, columns)."""
+
+    estimate: Array
+    variance: Array  # of a cluster's score
+    fourth_moment: Array
+    draws: Array  # (bootstrap draws, values, 3, columns), of the scores averaged over splits
+    scores: Array | None  # (splits, clusters, values, 3, columns)
+    fold_of_cluster: Array  # (splits, clusters)
+
+    @property
+    def cluster_count(self) -> int:
+        return int(self.fold_of_cluster.shape[1])
+
+
+class SplitCombiner:
+    """Takes one policy's fold summaries, split after split. Every fold has the same weight, whatever its size."""
+
+    def __init__(self, folds: int) -> None:
+        self._folds = folds
+        self._current: list[tuple[Array, Array, Array, Array, Array | None]] = []
+        self._splits: list[tuple[Array, Array, Array, Array]] = []
+        self._scores: list[Array] = []
+        self._draws: Array | None = None
+
+    def add(self, fold: FoldSummary) -> None:
+        if self._draws is None:
+            self._draws = fold.multiplied.copy()
+        else:
+            self._draws += fold.multiplied
+        self._current.append((fold.clusters, fold.mean, fold.central, fold.multiplier_mean, fold.scores))
+        if len(self._current) == self._folds:
+            self._close_split(self._draws)
+
+    def _close_split(self, draws: Array) -> None:
+        clusters, means, centrals, multiplier_means, scores = zip(*self._current, strict=True)
+        self._current = []
+        estimate = np.mean(means, axis=0)
+        about_estimate = [
+            moments_about(estimate - mean, 0.0, *each) for mean, each in zip(means, centrals, strict=True)
+        ]
+        variance, _, fourth = np.mean(about_estimate, axis=0)
+        offsets = (np.array(means) - estimate)[:, :, :3].reshape(self._folds, -1)
+        add_product(draws.reshape(len(draws), -1), np.transpose(multiplier_means), offsets)
+
+        order = np.argsort(np.concatenate(clusters))
+        fold_of_cluster = np.repeat(np.arange(self._folds, dtype=np.int32), [len(each) for each in clusters])[order]
+        self._splits.append((estimate, np.maximum(variance, 0), fourth, fold_of_cluster))
+        if scores[0] is not None:
+            self._scores.append(np.concatenate(scores)[order])
+
+    def finish(self) -> SplitEstimates:
+        assert self._draws is not None
+        estimate, variance, fourth, fold_of_cluster = map(np.array, zip(*self._splits, strict=True))
+        self._draws /= self._folds * len(self._splits)
+        scores = np.array(self._scores) if self._scores else None
+        return SplitEstimates(estimate, variance, fourth, self._draws, scores, fold_of_cluster)
+
+
+def from_scores(scores: Array, fold_of_cluster: Array, reference: int, draws: int, seed: int) -> SplitEstimates:
+    """The same from scores held in memory, shaped (splits, clusters, values, 3, columns)."""
+    folds = int(fold_of_cluster.max()) + 1
+    combiner = SplitCombiner(folds)
+    for split_scores, split_folds in zip(scores, fold_of_cluster, strict=True):
+        for fold in range(folds):
+            clusters = np.flatnonzero(split_folds == fold)
+            stream = ScoreStream(reference, len(split_folds), draws, seed, keep_scores=True)
+            stream.add(clusters, split_scores[clusters])
+            combiner.add(stream.summary())
+    return combiner.finish()

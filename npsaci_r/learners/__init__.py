@@ -1,0 +1,1 @@
+"""Learners fit the three nuisance models and return plain arrays."""

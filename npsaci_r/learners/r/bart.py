@@ -1,0 +1,40 @@
+"""Treatment with dbarts."""
+
+from typing import Any
+
+from npsaci_r.learners.models import Propensity
+from npsaci_r.learners.native.stack import TreatmentStack
+from npsaci_r.learners.protocols import TreatmentData
+from npsaci_r.learners.r import session
+from npsaci_r.learners.r.base import RLearner, treatment_inputs
+from npsaci_r.messages import require_choice, require_whole
+
+_PRIORS = {"k": 2.0, "power": 2.0, "base": 0.95, "n.cuts": 100, "useQuantiles": False, "n.chains": 1, "n.thin": 1}
+_SMALL = {"n.trees": 75, "n.burn": 300, "n.samples": 700}
+_LARGE = {"n.trees": 25, "n.burn": 100, "n.samples": 100}
+_LARGE_ROWS = 20_000
+
+
+class Dbarts(RLearner):
+    """Random-intercept probit BART, as `dbarts::rbart_vi` defines it, at a cost in proportion to the rows.
+
+    It takes `n_trees`, `n_burn` and `n_samples` (75, 300 and 700; from 20,000 rows 25, 100 and 100), and `n_chains`,
+    `n_thin`, `k`, `power`, `base`, `n_cuts` and `useQuantiles`.
+    """
+
+    package, function = "dbarts", "dbarts"
+
+    def __init__(self, **arguments: Any) -> None:
+        super().__init__(**arguments)
+        for name, value in self.arguments.items():
+            require_choice("An argument of Dbarts", name, {**_SMALL, **_PRIORS})
+            if name.startswith("n."):
+                require_whole(name, value, 0 if name == "n.burn" else 1)
+
+    def fit_treatment(self, data: TreatmentData, seed: int) -> Propensity:
+        if data.features.shape[1] == 0:
+            # With nothing to split on, the model is a probit intercept plus the random one.
+            return TreatmentStack().fit_treatment(data, seed)
+        arguments = {**_PRIORS, **(_SMALL if len(data.treatment) < _LARGE_ROWS else _LARGE), **self.arguments}
+        fit = session.call("fit_bart", treatment_inputs(data), arguments, seed)
+        return Propensity(fit["linear"], "probit", float(fit["sd"][0]))

@@ -1,0 +1,133 @@
+"""Finding R, rpy2 and the R packages, without starting R in this process."""
+
+import functools
+import importlib.metadata
+import json
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from npsaci_r.messages import RUnavailableError
+
+_INSTALL_R = {
+    "linux": "sudo apt-get install r-base r-base-dev",
+    "darwin": "brew install r",
+    "win32": "winget install RProject.R",
+}
+
+
+def bundled(name: str) -> Path:
+    """DESCRIPTION or a file of r_deps: inside the package in a wheel, and beside it in a checkout."""
+    package = Path(__file__).parents[2]
+    return package / name if (package / name).exists() else package.parent / name
+
+
+def requirements() -> dict[str, str]:
+    """The least version of R and of each R package, from DESCRIPTION."""
+    fields = re.findall(r"^(?:Depends|Imports):(.*(?:\n\s.*)*)", bundled("DESCRIPTION").read_text(), re.MULTILINE)
+    return dict(re.findall(r"([A-Za-z][\w.]*)\s*(?:\(>=\s*([\d.-]+)\))?", ",".join(fields)))
+
+
+def version_key(version: str) -> tuple[int, ...]:
+    return tuple(int(part) for part in re.findall(r"\d+", version))
+
+
+def rpy2_requirements(r_version: str) -> list[str]:
+    """No one pin serves every R: rpy2-rinterface 3.6.6 needs R 4.5, and R 4.6 needs rpy2 3.6.7."""
+    if version_key(r_version) < (4, 5):
+        return ["rpy2>=3.6", "rpy2-rinterface<3.6.6"]
+    return ["rpy2>=3.6.7"] if version_key(r_version) >= (4, 6) else ["rpy2>=3.6"]
+
+
+def rpy2_command(r_version: str) -> list[str]:
+    return [sys.executable, "-m", "pip", "install", *rpy2_requirements(r_version)]
+
+
+def find_rscript() -> str | None:
+    """R_HOME comes first, as it does for rpy2."""
+    home = os.environ.get("R_HOME")
+    return shutil.which("Rscript", path=os.path.join(home, "bin") if home else None)
+
+
+def r_version() -> str | None:
+    rscript = find_rscript()
+    if rscript is None:
+        return None
+    answer = subprocess.run([rscript, "--version"], capture_output=True, text=True, errors="replace")
+    found = re.search(r"version (\d+\.\d+\.\d+)", answer.stdout + answer.stderr)
+    return found[1] if found else None
+
+
+@dataclass(frozen=True)
+class Problem:
+    cause: str
+    command: str
+
+    def __str__(self) -> str:
+        return f"{self.cause}. To fix it, run: {self.command}"
+
+
+NO_R = Problem(
+    "R was not found", _INSTALL_R.get(sys.platform, _INSTALL_R["linux"]) + " && npsaci install-r-deps --rpy2"
+)
+
+
+@dataclass(frozen=True)
+class REnvironment:
+    versions: dict[str, str] = field(default_factory=dict)  # of whatever was found: R, rpy2, the packages
+    blocked_by: Problem | None = None  # why R cannot be called at all
+
+    def problem(self, packages: Iterable[str]) -> Problem | None:
+        if self.blocked_by:
+            return self.blocked_by
+        least, causes = requirements(), []
+        for package in packages:
+            if package not in self.versions:
+                causes.append(f"the R package {package} is missing")
+            elif version_key(self.versions[package]) < version_key(least[package]):
+                causes.append(f"the R package {package} {self.versions[package]} is older than {least[package]}")
+        return Problem(" and ".join(causes), "npsaci install-r-deps") if causes else None
+
+    def require(self, packages: Iterable[str]) -> None:
+        if problem := self.problem(packages):
+            raise RUnavailableError(f"The R learners cannot run: {problem}")
+
+
+def r_environment() -> REnvironment:
+    return _probe(tuple(os.environ.get(name) for name in ("PATH", "R_HOME", "R_LIBS", "R_LIBS_USER", "R_LIBS_SITE")))
+
+
+@functools.cache
+def _probe(_settings: tuple[str | None, ...]) -> REnvironment:
+    """Start R in a process of its own, since a mismatched rpy2 can take the interpreter down with it."""
+    version, least = r_version(), requirements()
+    if version is None:
+        return REnvironment({}, NO_R)
+    found = {"R": version}
+    if version_key(version) < version_key(least["R"]):
+        return REnvironment(found, Problem(f"R {version} is older than {least['R']}", NO_R.command))
+    command = shlex.join(rpy2_command(version))
+    try:
+        found["rpy2"] = importlib.metadata.version("rpy2")
+    except importlib.metadata.PackageNotFoundError:
+        return REnvironment(found, Problem("rpy2 is not installed", command))
+
+    probe = subprocess.run(
+        [sys.executable, "-m", "npsaci_r.learners.r.session", *(name for name in least if name != "R")],
+        capture_output=True,
+        text=True,
+        errors="replace",
+        env={**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, [*sys.path, str(Path(__file__).parents[3])]))},
+    )
+    if probe.returncode != 0:
+        last_words = (probe.stderr.strip().splitlines() or [f"exit status {probe.returncode}"])[-1]
+        cause = f"rpy2 {found['rpy2']} does not work with R {version} ({last_words})"
+        return REnvironment(found, Problem(cause, command + " --force-reinstall --no-cache-dir"))
+    packages = json.loads(next(line for line in reversed(probe.stdout.splitlines()) if line.startswith("{")))
+    return REnvironment(found | {name: each for name, each in packages.items() if each})

@@ -1,0 +1,48 @@
+"""The paper's parametric comparator: Cox models and a mixed binary regression."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from npsaci_r.learners.models import CoxModel, Propensity
+from npsaci_r.learners.protocols import SurvivalData, TreatmentData
+from npsaci_r.learners.r import session
+from npsaci_r.learners.r.base import RLearner, treatment_inputs
+from npsaci_r.messages import require_choice
+
+
+class Coxph(RLearner):
+    """`survival::coxph`, linear in every feature. It takes the arguments of `coxph` and `coxph.control`."""
+
+    package, function = "survival", "coxph"
+
+    def fit_survival(self, data: SurvivalData, seed: int) -> CoxModel:
+        inputs = {"features": data.features, "time": data.order, "status": data.status}
+        fit = session.call("fit_cox", inputs, self.arguments, seed)
+        orders, times = data.steps()
+        if not all(np.isfinite(each).all() for each in fit.values()):
+            raise session.RError("the fit diverged; there may be too few events for this many covariates.")
+        return CoxModel(
+            times[np.searchsorted(orders, fit["times"])], fit["baseline"], fit["centre"], fit["coefficients"]
+        )
+
+
+class Glmer(RLearner):
+    """`lme4::glmer` with a random intercept. It takes `link`, and the arguments of `glmer` and `glmerControl`."""
+
+    package, function = "lme4", "glmer"
+
+    def __init__(self, link: str = "logit", **arguments: Any) -> None:
+        require_choice("link", link, ("logit", "probit"))
+        super().__init__(link=link, **arguments)
+
+    def fit_treatment(self, data: TreatmentData, seed: int) -> Propensity:
+        # glmer's optimisers fail on covariates far from unit scale. The others go to R just as they are.
+        mean, sd = data.features.mean(axis=0), data.features.std(axis=0)
+        awkward = (sd > 5) | (sd < 0.05) | (np.abs(mean) > 5 * sd)
+        centre, scale = np.where(awkward, mean, 0), np.where(awkward, sd, 1)
+        features, new_features = ((each - centre) / scale for each in (data.features, data.new_features))
+        inputs = treatment_inputs(dataclasses.replace(data, features=features, new_features=new_features))
+        fit = session.call("fit_glmer", inputs, self.arguments, seed)
+        return Propensity(fit["linear"], self.arguments["link"], float(fit["sd"][0]))

@@ -1,0 +1,137 @@
+"""Outcomes: functions R(T) of the event time, whose means the package estimates."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from npsaci_r.arrays import Array
+from npsaci_r.data.kaplan_meier import exit_order, kaplan_meier
+from npsaci_r.messages import InputError, listing, require_grid
+
+# The share of people that may outlive follow-up before the mean event time counts as unidentified.
+_NEGLIGIBLE_TAIL = 0.01
+
+
+class Outcome(ABC):
+    """One function of the event time for each of `taus`."""
+
+    name: str
+    taus: Array
+
+    @abstractmethod
+    def values(self, times: Array) -> Array:
+        """R at each time, as (times, taus). An infinite time stands for outliving the fitted curve."""
+
+    def for_follow_up(self, time: Array, event: Array) -> "Outcome":
+        """This outcome, checked against the observed times."""
+        return self
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}([{listing(self.taus)}])"
+
+
+def _horizons(name: str, taus: Any) -> Array:
+    grid = require_grid(f"The times of {name}", taus)
+    if grid[0] < 0:
+        raise InputError(f"The times of {name} cannot be negative, as {listing(grid[grid < 0])} is.")
+    return grid
+
+
+class Risk(Outcome):
+    """The probability of the event by each of the times `taus`."""
+
+    name = "Risk"
+
+    def __init__(self, taus: Any) -> None:
+        self.taus = _horizons(self.name, taus)
+
+    def values(self, times: Array) -> Array:
+        return (times[:, None] <= self.taus).astype(float)
+
+
+class RMST(Outcome):
+    """The restricted mean survival time, E[min(T, tau)], for each of `taus`."""
+
+    name = "RMST"
+
+    def __init__(self, taus: Any) -> None:
+        self.taus = _horizons(self.name, taus)
+
+    def values(self, times: Array) -> Array:
+        return np.minimum(times[:, None], self.taus)
+
+
+class Transformed(Outcome):
+    """The mean of `function(min(T, tau))` for each of `taus`; the function maps an array of times to numbers.
+
+    The horizon is what makes a transformation bounded and estimable: nothing is known of times after follow-up.
+    """
+
+    def __init__(self, function: Callable[[Array], Any], taus: Any, name: str = "Transformed") -> None:
+        if not callable(function):
+            raise InputError(f"Transformed needs a function of the event time, not {function!r}.")
+        self.function, self.name, self.taus = function, name, _horizons(name, taus)
+
+    def values(self, times: Array) -> Array:
+        capped = np.minimum(times[:, None], self.taus).ravel()
+        with np.errstate(all="ignore"):
+            values = np.asarray(self.function(capped), dtype=float)
+        if values.shape != capped.shape:
+            raise InputError(f"The function of outcome {self.name!r} must return one number for each time given.")
+        if not np.isfinite(values).all():
+            raise InputError(
+                f"The function of outcome {self.name!r} must be bounded, but is not finite at time "
+                f"{listing(np.unique(capped[~np.isfinite(values)]))}."
+            )
+        return values.reshape(len(times), len(self.taus))
+
+    def for_follow_up(self, time: Array, event: Array) -> Self:
+        self.values(np.append(np.unique(time[event]), np.inf))
+        return self
+
+
+class MeanTime(Outcome):
+    """The mean event time. It is refused unless follow-up lasts until nearly everyone has had the event."""
+
+    name = "MeanTime"
+    taus = np.array([np.inf])
+
+    def values(self, times: Array) -> Array:
+        return times[:, None].astype(float)
+
+    def for_follow_up(self, time: Array, event: Array) -> RMST:
+        _, survival = kaplan_meier(time, exit_order(time, event), event)
+        tail = survival[-1] if len(survival) else 1.0
+        # A last event can take the curve from any height to 0, so its height before that step counts too.
+        if tail == 0 and len(survival) > 1 and not event.all() and (time == time.max()).sum() < 5:
+            tail = survival[-2] if survival[-2] > 5 * _NEGLIGIBLE_TAIL else 0.0
+        if tail > _NEGLIGIBLE_TAIL:
+            raise InputError(
+                f"Follow-up is too short to identify the mean event time: an estimated {tail:.1%} are still "
+                f"event-free when it ends, at {time.max():g}. Use RMST with a horizon inside follow-up."
+            )
+        restricted = RMST(time.max())
+        restricted.name = self.name
+        return restricted
+
+
+class OutcomeColumns:
+    """Several outcomes side by side: a column for each outcome and tau."""
+
+    def __init__(self, outcomes: Sequence[Outcome]) -> None:
+        self.outcomes = list(outcomes)
+        self.taus = np.concatenate([outcome.taus for outcome in outcomes])
+        ends = np.cumsum([len(outcome.taus) for outcome in outcomes])
+        self.slices = [slice(end - len(each.taus), end) for each, end in zip(outcomes, ends, strict=True)]
+
+    def __len__(self) -> int:
+        return len(self.taus)
+
+    def values(self, times: Array) -> Array:
+        return np.hstack([outcome.values(times) for outcome in self.outcomes])
+
+    def on_grid(self, times: Array) -> Array:
+        """R at the times of a fitted curve, and in a last row for outliving them."""
+        return self.values(np.append(times, np.inf))

@@ -1,0 +1,1 @@
+"""Policies turn a fitted treatment model into count tables and observed weights."""

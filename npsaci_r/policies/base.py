@@ -1,0 +1,148 @@
+"""What every policy provides, and the shared work of those whose tables factor through the treated count."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from npsaci_r.arrays import Array
+from npsaci_r.data.cohort import Cohort
+from npsaci_r.messages import InputError, listing, require_grid
+from npsaci_r.policies.batch import ClusterBatch
+from npsaci_r.policies.tables import Table, TableByAllocation, TableByCount
+from npsaci_r.policies.weights import ObservedWeights
+
+
+@dataclass(frozen=True)
+class Subsampling:
+    """How many allocations to draw for each cluster; 0 asks for the exact sum."""
+
+    draws: int = 0
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class PolicyTables:
+    parts: list[Table]  # they sum to the table of w + phi
+    counts: Array | None  # the policy's probability of each treated count, as (clusters, values, people + 1)
+
+
+@dataclass(frozen=True)
+class Perturbation:
+    """A policy with one estimated parameter moved by `step`, and each cluster's influence on that parameter."""
+
+    policy: "Policy"
+    step: float
+    influence: Array  # (clusters, values or 1)
+
+
+class Policy(ABC):
+    """A family of treatment policies, indexed by `values`, with contrasts against `reference`.
+
+    `grid` is `values`, followed by the reference if it is not among them.
+    """
+
+    name: str
+    symbol: str = "theta"
+    is_distribution: ClassVar[bool] = True  # if not, there is no mu_1 or mu_0 and nothing to bound by
+
+    def __init__(self, values: Any, reference: Any = None, name: str | None = None) -> None:
+        self.name = str(name) if name else type(self).__name__
+        self.values = require_grid(f"The values of {self.name}", values)
+        references = require_grid(f"The reference of {self.name}", self.values[0] if reference is None else reference)
+        if len(references) > 1:
+            raise InputError(f"The reference of {self.name} must be one number, not {listing(references)}.")
+        # A grid made by arithmetic may hold 0.44999999999999996 where the user means 0.45.
+        matches = np.flatnonzero(np.isclose(self.values, references[0], rtol=1e-12, atol=1e-15))
+        self.grid = self.values if len(matches) else np.append(self.values, references)
+        self.reference_index = int(matches[0]) if len(matches) else len(self.values)
+        self.reference = float(self.grid[self.reference_index])
+
+    def _require_range(self, allowed: Array, rule: str) -> None:
+        if not allowed.all():
+            raise InputError(f"{self.name} needs {self.symbol} {rule}, not {listing(self.grid[~allowed])}.")
+
+    def for_cohort(self, cohort: Cohort, subsample: int, weights: str) -> "Policy":
+        """This policy, checked against the data and holding whatever it needs from them."""
+        return self
+
+    def perturbations(self) -> list[Perturbation]:
+        """One for each parameter that `for_cohort` estimated: they give the delta-method term."""
+        return []
+
+    def cautions(self, cohort: Cohort) -> list[str]:
+        return []
+
+    @abstractmethod
+    def tables(self, batch: ClusterBatch, subsampling: Subsampling) -> PolicyTables: ...
+
+    @abstractmethod
+    def own_tables(self, batch: ClusterBatch) -> PolicyTables:
+        """The exact tables of w alone, which define the estimand."""
+
+    @abstractmethod
+    def observed_weights(self, batch: ClusterBatch, kind: str) -> ObservedWeights: ...
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}([{listing(self.values)}], reference={self.reference:g})"
+
+
+class CountPolicy(Policy):
+    """A policy whose value changes how many are treated, but not who is treated given that count."""
+
+    @abstractmethod
+    def log_counts(self, batch: ClusterBatch) -> Array:
+        """The log probability of each treated count, as (clusters, values, people + 1)."""
+
+    @abstractmethod
+    def shares(self, batch: ClusterBatch) -> Array:
+        """Who is treated, given the count; see `counts`."""
+
+    @abstractmethod
+    def log_probabilities(self, batch: ClusterBatch, allocations: Array) -> tuple[Array, Array]:
+        """log Q(a) as (clusters, values, allocations, 1), and log Q of a with each person's treatment reversed."""
+
+    def exact_tables(self, batch: ClusterBatch, counts: Array) -> list[Table]:
+        """The tables of w + phi; a policy that depends on H adds its influence function here."""
+        return [TableByCount(counts, self.shares(batch))]
+
+    def sampled_tables(self, batch: ClusterBatch, allocations: Array, own: Array, flipped: Array) -> list[Table]:
+        """The same from drawn allocations, given the importance weights of Q at each and at its reversals."""
+        return [TableByAllocation(allocations, own, own + flipped)]
+
+    def tables(self, batch: ClusterBatch, subsampling: Subsampling) -> PolicyTables:
+        counts = np.exp(self.log_counts(batch))
+        if not subsampling.draws:
+            return PolicyTables(self.exact_tables(batch, counts), counts)
+        allocations = batch.draw_allocations(subsampling.draws, subsampling.seed)
+        log_rate = (batch.log_probability(allocations) + np.log(subsampling.draws))[:, None, :, None]
+        own, flipped = (np.exp(logs - log_rate) for logs in self.log_probabilities(batch, allocations))
+        return PolicyTables(self.sampled_tables(batch, allocations, own, flipped), counts)
+
+    def own_tables(self, batch: ClusterBatch) -> PolicyTables:
+        counts = np.exp(self.log_counts(batch))
+        return PolicyTables([TableByCount(counts, self.shares(batch))], counts)
+
+    def observed_weights(self, batch: ClusterBatch, kind: str) -> ObservedWeights:
+        if kind == "exposure":
+            own, flipped = self._log_exposure_probabilities(batch)
+            log_observed = batch.log_observed_exposure[:, None, :]
+        else:
+            observed = batch.treatment[:, None, :]
+            own, flipped = (logs[:, :, 0] for logs in self.log_probabilities(batch, observed))
+            log_observed = batch.log_probability(observed)[:, :, None]
+        return ObservedWeights.from_logs(batch, own - log_observed, np.logaddexp(own, flipped) - log_observed)
+
+    def _log_exposure_probabilities(self, batch: ClusterBatch) -> tuple[Array, Array]:
+        """The log table at each person's observed count of treated peers, with their own treatment and the other."""
+        with np.errstate(divide="ignore"):
+            log_shares = np.log(batch.at_observed_peers(self.shares(batch)))
+        log_counts = self.log_counts(batch)
+        peers = batch.treatment.sum(axis=1, keepdims=True) - batch.treatment
+        own, flipped = (
+            np.take_along_axis(log_counts, (peers + treatment)[:, None, :], axis=2)
+            + np.take_along_axis(log_shares, treatment[..., None], axis=2).transpose(0, 2, 1)
+            for treatment in (batch.treatment, 1 - batch.treatment)
+        )
+        return own, flipped

@@ -1,0 +1,92 @@
+"""Treated proportion bound: the observed treatment law, given that enough of the cluster is treated."""
+
+from typing import Any, Self
+
+import numpy as np
+
+from npsaci_r.arrays import Array
+from npsaci_r.data.cohort import Cohort
+from npsaci_r.messages import InputError, listing
+from npsaci_r.policies.base import CountPolicy
+from npsaci_r.policies.batch import ClusterBatch
+from npsaci_r.policies.tables import Table, TableByAllocation, TableByCount
+
+_FEW_CLUSTERS = 10
+
+
+class TPB(CountPolicy):
+    """Treatment as observed, conditional on a treated share of at least rho. rho = 0 is the world as it is."""
+
+    symbol = "rho"
+
+    def __init__(self, values: Any, reference: float | None = 0.0, name: str | None = None) -> None:
+        super().__init__(values, 0.0 if reference is None else reference, name)
+        self._require_range((self.grid >= 0) & (self.grid <= 1), "between 0 and 1")
+
+    def _least_counts(self, size: Any) -> Array:
+        # The slack makes 3/10 >= 0.3 hold whatever arithmetic made the grid.
+        return np.ceil(np.multiply.outer(size, self.grid) - 1e-9).astype(int)
+
+    def _clusters_meeting(self, cohort: Cohort) -> Array:
+        return (cohort.treated_counts[:, None] >= self._least_counts(cohort.sizes)).sum(axis=0)
+
+    def for_cohort(self, cohort: Cohort, subsample: int, weights: str) -> Self:
+        if (unmet := self._clusters_meeting(cohort) == 0).any():
+            raise InputError(
+                f"No cluster meets the {self.name} bound rho = {listing(self.grid[unmet])}, so positivity fails: the "
+                f"largest treated share is {(cohort.treated_counts / cohort.sizes).max():.3g}. Use smaller values."
+            )
+        return self
+
+    def cautions(self, cohort: Cohort) -> list[str]:
+        meeting = self._clusters_meeting(cohort)
+        rare = (meeting < _FEW_CLUSTERS) & (meeting < cohort.cluster_count / 2)
+        if not rare.any():
+            return []
+        return [
+            f"The positivity assumption is strained for the {self.name} bound rho = {listing(self.grid[rare])}: as few as {meeting.min()} "
+            f"of {cohort.cluster_count:,} clusters meet it. Use smaller values."
+        ]
+
+    def _log_factor(self, batch: ClusterBatch) -> Array:
+        """log(Q / H) for each treated count: -log pr(bound met) where it is met."""
+        least = self._least_counts(batch.size)
+        log_tail = np.logaddexp.accumulate(batch.log_counts[:, ::-1], axis=1)[:, ::-1]
+        log_met = log_tail[:, least] - log_tail[:, :1]
+        return np.where(np.arange(batch.size + 1) >= least[:, None], -log_met[..., None], -np.inf)
+
+    def _observed_factor(self, batch: ClusterBatch) -> Array:
+        """1(observed allocation meets the bound) / pr(bound met), as (clusters, values, 1)."""
+        count = batch.treatment.sum(axis=1)[:, None, None]
+        return np.exp(np.take_along_axis(self._log_factor(batch), count, axis=2))
+
+    def log_counts(self, batch: ClusterBatch) -> Array:
+        return batch.log_counts[:, None, :] + self._log_factor(batch)
+
+    def shares(self, batch: ClusterBatch) -> Array:
+        return batch.shares
+
+    def log_probabilities(self, batch: ClusterBatch, allocations: Array) -> tuple[Array, Array]:
+        factor, count = self._log_factor(batch), allocations.sum(axis=2)[:, None, :]
+        log_h = batch.log_probability(allocations)[:, None, :, None]
+        fewer, same, more = (
+            np.take_along_axis(factor, np.clip(count + change, 0, batch.size), axis=2)[..., None] + log_h
+            for change in (-1, 0, 1)
+        )
+        return same, np.where(allocations[:, None] == 1, fewer, more) + batch.log_flip_ratio(allocations)[:, None]
+
+    def _point_mass(self, batch: ClusterBatch, observed_factor: Array) -> Table:
+        """The part of the influence function that sits on the observed allocation. It is never subsampled."""
+        count = batch.treatment.sum(axis=1, keepdims=True)
+        shares = np.zeros((*batch.treatment.shape, 2, batch.size))
+        shares[*np.indices(batch.treatment.shape), batch.treatment, count - batch.treatment] = 1
+        return TableByCount(observed_factor * (np.arange(batch.size + 1) == count[..., None]), shares)
+
+    def exact_tables(self, batch: ClusterBatch, counts: Array) -> list[Table]:
+        observed = self._observed_factor(batch)
+        return [TableByCount(counts * (1 - observed), batch.shares), self._point_mass(batch, observed)]
+
+    def sampled_tables(self, batch: ClusterBatch, allocations: Array, own: Array, flipped: Array) -> list[Table]:
+        observed = self._observed_factor(batch)
+        kept = 1 - observed[..., None]
+        return [TableByAllocation(allocations, own * kept, (own + flipped) * kept), self._point_mass(batch, observed)]

@@ -1,0 +1,45 @@
+"""Type B: everyone is treated independently, with one probability."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import xlog1py, xlogy
+
+from npsaci_r.arrays import Array
+from npsaci_r.policies.batch import ClusterBatch
+from npsaci_r.policies.odds import FixedOddsPolicy
+
+
+class TypeB(FixedOddsPolicy):
+    """Treat each person independently with probability alpha. The reference defaults to the smallest value."""
+
+    symbol = "alpha"
+
+    def __init__(self, values: Any, reference: float | None = None, name: str | None = None) -> None:
+        super().__init__(values, reference, name)
+        self._require_range((self.grid >= 0) & (self.grid <= 1), "between 0 and 1")
+
+    def log_odds(self, batch: ClusterBatch) -> Array:
+        return np.zeros(batch.treatment.shape)
+
+    def log_tilt(self, batch: ClusterBatch) -> Array:
+        count, alpha = np.arange(batch.size + 1), self.grid[:, None]
+        tilt = xlogy(count, alpha) + xlog1py(batch.size - count, -alpha)
+        return np.broadcast_to(tilt, (len(batch.clusters), *tilt.shape))
+
+    def shares(self, batch: ClusterBatch) -> Array:
+        peers = np.arange(batch.size)
+        shares = np.array([batch.size - peers, peers + 1]) / batch.size
+        return np.broadcast_to(shares, (*batch.treatment.shape, *shares.shape))
+
+
+class AllOrNone(TypeB):
+    """No one treated (theta 0) and everyone treated (theta 1). `oe` at theta 1 is their contrast."""
+
+    symbol = "theta"
+
+    def __init__(self, name: str | None = None) -> None:
+        super().__init__([0, 1], 0, name)
+
+    def __repr__(self) -> str:
+        return "AllOrNone()"

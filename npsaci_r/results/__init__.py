@@ -1,0 +1,1 @@
+"""What a user reads: the result, its diagnostics, figures and files."""

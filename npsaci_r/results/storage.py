@@ -1,0 +1,191 @@
+"""Results on disk: a plain table that any tool reads, and a versioned JSON document with everything else."""
+
+import base64
+import dataclasses
+import hashlib
+import json
+import zlib
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from npsaci_r.atomic import replacing, require_writable
+from npsaci_r.messages import InputError
+from npsaci_r.results.diagnostics import Diagnostics
+from npsaci_r.results.scores import ClusterScores
+
+FORMAT_VERSION = 1
+SUFFIXES = (".csv", ".parquet", ".rds")
+_KEY = "npsaci_r"
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_PARQUET_VALUE_BYTES = 90_000_000  # readers refuse a longer metadata string by default
+
+
+class Contents(NamedTuple):
+    estimates: pd.DataFrame
+    tests: pd.DataFrame
+    diagnostics: Diagnostics
+    settings: dict[str, Any]
+    scores: ClusterScores | None
+
+
+def require_destination(path: Path) -> None:
+    if path.suffix.lower() not in SUFFIXES:
+        raise InputError(f"Cannot save as {path.name}: the name must end in .csv, .parquet or .rds.")
+    require_writable(path)
+
+
+def save(path: Path, table: pd.DataFrame, contents: Contents | None = None) -> None:
+    """Write a table, and with it the contents of a result if given."""
+    require_destination(path)
+    document = None if contents is None else _document(contents)
+    with replacing(path) as scratch:
+        if path.suffix.lower() == ".csv":
+            scratch.write_text(as_csv(table), encoding="utf-8", newline="")
+            if document:
+                with replacing(_companion(path)) as companion:
+                    companion.write_text(json.dumps(document | {"table_sha256": _digest(scratch)}), encoding="utf-8")
+        elif path.suffix.lower() == ".parquet":
+            _write_parquet(scratch, table, document)
+        else:
+            _write_rds(scratch, table, document)
+
+
+def as_csv(table: pd.DataFrame) -> str:
+    """CSV in which an apostrophe keeps a spreadsheet from running text as a formula."""
+
+    def inert(cell: Any) -> Any:
+        return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
+
+    texts = {name: table[name].map(inert) for name in table.select_dtypes(exclude="number")}
+    return str(table.assign(**texts).to_csv(index=False, lineterminator="\n", na_rep="NA"))
+
+
+def _write_parquet(path: Path, table: pd.DataFrame, document: dict[str, Any] | None) -> None:
+    arrow = pa.Table.from_pandas(table, preserve_index=False)
+    text = json.dumps(document) if document else ""
+    if len(text) > _PARQUET_VALUE_BYTES:
+        raise InputError("With its scores this result is too large for Parquet's metadata. Save it as .csv or .rds.")
+    with pq.ParquetWriter(path, arrow.schema) as writer:
+        writer.write_table(arrow)
+        writer.add_key_value_metadata({_KEY: text} if text else {})
+
+
+def _write_rds(path: Path, table: pd.DataFrame, document: dict[str, Any] | None) -> None:
+    import rdata
+
+    texts = {name: table[name].astype("string") for name in table.select_dtypes(exclude="number")}
+    plain = table.assign(**texts).set_axis(pd.RangeIndex(1, len(table) + 1))
+    converted = rdata.conversion.convert_python_to_r_data(plain)
+    if document:
+        attribute = rdata.conversion.ConverterFromPythonToR().convert_to_r_attributes({_KEY: json.dumps(document)})
+        attribute.value = (attribute.value[0], converted.object.attributes)
+        converted.object.attributes = attribute
+    rdata.unparser.unparse_file(path, converted)
+
+
+def load(path: Path) -> Contents:
+    if not path.is_file():
+        raise InputError(f"There is no file {path}.")
+    try:
+        document = json.loads(_stored_text(path))
+        if document["format_version"] > FORMAT_VERSION:
+            raise InputError(
+                f"{path} has format version {document['format_version']}, from a later release. Upgrade npsaci_r."
+            )
+        if path.suffix.lower() == ".csv" and document["table_sha256"] != _digest(path):
+            raise InputError(
+                f"{path} has changed since it was saved. To open the result as it was, load {_companion(path)}."
+            )
+        return _contents(document)
+    except InputError:
+        raise
+    except Exception as error:  # each format's reader fails in its own ways
+        raise InputError(f"{path} is not a saved result, or is damaged ({type(error).__name__}: {error}).") from error
+
+
+def _stored_text(path: Path) -> str | bytes:
+    suffix = path.suffix.lower()
+    if suffix == ".parquet":
+        return bytes(pq.read_metadata(path).metadata[_KEY.encode()])
+    if suffix == ".rds":
+        import rdata
+
+        attributes = rdata.parser.parse_file(path).object.attributes
+        assert attributes is not None
+        return str(rdata.conversion.convert(attributes)[_KEY][0])
+    if suffix == ".csv" and not _companion(path).exists():
+        raise InputError(f"{path} has no {_companion(path).name} beside it, which would hold its settings.")
+    return (_companion(path) if suffix == ".csv" else path).read_bytes()
+
+
+def _companion(path: Path) -> Path:
+    return path.with_name(path.name + ".json")
+
+
+def _digest(path: Path) -> str:
+    # Git and Windows editors change line ends without changing the table.
+    return hashlib.sha256(path.read_bytes().replace(b"\r\n", b"\n")).hexdigest()
+
+
+def _document(contents: Contents) -> dict[str, Any]:
+    diagnostics = {field.name: getattr(contents.diagnostics, field.name) for field in dataclasses.fields(Diagnostics)}
+    scores = contents.scores and {
+        "labels": [label if isinstance(label, str | int | float) else str(label) for label in contents.scores.labels],
+        "fold_of_cluster": _pack(contents.scores.fold_of_cluster),
+        "by_policy": {name: _pack(array) for name, array in contents.scores.by_policy.items()},
+    }
+    return {
+        "format_version": FORMAT_VERSION,
+        "settings": contents.settings,
+        "warnings": diagnostics.pop("warnings"),
+        "estimates": _pack_frame(contents.estimates),
+        "tests": _pack_frame(contents.tests),
+        "diagnostics": {name: _pack_frame(frame) for name, frame in diagnostics.items()},
+        "scores": scores,
+    }
+
+
+def _contents(document: dict[str, Any]) -> Contents:
+    frames = {name: _unpack_frame(packed) for name, packed in document["diagnostics"].items()}
+    scores = document["scores"] and ClusterScores(
+        document["scores"]["labels"],
+        _unpack(document["scores"]["fold_of_cluster"]),
+        {name: _unpack(packed) for name, packed in document["scores"]["by_policy"].items()},
+    )
+    diagnostics = Diagnostics(**frames, warnings=document["warnings"])
+    estimates, tests = _unpack_frame(document["estimates"]), _unpack_frame(document["tests"])
+    return Contents(estimates, tests, diagnostics, document["settings"], scores)
+
+
+def _pack(array: np.ndarray) -> dict[str, Any]:
+    kind = "<f8" if array.dtype.kind == "f" else "<i8"
+    data = base64.b64encode(zlib.compress(array.astype(kind).tobytes(), 1)).decode()
+    return {"type": kind, "shape": list(array.shape), "data": data}
+
+
+def _unpack(packed: dict[str, Any]) -> np.ndarray:
+    return (
+        np.frombuffer(zlib.decompress(base64.b64decode(packed["data"])), packed["type"]).reshape(packed["shape"]).copy()
+    )
+
+
+def _pack_frame(frame: pd.DataFrame) -> dict[str, Any]:
+    packed = {}
+    for name, column in frame.items():
+        codes, levels = (column, None) if pd.api.types.is_numeric_dtype(column) else pd.factorize(column)
+        packed[str(name)] = _pack(np.asarray(codes)) | {"levels": None if levels is None else list(levels)}
+    return packed
+
+
+def _unpack_frame(packed: dict[str, Any]) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            name: _unpack(each) if each["levels"] is None else np.array(each["levels"], dtype=object)[_unpack(each)]
+            for name, each in packed.items()
+        }
+    )
