@@ -16,10 +16,12 @@ run_chain <- function(features, treatment, sizes, new_features, arguments) {
     useQuantiles = arguments$useQuantiles, n.chains = 1L, n.threads = 1L, n.burn = 0L, n.samples = 1L,
     updateState = FALSE, rngSeed = sample.int(.Machine$integer.max, 1L)
   )
-  sampler <- eval(bquote(dbarts::dbarts(
-    features, treatment, control = control,
-    tree.prior = cgm(.(arguments$power), .(arguments$base)), node.prior = normal(.(arguments$k))
-  )))
+  setup <- bquote(dbarts::dbarts(
+    features, treatment, control = control, tree.prior = cgm(.(arguments$power), .(arguments$base))
+  ))
+  # As in rbart_vi, a k that is not given gets dbarts' hyperprior, and so adapts to the strength of the signal.
+  if (!is.null(arguments[["k"]])) setup$node.prior <- bquote(normal(.(arguments[["k"]])))
+  sampler <- eval(setup)
   cluster <- rep(seq_along(sizes), sizes)
   intercepts <- numeric(length(sizes))
   sd <- 0.5

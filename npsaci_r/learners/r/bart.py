@@ -9,7 +9,7 @@ from npsaci_r.learners.r import session
 from npsaci_r.learners.r.base import RLearner, treatment_inputs
 from npsaci_r.messages import require_choice, require_whole
 
-_PRIORS = {"k": 2.0, "power": 2.0, "base": 0.95, "n.cuts": 100, "useQuantiles": False, "n.chains": 1, "n.thin": 1}
+_PRIORS = {"k": None, "power": 2.0, "base": 0.95, "n.cuts": 100, "useQuantiles": False, "n.chains": 1, "n.thin": 1}
 _SMALL = {"n.trees": 75, "n.burn": 300, "n.samples": 700}
 _LARGE = {"n.trees": 25, "n.burn": 100, "n.samples": 100}
 _LARGE_ROWS = 20_000

@@ -1,0 +1,78 @@
+"""Two synthetic designs unlike the paper's, so that nothing is tuned to that one."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from npsaci_r.arrays import Array
+from npsaci_r.data.simulated.design import Covariates, Design
+
+
+@dataclass(frozen=True)
+class StepsDesign(Design):
+    """Confounding by steps and interactions, log-normal times, herd protection past a threshold, clusters of 1 to 12."""
+
+    clusters: int = 400
+    intercept_sd: float = 0.4
+    last_time = 500.0
+
+    def draw_people(self, clusters: int, rng: np.random.Generator) -> tuple[Array, Covariates]:
+        sizes = rng.integers(1, 13, clusters)
+        people = sizes.sum()
+        x: Covariates = {
+            "u": rng.uniform(-1, 1, people),
+            "v": rng.uniform(-1, 1, people),
+            "w": rng.exponential(size=people),
+        }
+        x |= {"sex": rng.integers(2, size=people), "noise": rng.normal(size=people)}
+        return sizes, x | {"urban": np.repeat(rng.integers(2, size=clusters), sizes)}
+
+    def treatment_linear(self, x: Covariates) -> Array:
+        return -0.45 + 0.5 * (x["u"] > 0.3) + 0.6 * (x["v"] > 0) * x["sex"] + 0.4 * (x["w"] > 1) * x["urban"]
+
+    def frailty(self, x: Covariates, own: Any, peer_share: Any) -> Array:
+        """The reciprocal of the median event time."""
+        confounding = 0.6 * (x["u"] > 0.3) + 0.7 * (x["v"] > 0) * x["sex"] + 0.5 * (x["w"] > 1) * x["urban"]
+        return np.exp(-1.2 + confounding - 0.5 * own - 0.5 * (peer_share > 0.52) * (1 - 0.5 * own))
+
+    def event_risk(self, frailty: Array, time: Array) -> Array:
+        return ndtr(np.log(frailty * time))
+
+    def draw_events(self, frailty: Array, rng: np.random.Generator) -> Array:
+        return rng.lognormal(-np.log(frailty))
+
+    def draw_censoring(self, x: Covariates, own: Array, peer_share: Array, rng: np.random.Generator) -> Array:
+        return rng.exponential(12 / (1 + (x["u"] > 0.3) + own * x["sex"] + 0.5 * peer_share))
+
+
+@dataclass(frozen=True)
+class RareDesign(Design):
+    """About 3% have the event, in whole days over a 90-day season; follow-up ends on day 90 for all who remain."""
+
+    clusters: int = 1000
+    intercept_sd: float = 0.6
+    whole_days = True
+    last_time = 90.0
+
+    def draw_people(self, clusters: int, rng: np.random.Generator) -> tuple[Array, Covariates]:
+        sizes = 2 + rng.negative_binomial(3, 0.3, clusters)
+        x: Covariates = {"age": rng.integers(1, 80, sizes.sum()), "ill": rng.binomial(1, 0.2, sizes.sum())}
+        return sizes, x | {"crowding": np.repeat(rng.lognormal(0, 0.5, clusters), sizes)}
+
+    def treatment_linear(self, x: Covariates) -> Array:
+        return -0.5 + 0.8 * (x["age"] / 80) ** 2 + 0.5 * x["ill"] - 0.2 * np.log(x["crowding"])
+
+    def frailty(self, x: Covariates, own: Any, peer_share: Any) -> Array:
+        """The cumulative hazard at day 90."""
+        return 0.04 * np.sqrt(x["crowding"]) * np.exp(x["age"] / 80 + 0.6 * x["ill"] - 0.7 * own - peer_share)
+
+    def event_risk(self, frailty: Array, time: Array) -> Array:
+        return -np.expm1(-frailty * (time / 90) ** 1.5)
+
+    def draw_events(self, frailty: Array, rng: np.random.Generator) -> Array:
+        return 90 * rng.exponential(1 / frailty) ** (1 / 1.5)
+
+    def draw_censoring(self, x: Covariates, own: Array, peer_share: Array, rng: np.random.Generator) -> Array:
+        return np.minimum(rng.exponential(400 / (1 + (x["age"] < 30) + 0.5 * (1 - own))), 90)

@@ -1,0 +1,176 @@
+"""The catalogue of simulation studies."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+import npsaci_r as nps
+from npsaci_r.arrays import Array
+from npsaci_r.datasets import Design, PaperDesign, VaccineDesign
+from validation.designs import RareDesign, StepsDesign
+
+Analysis = Callable[..., Any]
+
+
+def analysis(**options: Any) -> Analysis:
+    """Native learners, 2 folds and 1 split, unless the options say otherwise."""
+    return functools.partial(nps.estimate, **{"learners": "native", "folds": 2, "progress": False, **options})
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """One design, and the analyses that each of its data sets gets."""
+
+    name: str
+    design: Design
+    policy: Any
+    outcome: Any
+    analyses: dict[str, Analysis] = field(default_factory=lambda: {"default": analysis()})
+
+
+@dataclass(frozen=True)
+class Study:
+    title: str
+    scenarios: list[Scenario]
+    datasets: int = 200
+    beside_paper: bool = False  # its table keeps the paper's rows alone, and gains the paper's figures
+    estimands: tuple[str, ...] = ("mu", "mu_1", "mu_0", "de", "oe", "se_1", "se_0")
+
+
+def bari_sizes(rng: np.random.Generator, clusters: int) -> Array:
+    """The paper's negative binomial, raised to at least 2 like the cholera study's clusters."""
+    return np.maximum(rng.negative_binomial(1.79, 0.0823, clusters), 2)
+
+
+PAPER_POLICIES = [nps.TypeB(np.arange(30, 61) / 100, 0.45), nps.TPB(np.arange(51) / 100, 0.0)]
+PAPER_RISKS = nps.Risk([0.2, 0.4])
+_ALPHAS, _RISK = nps.TypeB([0.3, 0.4, 0.5, 0.6, 0.7], 0.5), nps.Risk(0.2)
+_OWN_POLICIES = [nps.TypeB([0.35, 0.45, 0.55], 0.45), nps.TPB([0, 0.25, 0.5]), nps.CIPS([0.67, 1, 1.5])]
+_BOTH_WEIGHTS = {kind: analysis(weights=kind) for kind in ("allocation", "exposure")}
+_SIZES: dict[str, Any] = {
+    "3-5": (3, 5),
+    "5-20": (5, 20),
+    "20-50": (20, 50),
+    "50-100": (50, 100),
+    "negative binomial": bari_sizes,
+}
+# Laplace's approximation takes glmer 11 s a fit with this many covariates; nAGQ = 0 takes a fiftieth of that.
+_PARAMETRIC = nps.Learners("parametric", "parametric", nps.Glmer(nAGQ=0))
+
+STUDIES = {
+    "paper-native": Study(
+        "The paper's tables, native learners",
+        [
+            Scenario(
+                "paper",
+                PaperDesign(),
+                PAPER_POLICIES,
+                PAPER_RISKS,
+                {"default": analysis(), "normal quantiles": analysis(small_sample=False)},
+            )
+        ],
+        datasets=1000,
+        beside_paper=True,
+    ),
+    "paper-r": Study(
+        "The paper's tables, R learners",
+        [
+            Scenario(
+                "paper",
+                PaperDesign(),
+                PAPER_POLICIES,
+                PAPER_RISKS,
+                {
+                    "paper's settings": analysis(learners="r", subsample=100, small_sample=False),
+                    "default": analysis(learners="r"),
+                },
+            )
+        ],
+        beside_paper=True,
+    ),
+    "estimators": Study(
+        "Nonparametric, parametric and IPCW estimators",
+        [
+            Scenario(
+                "paper",
+                PaperDesign(),
+                nps.TypeB([0.3, 0.45, 0.6], 0.45),
+                PAPER_RISKS,
+                {
+                    "nonparametric": analysis(),
+                    "parametric": analysis(learners=_PARAMETRIC, peer_covariates=False),
+                    "IPCW": lambda data, cache, **arguments: nps.ipcw(data, **arguments),
+                },
+            )
+        ],
+        estimands=("mu_1", "mu_0"),
+    ),
+    "clusters": Study(
+        "Number of clusters",
+        [Scenario(f"{count} clusters", PaperDesign(count), _ALPHAS, _RISK) for count in (25, 50, 100, 200, 400)],
+    ),
+    "bounding": Study(
+        "Bounded and unbounded weights",
+        [
+            Scenario(
+                "paper", PaperDesign(), _ALPHAS, _RISK, {"bounded": analysis(), "unbounded": analysis(bounded=False)}
+            )
+        ],
+    ),
+    "subsampling": Study(
+        "Subsampling against the exact sum",
+        [
+            Scenario(
+                "paper",
+                PaperDesign(),
+                _ALPHAS,
+                _RISK,
+                {f"r = {r}": analysis(subsample=r) for r in (10, 20, 50, 100, 200, 500)} | {"exact": analysis()},
+            )
+        ],
+    ),
+    "intercept": Study(
+        "Standard deviation of the treatment's cluster intercept",
+        [Scenario(f"sd {sd:g}", PaperDesign(intercept_sd=sd), _ALPHAS, _RISK) for sd in (0, 0.5, 1, 2)],
+    ),
+    "sizes": Study(
+        "Cluster sizes and kinds of weights",
+        [Scenario(name, PaperDesign(sizes=sizes), _ALPHAS, _RISK, _BOTH_WEIGHTS) for name, sizes in _SIZES.items()],
+    ),
+    "designs": Study(
+        "Two other designs, with CIPS and restricted means",
+        [
+            Scenario("steps", StepsDesign(), _OWN_POLICIES, [nps.Risk(2), nps.RMST(4)]),
+            Scenario("rare", RareDesign(), _OWN_POLICIES, [nps.Risk(90), nps.RMST(90)]),
+        ],
+        datasets=400,
+    ),
+    "ppss": Study(
+        "PPSS, indexed by coverage and by the intercept",
+        [
+            Scenario(
+                "vaccine",
+                VaccineDesign(),
+                [nps.PPSS([0.3, 0.45, 0.6], 0.45, "coverage"), nps.PPSS([0, 0.5, 1], 0.5, name="PPSS intercept")],
+                nps.Risk(360),
+            )
+        ],
+        datasets=400,
+    ),
+    "interference": Study(
+        "The test of interference",
+        [
+            Scenario(
+                f"spillover {strength:g}",
+                PaperDesign(spillover=strength),
+                nps.TypeB(np.arange(30, 61, 5) / 100, 0.45),
+                _RISK,
+            )
+            for strength in (0, 1, 3)
+        ],
+        datasets=400,
+    ),
+}

@@ -1,0 +1,69 @@
+"""From a study's estimates to bias, standard errors and coverage. No data set is left out, whatever it gave."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from validation.studies import Study
+
+CELL = ["policy", "outcome", "estimand", "theta", "tau"]
+ARM = ["scenario", "analysis"]
+
+
+def summarise(study: Study, records: pd.DataFrame, truth: pd.DataFrame) -> pd.DataFrame:
+    """One row for each arm and estimand, times 100. A failed fit counts as a miss for coverage.
+
+    A band covers when it holds the truth at every policy value of the grid.
+    """
+    attempts = records.groupby(ARM, sort=False)["dataset"].nunique().rename("datasets")
+    rows = records[records["est"].notna()].merge(truth, on=["scenario", *CELL])
+    rows = rows[rows["estimand"].isin(study.estimands) & (rows["truth_se"] > 0)]
+    rows = rows.assign(
+        error=rows["est"] - rows["truth"],
+        covered=rows["truth"].between(rows["PCL"], rows["PCU"]),
+        in_band=rows["truth"].between(rows["UCL"], rows["UCU"]),
+    )
+    band = [*ARM, "dataset", "policy", "outcome", "estimand", "tau"]
+    rows["in_band"] = rows.groupby(band)["in_band"].transform("all")
+
+    table = rows.groupby([*ARM, *CELL], sort=False).agg(
+        fitted=("est", "size"),
+        truth=("truth", "first"),
+        truth_se=("truth_se", "first"),
+        bias=("error", "mean"),
+        ase=("se", "mean"),
+        ese=("est", "std"),
+        cov=("covered", "sum"),
+        ucov=("in_band", "sum"),
+    )
+    table = table.reset_index().join(attempts, on=ARM)
+    table["failed"] = table["datasets"] - table["fitted"]
+    table["bias_mcse"] = np.sqrt(table["ese"] ** 2 / table["fitted"] + table["truth_se"] ** 2)
+    table["ese_mcse"] = table["ese"] / np.sqrt(2 * (table["fitted"] - 1))
+    for name in ("cov", "ucov"):
+        table[name] /= table["datasets"]
+        table[f"{name}_mcse"] = np.sqrt(table[name] * (1 - table[name]) / table["datasets"])
+    figures = ["truth", "bias", "bias_mcse", "ase", "ese", "ese_mcse", "cov", "cov_mcse", "ucov", "ucov_mcse"]
+    table[figures] *= 100
+    table = table[[*ARM, *CELL, "datasets", "failed", *figures]]
+    return beside_paper(table) if study.beside_paper else table
+
+
+def beside_paper(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows that the paper's two tables have, with its figures as further columns."""
+    published = pd.read_csv(Path(__file__).parent / "reference" / "paper_tables.csv").drop(columns="printed_as")
+    keys = ["policy", "theta", "tau", "estimand"]
+    return published.set_index(keys).add_prefix("paper_").reset_index().merge(table, on=keys)
+
+
+def rejection_rates(records: pd.DataFrame, level: float = 0.05) -> pd.DataFrame:
+    attempts = records.groupby("scenario")["dataset"].nunique().rename("datasets")
+    tests = records[records["p_value"].notna()]
+    table = tests.groupby(["scenario", "method", "estimand"], sort=False)["p_value"].agg(
+        fitted="size", rejected=lambda p_values: (p_values <= level).sum()
+    )
+    table = table.reset_index().join(attempts, on="scenario")
+    rate = table["rejected"] / table["datasets"]
+    table = table.assign(failed=table["datasets"] - table["fitted"], rejected=100 * rate)
+    return table.assign(mcse=100 * np.sqrt(rate * (1 - rate) / table["datasets"])).drop(columns="fitted")
