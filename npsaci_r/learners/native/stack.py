@@ -13,8 +13,8 @@ from sklearn.ensemble import HistGradientBoostingClassifier
 
 from npsaci_r.arrays import Array
 from npsaci_r.learners.models import Propensity
-from npsaci_r.learners.native.additive import additive_probabilities, spline_terms
 from npsaci_r.learners.native.mixed import MixedLikelihood
+from npsaci_r.learners.native.sparse import SparseModel
 from npsaci_r.learners.protocols import TreatmentData
 from npsaci_r.messages import InputError, require_whole
 
@@ -26,7 +26,7 @@ Member = Callable[[Array], Array]
 class TreatmentStack:
     """A probit random-intercept model of the out-of-fold predictions of one or more classifiers.
 
-    By default these are a sparse additive spline model and gradient boosting. `classifiers` replaces them with
+    By default these are a sparse model of splines, steps and two-way rules, and gradient boosting. `classifiers` replaces them with
     any scikit-learn classifiers. `folds` inner folds, by cluster, give the out-of-fold predictions: 3 by default,
     and 2 from 20,000 rows.
     """
@@ -60,6 +60,10 @@ class TreatmentStack:
         start = np.array([_probit(data.treatment.mean()), *np.ones(members) / max(members, 1), 0.5])
         likelihood = MixedLikelihood(design, data.treatment, data.sizes, "probit", nodes=7)
         fitted = likelihood.maximise(start, [(-8, 8)] + [(0, 8)] * members, tolerance=1e-4)
+        if members and not self.classifiers:
+            # Calibration shrinks noisy members, which predicts well but leaves confounding behind. The weight
+            # that it took away goes back to the sparse model, which keeps only what is clearly there.
+            fitted[1] += max(np.hypot(1, fitted[-1]) - fitted[1:-1].sum(), 0)
         return Propensity(fitted[0] + (new - centre) @ fitted[1:-1], "probit", float(fitted[-1]))
 
     def _member_probits(self, data: TreatmentData, seed: int) -> tuple[Array, Array]:
@@ -92,22 +96,11 @@ class TreatmentStack:
             max_bins=32 if len(data.treatment) < 20_000 else 128,
             early_stopping=False,
         )
-        return [_additive_member(data), _classifier_member(boosting, data, seed)]
+        return [SparseModel(data).probabilities, _classifier_member(boosting, data, seed)]
 
 
 def _probit(probability: Any) -> Array:
     return ndtri(np.clip(probability, 1e-3, 1 - 1e-3))
-
-
-def _additive_member(data: TreatmentData) -> Member:
-    terms, new_terms, ranks = spline_terms(data.features, data.new_features)
-
-    def predict(clusters: Array) -> Array:
-        rows = np.repeat(clusters, data.sizes)
-        targets = np.vstack([terms[~rows], new_terms])
-        return additive_probabilities(terms[rows], ranks, data.treatment[rows], data.sizes[clusters], targets)
-
-    return predict
 
 
 def _classifier_member(classifier: Any, data: TreatmentData, seed: int) -> Member:
