@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from npsaci_r.arrays import Array
+from npsaci_r.data.simulated.cholera import CholeraDesign
 from npsaci_r.data.simulated.design import Design
 from npsaci_r.data.simulated.paper import PaperDesign
 from npsaci_r.data.simulated.vaccine import VaccineDesign
 
-__all__ = ["Design", "PaperDesign", "VaccineDesign", "simulation", "vaccine"]
+__all__ = ["CholeraDesign", "Design", "PaperDesign", "VaccineDesign", "cholera", "simulation", "vaccine"]
 
 
 def simulation(
@@ -26,3 +27,8 @@ def simulation(
 def vaccine(clusters: int = 400, seed: int | None = 1) -> pd.DataFrame:
     """A small synthetic vaccine study with the covariates age and dist.river. See `VaccineDesign().truth`."""
     return VaccineDesign(clusters).sample(seed)
+
+
+def cholera(clusters: int = CholeraDesign.clusters, seed: int | None = 1) -> pd.DataFrame:
+    """A synthetic cohort with the cholera study's published totals and quartiles. See `CholeraDesign().truth`."""
+    return CholeraDesign(clusters).sample(seed)

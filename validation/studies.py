@@ -63,15 +63,7 @@ _PARAMETRIC = nps.Learners("parametric", "parametric", nps.Glmer(nAGQ=0))
 STUDIES = {
     "paper-native": Study(
         "The paper's tables, native learners",
-        [
-            Scenario(
-                "paper",
-                PaperDesign(),
-                PAPER_POLICIES,
-                PAPER_RISKS,
-                {"default": analysis(), "normal quantiles": analysis(small_sample=False)},
-            )
-        ],
+        [Scenario("paper", PaperDesign(), PAPER_POLICIES, PAPER_RISKS)],
         datasets=1000,
         beside_paper=True,
     ),
@@ -143,10 +135,12 @@ STUDIES = {
     "designs": Study(
         "Two other designs, with CIPS and restricted means",
         [
-            Scenario("steps", StepsDesign(), _OWN_POLICIES, [nps.Risk(2), nps.RMST(4)]),
+            *(
+                Scenario(f"steps, {count} clusters", StepsDesign(count), _OWN_POLICIES, [nps.Risk(2), nps.RMST(4)])
+                for count in (400, 1600)
+            ),
             Scenario("rare", RareDesign(), _OWN_POLICIES, [nps.Risk(90), nps.RMST(90)]),
         ],
-        datasets=400,
     ),
     "ppss": Study(
         "PPSS, indexed by coverage and by the intercept",
@@ -158,7 +152,6 @@ STUDIES = {
                 nps.Risk(360),
             )
         ],
-        datasets=400,
     ),
     "interference": Study(
         "The test of interference",
@@ -169,8 +162,8 @@ STUDIES = {
                 nps.TypeB(np.arange(30, 61, 5) / 100, 0.45),
                 _RISK,
             )
-            for strength in (0, 1, 3)
+            for strength in (0, 3)
         ],
-        datasets=400,
+        datasets=300,
     ),
 }

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from validation.studies import Study
 
@@ -14,7 +15,8 @@ ARM = ["scenario", "analysis"]
 def summarise(study: Study, records: pd.DataFrame, truth: pd.DataFrame) -> pd.DataFrame:
     """One row for each arm and estimand, times 100. A failed fit counts as a miss for coverage.
 
-    A band covers when it holds the truth at every policy value of the grid.
+    A band covers when it holds the truth at every policy value of the grid. `cov_normal` is the coverage without the
+    small-sample correction.
     """
     attempts = records.groupby(ARM, sort=False)["dataset"].nunique().rename("datasets")
     rows = records[records["est"].notna()].merge(truth, on=["scenario", *CELL])
@@ -22,6 +24,7 @@ def summarise(study: Study, records: pd.DataFrame, truth: pd.DataFrame) -> pd.Da
     rows = rows.assign(
         error=rows["est"] - rows["truth"],
         covered=rows["truth"].between(rows["PCL"], rows["PCU"]),
+        covered_normal=(rows["est"] - rows["truth"]).abs() <= ndtri(0.975) * rows["se"],
         in_band=rows["truth"].between(rows["UCL"], rows["UCU"]),
     )
     band = [*ARM, "dataset", "policy", "outcome", "estimand", "tau"]
@@ -35,16 +38,18 @@ def summarise(study: Study, records: pd.DataFrame, truth: pd.DataFrame) -> pd.Da
         ase=("se", "mean"),
         ese=("est", "std"),
         cov=("covered", "sum"),
+        cov_normal=("covered_normal", "sum"),
         ucov=("in_band", "sum"),
     )
     table = table.reset_index().join(attempts, on=ARM)
     table["failed"] = table["datasets"] - table["fitted"]
     table["bias_mcse"] = np.sqrt(table["ese"] ** 2 / table["fitted"] + table["truth_se"] ** 2)
     table["ese_mcse"] = table["ese"] / np.sqrt(2 * (table["fitted"] - 1))
-    for name in ("cov", "ucov"):
+    for name in ("cov", "cov_normal", "ucov"):
         table[name] /= table["datasets"]
         table[f"{name}_mcse"] = np.sqrt(table[name] * (1 - table[name]) / table["datasets"])
     figures = ["truth", "bias", "bias_mcse", "ase", "ese", "ese_mcse", "cov", "cov_mcse", "ucov", "ucov_mcse"]
+    figures.append("cov_normal")
     table[figures] *= 100
     table = table[[*ARM, *CELL, "datasets", "failed", *figures]]
     return beside_paper(table) if study.beside_paper else table

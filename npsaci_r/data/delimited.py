@@ -102,7 +102,7 @@ def _with_decimal_points(frame: pd.DataFrame, delimiter: str, decimal: str | Non
         for index, (_, column) in enumerate(frame.items())
         if decimal == "," or delimiter == ";" or "," in "".join(column)
     }
-    clear = {mark: False for mark in (_WITH_COMMA, _WITH_POINT)}
+    clear = dict.fromkeys((_WITH_COMMA, _WITH_POINT), False)
     for text, pattern in itertools.product(marked.values(), clear):
         numeric = text.dropna().str.fullmatch(r"[-+.,\deE]+").mean() > 0.5 if text.notna().any() else False
         clear[pattern] |= bool(numeric and (text.str.fullmatch(pattern) & ~text.str.fullmatch(_GROUPED)).any())

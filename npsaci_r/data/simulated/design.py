@@ -49,20 +49,27 @@ class Design(ABC):
     @abstractmethod
     def draw_censoring(self, x: Covariates, own: Array, peer_share: Array, rng: np.random.Generator) -> Array: ...
 
+    def assign(self, latent: Array) -> Array:
+        """Who is treated, from the probit model's latent values."""
+        return latent > 0
+
+    def observe(self, events: Array, censoring: Array) -> tuple[Array, Array]:
+        """Each person's recorded time, and whether it is an event."""
+        if self.whole_days:
+            events, censoring = np.ceil(events), np.ceil(censoring)
+        return np.minimum(events, censoring), events <= censoring
+
     def _draw(self, clusters: int, seed: int | None) -> Cohort:
         rng = np.random.default_rng(seed)
         sizes, x = self.draw_people(clusters, rng)
         latent = self.treatment_linear(x) + np.repeat(rng.normal(0, self.intercept_sd, clusters), sizes)
-        own = (latent + rng.normal(size=len(latent)) > 0).astype(np.int64)
+        own = self.assign(latent + rng.normal(size=len(latent))).astype(np.int64)
         share = (np.repeat(group_sums(own, sizes), sizes) - own) / np.repeat(np.maximum(sizes - 1, 1), sizes)
         events, censoring = self.draw_events(self.frailty(x, own, share), rng), self.draw_censoring(x, own, share, rng)
-        if self.whole_days:
-            events, censoring = np.ceil(events), np.ceil(censoring)
         return Cohort(
             sizes,
             np.arange(1, clusters + 1),
-            np.minimum(events, censoring),
-            events <= censoring,
+            *self.observe(events, censoring),
             own,
             np.ones(len(own), dtype=bool),
             {name: Covariate(name, values, values[:, None].astype(float)) for name, values in x.items()},
