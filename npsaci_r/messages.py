@@ -3,7 +3,8 @@
 import difflib
 import numbers
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,17 @@ class NpsaciWarning(UserWarning):
 
 def notify(message: str) -> None:
     print(f"npsaci: {message}", file=sys.stderr, flush=True)
+
+
+@contextmanager
+def blaming(subject: str) -> Iterator[None]:
+    """Name the user's function in whatever it raises."""
+    try:
+        yield
+    except NpsaciError:
+        raise
+    except Exception as error:
+        raise InputError(f"{subject} failed with {type(error).__name__}: {error}") from error
 
 
 def listing(items: Iterable[Any], limit: int = 5) -> str:

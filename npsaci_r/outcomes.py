@@ -8,7 +8,7 @@ import numpy as np
 
 from npsaci_r.arrays import Array
 from npsaci_r.data.kaplan_meier import exit_order, kaplan_meier
-from npsaci_r.messages import InputError, listing, require_grid
+from npsaci_r.messages import InputError, blaming, listing, require_grid
 
 # The share of people that may outlive follow-up before the mean event time counts as unidentified.
 _NEGLIGIBLE_TAIL = 0.01
@@ -76,7 +76,7 @@ class Transformed(Outcome):
 
     def values(self, times: Array) -> Array:
         capped = np.minimum(times[:, None], self.taus).ravel()
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), blaming(f"The function of outcome {self.name!r}"):
             values = np.asarray(self.function(capped), dtype=float)
         if values.shape != capped.shape:
             raise InputError(f"The function of outcome {self.name!r} must return one number for each time given.")

@@ -74,7 +74,7 @@ def build_cohort(frame: pd.DataFrame, columns: Columns) -> Cohort:
         cluster,
         membership={columns.cluster: cluster < 0, columns.treatment: np.isnan(treatment)},
         outcome={columns.time: np.isnan(time), columns.event: np.isnan(event)},
-        covariates={covariate.name: np.isnan(covariate.encoded).any(axis=1) for covariate in covariates},
+        covariates={covariate.name: np.isnan(covariate.encoded[:, 0]) for covariate in covariates},
     )
     time, event = np.where(analysed, time, 0.0), analysed & (event == 1)
     fold = None if columns.fold is None else _read_folds(frame[columns.fold], cluster, labels, kept)

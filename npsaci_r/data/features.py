@@ -33,7 +33,7 @@ def _imputed(cohort: Cohort, role: str, training: Array) -> Array:
     columns = [np.empty((len(cohort.time), 0))]
     for name in cohort.roles[role]:
         encoded = cohort.covariates[name].encoded
-        missing = np.isnan(encoded).any(axis=1)
+        missing = np.isnan(encoded[:, 0])
         if missing.any():
             known = encoded[training & ~missing]
             filled = np.where(missing[:, None], known.mean(axis=0) if len(known) else 0.0, encoded)

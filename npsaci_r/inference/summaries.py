@@ -60,7 +60,7 @@ class ScoreStream:
             self._precision = (
                 np.float32 if self._cluster_count * scores[0].size > _SINGLE_PRECISION_FROM else np.float64
             )
-            self._multiplied = np.zeros((self._draws, scores[0].size), dtype=self._precision)
+            self._multiplied: Array = np.zeros((self._draws, scores[0].size), dtype=self._precision)
         self._clusters.append(clusters)
         if self._kept is not None:
             self._kept.append(scores)

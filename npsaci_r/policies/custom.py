@@ -11,7 +11,7 @@ from scipy.special import expit
 
 from npsaci_r.arrays import Array
 from npsaci_r.data.cohort import Cohort
-from npsaci_r.messages import InputError
+from npsaci_r.messages import InputError, blaming
 from npsaci_r.policies.base import Policy, PolicyTables, Subsampling
 from npsaci_r.policies.batch import ClusterBatch
 from npsaci_r.policies.counts import IndependentTreatments, normalised
@@ -96,8 +96,9 @@ class _UserPolicy(Policy):
             )
         ]
 
-    def _checked(self, returned: Any, shape: tuple[int, ...], what: str) -> Array:
-        values = np.asarray(returned, dtype=float)
+    def _checked(self, call: Callable[[], Any], shape: tuple[int, ...], what: str) -> Array:
+        with blaming(f"{what} of {self.name}"):
+            values = np.asarray(call(), dtype=float)
         if values.shape != shape or not np.isfinite(values).all():
             found = f"shape {values.shape}" if values.shape != shape else "a missing or infinite value"
             raise InputError(f"{what} of {self.name} must return finite numbers of shape {shape}, but gave {found}.")
@@ -188,7 +189,7 @@ class CustomPolicy(_UserPolicy):
     ) -> tuple[Array, Array]:
         with_flips = allocations[:, None, :] ^ np.eye(cluster.size + 1, cluster.size, -1, dtype=np.int64)
         listed = with_flips.reshape(-1, cluster.size)
-        values = self._checked(function(listed, cluster, theta), (len(listed),), "A function")
+        values = self._checked(lambda: function(listed, cluster, theta), (len(listed),), "A function")
         if function is self.function and not ((values >= 0) & (values <= 1 + 1e-9)).all():
             raise InputError(f"The probabilities of {self.name} must lie between 0 and 1 at theta = {theta:g}.")
         values = values.reshape(len(allocations), -1)
@@ -197,7 +198,7 @@ class CustomPolicy(_UserPolicy):
     def _table_of(self, function: Any, batch: ClusterBatch) -> Callable[[int, int], Array]:
         clusters, shape = self._clusters(batch), (batch.size, 2, batch.size)
         return lambda cluster, value: self._checked(
-            function(clusters[cluster], float(self.grid[value])), shape, "A table"
+            lambda: function(clusters[cluster], float(self.grid[value])), shape, "A table"
         )
 
     def tables(self, batch: ClusterBatch, subsampling: Subsampling) -> PolicyTables:
@@ -249,5 +250,5 @@ class CustomWeights(_UserPolicy):
     def _weights_of(
         self, function: AllocationFunction, allocations: Array, cluster: Cluster, theta: float
     ) -> tuple[Array, Array]:
-        weights = self._checked(function(allocations, cluster, theta), allocations.shape, "A function")
+        weights = self._checked(lambda: function(allocations, cluster, theta), allocations.shape, "A function")
         return weights, np.zeros_like(weights)

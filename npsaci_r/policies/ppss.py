@@ -65,7 +65,7 @@ class PPSS(FixedOddsPolicy):
             influences = [-excess * _STEP / change, *influences]
         else:
             variants = []
-        variants += [self._at(*move, intercepts) for move in moves]
+        variants += [self._at(moved_linear, moved_sd, intercepts) for moved_linear, moved_sd in moves]
         bound = self._at(linear, sd, intercepts)
         bound._perturbations = [Perturbation(each, _STEP, by) for each, by in zip(variants, influences, strict=True)]
         return bound

@@ -47,7 +47,8 @@ def _means_given_count(shares: Array, means: Array) -> Array:
                     share = shares[cluster, person, own, peers]
                     if share == 0:
                         continue
-                    for mean, treatment in enumerate((own, np.int64(1), np.int64(0))):
+                    for mean in range(3):
+                        treatment = own if mean == 0 else 2 - mean
                         for column in range(columns):
                             sums[cluster, own + peers, mean, column] += (
                                 share * means[cluster, person, treatment, peers, column]

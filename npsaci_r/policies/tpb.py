@@ -44,8 +44,8 @@ class TPB(CountPolicy):
         if not rare.any():
             return []
         return [
-            f"The positivity assumption is strained for the {self.name} bound rho = {listing(self.grid[rare])}: as few as {meeting.min()} "
-            f"of {cohort.cluster_count:,} clusters meet it. Use smaller values."
+            f"The positivity assumption is strained for the {self.name} bound rho = {listing(self.grid[rare])}: "
+            f"as few as {meeting.min()} of {cohort.cluster_count:,} clusters meet it. Use smaller values."
         ]
 
     def _log_factor(self, batch: ClusterBatch) -> Array:

@@ -96,8 +96,9 @@ def _result(
     for policy, each in zip(policies, splits, strict=True):
         if (broken := ~np.isfinite(each.fourth_moment[:, :, :3]).all(axis=(0, 2, 3))).any():
             raise FitError(
-                f"The positivity assumption fails for {policy.name} at {listing(policy.grid[broken])}: some weights are too large to "
-                "compute with. Use bounded=True, weights='exposure', or values nearer the observed coverage."
+                f"The positivity assumption fails for {policy.name} at {listing(policy.grid[broken])}: some "
+                "weights are too large to compute with. Use bounded=True, weights='exposure', or values nearer the "
+                "observed coverage."
             )
     stopwatch = Stopwatch()
     with stopwatch.stage("bands"):

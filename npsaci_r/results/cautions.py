@@ -129,8 +129,8 @@ def _estimates(diagnostics: Diagnostics, estimates: pd.DataFrame, settings: dict
     excess = np.maximum(-risks["est"], risks["est"] - 1)
     if (excess > 1e-9).any():
         yield (
-            f"{(excess > 1e-9).sum():,} estimated risks fall outside [0, 1], as far as {risks['est'][excess.idxmax()]:.3g}. "
-            "The data say little there; result.monotone() keeps curves in range."
+            f"{(excess > 1e-9).sum():,} estimated risks fall outside [0, 1], as far as "
+            f"{risks['est'][excess.idxmax()]:.3g}. The data say little there; result.monotone() keeps curves in range."
         )
     if 1 < settings["splits"] < 10:
         joined = diagnostics.spread.merge(means[means["se"] > 0], on=KEYS)

@@ -52,8 +52,7 @@ class Result:
 
     def monotone(self, bands: str | None = None) -> pd.DataFrame:
         """The table with each risk curve and its limits made to increase with time and to lie in [0, 1]."""
-        risks = [name for name, outcome in self.settings["outcomes"].items() if outcome["is_risk"]]
-        return tables.made_monotone(self.bands(bands or self.settings["bands"]), risks)
+        return tables.made_monotone(self.bands(bands or self.settings["bands"]), self.settings)
 
     def contrast(self, first: tuple[Any, ...], second: tuple[Any, ...], scale: str = "difference") -> pd.DataFrame:
         """Compare any two means, each given as (policy name, theta) or (policy name, theta, "mu_0"), and so on.
@@ -74,6 +73,10 @@ class Result:
             raise InputError("This result holds no cluster scores. Estimate again with keep_scores=True.")
         return self._scores
 
+    @property
+    def has_interference_test(self) -> bool:
+        return bool((self._tests["method"] == "contrast").any())
+
     def interference_test(self, method: str = "contrast") -> pd.DataFrame:
         """Test whether the mean outcome of the untreated, and of the treated, changes with the policy value.
 
@@ -90,11 +93,11 @@ class Result:
         """Draw "effects", "curves", "map", "weights" or "overlap"; by default, effects if there are several values.
 
         Options: `policy` and `outcome` (names), `per` (1000 for a per-1,000 scale), `thetas` and `taus` (the panels),
-        and `estimands`.
+        `estimands`, and for curves `until` (the last time) and `monotone` (True by default).
         """
         from npsaci_r.results.plots import draw
 
-        return draw(self, kind, **options)
+        return draw(self, kind, managed=True, **options)
 
     def report(self, path: str | os.PathLike[str], title: str = "Effects under interference") -> None:
         """Write one self-contained HTML page with the tables, figures, diagnostics and settings."""

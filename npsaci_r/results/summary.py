@@ -85,8 +85,9 @@ def diagnostic_lines(result: "Result") -> list[str]:
     checks = result.diagnostics
     weights, follow_up = checks.weights, checks.follow_up
     lines = [
-        f"Effective clusters: {weights['effective_clusters'].min():,.0f} to {weights['effective_clusters'].max():,.0f}; "
-        f"the largest weight's share is at most {weights['largest_share'].max():.1%}",
+        f"Effective clusters: {weights['effective_clusters'].min():,.0f} to "
+        f"{weights['effective_clusters'].max():,.0f}; the largest weight's share is at most "
+        f"{weights['largest_share'].max():.1%}",
         f"Follow-up: at least {follow_up['at_risk'].min():,} at risk; smallest censoring survival "
         f"{follow_up['min_censoring_survival'].min():.2g}; {follow_up['truncated'].max():,} weights truncated",
     ]

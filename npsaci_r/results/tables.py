@@ -95,12 +95,13 @@ def with_limits(estimates: pd.DataFrame, scale: str, bands: str) -> pd.DataFrame
     return table.reset_index(drop=True)
 
 
-def made_monotone(table: pd.DataFrame, risk_outcomes: list[str]) -> pd.DataFrame:
+def made_monotone(table: pd.DataFrame, settings: dict[str, Any]) -> pd.DataFrame:
     """Risks and their limits rearranged to increase with time, and clipped to [0, 1].
 
     Sorting each curve never moves it further from an increasing truth, and a band that held the truth still does.
     """
     table = table.copy()
+    risk_outcomes = [name for name, outcome in settings["outcomes"].items() if outcome["is_risk"]]
     risks = table["outcome"].isin(risk_outcomes) & ~table["estimand"].isin(estimands.EFFECTS)
     columns = ["est", *LIMITS]
     values = table[columns].to_numpy(copy=True)

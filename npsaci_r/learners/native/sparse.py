@@ -44,7 +44,8 @@ class SparseModel:
         candidates = whiten(np.hstack([self._shapes[rows], steps], dtype=np.float32))
         lengths = np.einsum("ij,ij->j", candidates, candidates, dtype=float)
         least_lengths = 1e-3 * lengths + 1e-6
-        residual, basis, chosen = whiten(treatment[:, None].astype(float))[:, 0], np.empty((len(treatment), 0)), []
+        residual, basis = whiten(treatment[:, None].astype(float))[:, 0], np.empty((len(treatment), 0))
+        chosen: list[Array] = []
         rules = _Rules(steps, residual @ candidates[:, -steps.shape[1] :] / np.sqrt(lengths[-steps.shape[1] :] + 1e-9))
         while len(chosen) < _MOST_TERMS and (variance := residual @ residual / len(residual)) > 1e-6:
             explained = (residual.astype(np.float32) @ candidates) ** 2 / np.maximum(lengths, least_lengths) / variance

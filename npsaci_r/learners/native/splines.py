@@ -14,7 +14,7 @@ def spline_terms(features: Array, training_rows: int) -> tuple[Array, Array]:
     A feature's natural cubic splines are rotated into uncorrelated shapes of increasing roughness: a line, a bowl,
     an S and so on. A smooth effect then needs few terms.
     """
-    terms, ranks = [], []
+    terms = []
     for values in features.T:
         training = values[:training_rows]
         values = np.clip(values, training.min(), training.max())
@@ -22,8 +22,7 @@ def spline_terms(features: Array, training_rows: int) -> tuple[Array, Array]:
         shapes = values[:, None] if len(knots) < 3 else _shapes(values, knots, training_rows)
         shapes = shapes - shapes[:training_rows].mean(axis=0)
         terms.append(shapes / shapes[:training_rows].std(axis=0))
-        ranks.extend(range(shapes.shape[1]))
-    return np.hstack(terms, dtype=np.float32), np.array(ranks)
+    return np.hstack(terms, dtype=np.float32), np.concatenate([np.arange(each.shape[1]) for each in terms])
 
 
 def _shapes(values: Array, knots: Array, training_rows: int) -> Array:

@@ -26,9 +26,9 @@ Member = Callable[[Array], Array]
 class TreatmentStack:
     """A probit random-intercept model of the out-of-fold predictions of one or more classifiers.
 
-    By default these are a sparse model of splines, steps and two-way rules, and gradient boosting. `classifiers` replaces them with
-    any scikit-learn classifiers. `folds` inner folds, by cluster, give the out-of-fold predictions: 3 by default,
-    and 2 from 20,000 rows.
+    By default these are a sparse model of splines, steps and two-way rules, and gradient boosting. `classifiers`
+    replaces them with any scikit-learn classifiers. `folds` inner folds, by cluster, give the out-of-fold
+    predictions: 3 by default, and 2 from 20,000 rows.
     """
 
     classifiers: Any = None
@@ -59,7 +59,7 @@ class TreatmentStack:
         members = held_out.shape[1]
         start = np.array([_probit(data.treatment.mean()), *np.ones(members) / max(members, 1), 0.5])
         likelihood = MixedLikelihood(design, data.treatment, data.sizes, "probit", nodes=7)
-        fitted = likelihood.maximise(start, [(-8, 8)] + [(0, 8)] * members, tolerance=1e-4)
+        fitted = likelihood.maximise(start, [(-8.0, 8.0)] + [(0.0, 8.0)] * members, tolerance=1e-4)
         if members and not self.classifiers:
             # Calibration shrinks noisy members, which predicts well but leaves confounding behind. The weight
             # that it took away goes back to the sparse model, which keeps only what is clearly there.
