@@ -80,7 +80,7 @@ def estimate(
         level: The confidence level.
         bands: Whether `UCL` and `UCU` are uniform over policy values ("theta"), times ("tau") or "both".
         bootstrap: The number of multiplier draws behind bands and tests.
-        small_sample: Use t quantiles with Satterthwaite's degrees of freedom; False gives the paper's normal ones.
+        small_sample: Widen limits where a few clusters carry the estimate; False gives the paper's normal quantiles.
         keep_scores: Keep the cluster scores however large they are, and save them with the result.
         event_value: The value of `event` that marks an event, if it is none of the usual ones.
         treated_value: Likewise for `treatment`.

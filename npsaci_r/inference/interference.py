@@ -3,13 +3,13 @@
 import numpy as np
 
 from npsaci_r.arrays import Array
-from npsaci_r.inference.limits import Surface, t_to_normal
+from npsaci_r.inference.limits import Surface
 
 
 def contrast_test(spillover: Surface) -> tuple[Array, Array]:
     """Whether the band for the spillover effect holds 0. Statistics and p-values by tau, then for all at once."""
     t = np.divide(np.abs(spillover.estimate), spillover.se, out=np.zeros(spillover.se.shape), where=spillover.se > 0)
-    return _against_suprema(t_to_normal(t, spillover.degrees).max(axis=0), spillover)
+    return _against_suprema(spillover.correction.as_normal(t).max(axis=0), spillover)
 
 
 def horizontal_line_test(mean: Surface) -> tuple[Array, Array]:
@@ -18,11 +18,11 @@ def horizontal_line_test(mean: Surface) -> tuple[Array, Array]:
     The statistic is the smallest critical value at which every two intervals overlap.
     """
     statistics = []
-    for estimate, se, degrees in zip(mean.estimate.T, mean.se.T, mean.degrees.T, strict=True):
+    for tau, (estimate, se) in enumerate(zip(mean.estimate.T, mean.se.T, strict=True)):
         gap, width = np.subtract.outer(estimate, estimate), np.add.outer(se, se)
         t = np.divide(gap, width, out=np.zeros(gap.shape), where=width > 0)
         pair = list(np.unravel_index(t.argmax(), t.shape))
-        statistics.append(t_to_normal(t.max(), degrees[pair].min()))
+        statistics.append(mean.correction[pair, tau].as_normal(np.full(2, t.max())).min())
     return _against_suprema(np.array(statistics), mean)
 
 

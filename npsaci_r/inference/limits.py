@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtr, ndtri, stdtr, stdtrit
+from scipy.special import ndtri
 
 from npsaci_r.arrays import Array
 from npsaci_r.inference import estimands
+from npsaci_r.inference.correction import Correction
 from npsaci_r.inference.splits import SplitEstimates
 
 # The axes of (values, taus) that each kind of band is uniform over.
@@ -20,7 +21,7 @@ class Surface:
 
     estimate: Array
     se: Array
-    degrees: Array  # of freedom of the variance; infinite without the small-sample correction
+    correction: Correction
     draws: Array
 
     @cached_property
@@ -38,15 +39,7 @@ class Surface:
             suprema = self.statistics.max(axis=tuple(axis + 1 for axis in axes), keepdims=True)
             one_cell = (self.se > 0).sum(axis=axes, keepdims=True) <= 1
             critical[band] = np.where(one_cell, pointwise, np.maximum(np.quantile(suprema, level, axis=0), pointwise))
-        return {name: normal_to_t(values, self.degrees) for name, values in critical.items()}
-
-
-def normal_to_t(z: Array, degrees: Array) -> Array:
-    return z if np.isinf(degrees).all() else -stdtrit(degrees, ndtr(-z))
-
-
-def t_to_normal(t: Array, degrees: Array) -> Array:
-    return np.where(np.isinf(degrees), t, -ndtri(stdtr(degrees, -t)))
+        return {name: self.correction.widened(values) for name, values in critical.items()}
 
 
 class PolicyInference:
@@ -95,15 +88,13 @@ class PolicyInference:
         return Surface(
             np.median(estimate, axis=0)[shown],
             np.sqrt(np.median(variance, axis=0) / clusters)[shown],
-            self._degrees(name, columns)[shown],
+            self._correction(name, columns)[shown],
             draws[:, shown],
         )
 
-    def _degrees(self, name: str, columns: slice) -> Array:
-        """Satterthwaite's degrees of freedom, 2 m / (kurtosis - 1): few when a few clusters carry the variance."""
-        index, clusters = estimands.NAMES.index(name), self._splits.cluster_count
-        variance, fourth = (each[:, :, index, columns] for each in (self._splits.variance, self._splits.fourth_moment))
+    def _correction(self, name: str, columns: slice) -> Correction:
+        cells, splits = np.s_[:, :, estimands.NAMES.index(name), columns], self._splits
         if not self._small_sample:
-            return np.full(variance.shape[1:], np.inf)
-        kurtosis = np.divide(fourth, variance**2, out=np.full(variance.shape, 3.0), where=variance**2 > 0)
-        return np.clip(2 * clusters / np.maximum(np.median(kurtosis, axis=0) - 1, 2), 1, max(clusters - 1, 1))
+            return Correction.none(splits.variance[cells].shape[1:])
+        moments = splits.variance[cells], splits.third_moment[cells], splits.fourth_moment[cells]
+        return Correction.from_moments(*moments, splits.cluster_count)

@@ -10,10 +10,11 @@ from npsaci_r.inference.summaries import FoldSummary, ScoreStream, add_product, 
 
 @dataclass(frozen=True)
 class SplitEstimates:
-    """One policy's results. The first three are (splits, values, estimands, columns)."""
+    """One policy's results. The first four are (splits, values, estimands, columns)."""
 
     estimate: Array
     variance: Array  # of a cluster's score
+    third_moment: Array
     fourth_moment: Array
     draws: Array  # (bootstrap draws, values, 3, columns), of the scores averaged over splits
     scores: Array | None  # (splits, clusters, values, 3, columns)
@@ -30,7 +31,7 @@ class SplitCombiner:
     def __init__(self, folds: int) -> None:
         self._folds = folds
         self._current: list[tuple[Array, Array, Array, Array, Array | None]] = []
-        self._splits: list[tuple[Array, Array, Array, Array]] = []
+        self._splits: list[tuple[Array, ...]] = []
         self._scores: list[Array] = []
         self._draws: Array | None = None
 
@@ -50,22 +51,22 @@ class SplitCombiner:
         about_estimate = [
             moments_about(estimate - mean, 0.0, *each) for mean, each in zip(means, centrals, strict=True)
         ]
-        variance, _, fourth = np.mean(about_estimate, axis=0)
+        variance, third, fourth = np.mean(about_estimate, axis=0)
         offsets = (np.array(means) - estimate)[:, :, :3].reshape(self._folds, -1)
         add_product(draws.reshape(len(draws), -1), np.transpose(multiplier_means), offsets)
 
         order = np.argsort(np.concatenate(clusters))
         fold_of_cluster = np.repeat(np.arange(self._folds, dtype=np.int32), [len(each) for each in clusters])[order]
-        self._splits.append((estimate, np.maximum(variance, 0), fourth, fold_of_cluster))
+        self._splits.append((estimate, np.maximum(variance, 0), third, fourth, fold_of_cluster))
         if scores[0] is not None:
             self._scores.append(np.concatenate(scores)[order])
 
     def finish(self) -> SplitEstimates:
         assert self._draws is not None
-        estimate, variance, fourth, fold_of_cluster = map(np.array, zip(*self._splits, strict=True))
+        estimate, variance, third, fourth, fold_of_cluster = map(np.array, zip(*self._splits, strict=True))
         self._draws /= self._folds * len(self._splits)
         scores = np.array(self._scores) if self._scores else None
-        return SplitEstimates(estimate, variance, fourth, self._draws, scores, fold_of_cluster)
+        return SplitEstimates(estimate, variance, third, fourth, self._draws, scores, fold_of_cluster)
 
 
 def from_scores(scores: Array, fold_of_cluster: Array, reference: int, draws: int, seed: int) -> SplitEstimates:

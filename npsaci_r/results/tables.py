@@ -50,7 +50,7 @@ def grid_columns(values: Array, taus: Array) -> dict[str, Any]:
 
 
 def surface_columns(surface: Surface, scale: str, level: float) -> dict[str, Any]:
-    columns = {"est": surface.estimate, "se": surface.se, "df": surface.degrees}
+    columns = {"est": surface.estimate, "se": surface.se}
     columns |= {f"critical_{name}": values for name, values in surface.multipliers(level).items()}
     return {"scale": scale} | {name: values.ravel() for name, values in columns.items()}
 

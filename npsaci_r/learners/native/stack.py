@@ -61,9 +61,9 @@ class TreatmentStack:
         likelihood = MixedLikelihood(design, data.treatment, data.sizes, "probit", nodes=7)
         fitted = likelihood.maximise(start, [(-8.0, 8.0)] + [(0.0, 8.0)] * members, tolerance=1e-4)
         if members and not self.classifiers:
-            # Calibration shrinks noisy members, which predicts well but leaves confounding behind. The weight
-            # that it took away goes back to the sparse model, which keeps only what is clearly there.
-            fitted[1] += max(np.hypot(1, fitted[-1]) - fitted[1:-1].sum(), 0)
+            # Calibration shrinks noisy members, which leaves confounding behind, whereas unshrunk predictions make
+            # the weights noisy. Half of what it took away goes back to the sparse model.
+            fitted[1] += max(np.hypot(1, fitted[-1]) - fitted[1:-1].sum(), 0) / 2
         return Propensity(fitted[0] + (new - centre) @ fitted[1:-1], "probit", float(fitted[-1]))
 
     def _member_probits(self, data: TreatmentData, seed: int) -> tuple[Array, Array]:
