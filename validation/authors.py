@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+import npsaci_r as nps
 from validation import literal
 
 FOLDER = Path(__file__).parent / "reference" / "authors_smooth"
@@ -39,6 +40,21 @@ def literal_table(name: str, authors: bool) -> pd.DataFrame:
     return table.assign(PCL=table["est"] - z * table["se"], PCU=table["est"] + z * table["se"])
 
 
+def comparison() -> pd.DataFrame:
+    """The largest gap in estimates and standard errors, for each table and each pair of programs. It needs R."""
+    rows = []
+    for name, (policy, bounded) in TABLES.items():
+        x, (thetas, reference) = ["x1", "x2"], GRIDS[policy]
+        options: dict[str, Any] = {f"{model}fit_method": "para" for model in "TCA"}
+        options |= {"bounding": bounded, "folds": "fold", "seed": 1}
+        ours = nps.estimator(FOLDER / "data.csv", x, x, x, policy, TAUS, thetas, reference, **options).table
+        theirs = pd.read_csv(FOLDER / f"{name}.csv")
+        pairs = (literal_table(name, True), theirs), (ours, literal_table(name, False)), (ours, theirs)
+        rows.append((name, *(largest_gap(*pair, ["est", "se"]) for pair in pairs)))
+    gaps = ["literal (their conventions) to theirs", "package to literal (exact)", "package to theirs"]
+    return pd.DataFrame(rows, columns=["table", *gaps])
+
+
 def largest_gap(first: pd.DataFrame, second: pd.DataFrame, columns: list[str]) -> float:
     """Over all of `second`'s rows, each of which `first` must have."""
     left, right = (table.set_index(["estimand", "theta", "tau"])[columns] for table in (first, second))
@@ -59,12 +75,11 @@ def _folds() -> list[list[literal.Cluster]]:
         for _, people in data[held].groupby("id"):
             linear = fixed["(Intercept)"] + fixed["x1"] * people["x1"] + fixed["x2"] * people["x2"]
             observed = people["Y"].to_numpy(), people["D"].to_numpy(), tuple(people["A"])
-            curves = functools.partial(events, people), functools.partial(censoring, people)
-            clusters.append(
-                literal.Cluster(
-                    *observed, linear.to_numpy(), "logit", fit["treatment"]["sd"], *map(functools.cache, curves)
-                )
+            curves = (
+                functools.cache(functools.partial(events, people)),
+                functools.cache(functools.partial(censoring, people)),
             )
+            clusters.append(literal.Cluster(*observed, linear.to_numpy(), "logit", fit["treatment"]["sd"], *curves))
         folds.append(clusters)
     return folds
 

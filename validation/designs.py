@@ -12,7 +12,7 @@ from npsaci_r.data.simulated.design import Covariates, Design
 
 @dataclass(frozen=True)
 class StepsDesign(Design):
-    """Confounding by steps and interactions, log-normal times, herd protection past a threshold, clusters of 1 to 12."""
+    """Confounding by steps and interactions, log-normal times, a threshold of herd protection, sizes of 1 to 12."""
 
     clusters: int = 400
     intercept_sd: float = 0.4

@@ -12,6 +12,7 @@ import pandas as pd
 from tqdm import tqdm
 
 from npsaci_r.atomic import replacing
+from npsaci_r.datasets import PaperDesign
 from npsaci_r.messages import NpsaciError, RUnavailableError
 from validation.studies import STUDIES, Scenario
 
@@ -54,7 +55,9 @@ def _scenario_folder(folder: Path, study: str, scenario: Scenario) -> Path:
 
 def _run_dataset(study: str, index: int, dataset: int, seed: int, path: Path, cache: Path | None) -> None:
     scenario = STUDIES[study].scenarios[index]
-    own_seed = zlib.crc32(f"{seed} {scenario.name} {dataset}".encode())
+    # Studies that share the paper's design share its data sets, and with a cache its fits.
+    design = "paper" if scenario.design == PaperDesign() else scenario.name
+    own_seed = zlib.crc32(f"{seed} {design} {dataset}".encode())
     data = scenario.design.sample(own_seed)
     columns = {"cluster": "id", "time": "Y", "event": "D", "treatment": "A", "covariates": list(data.columns[4:])}
     tables = []

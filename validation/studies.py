@@ -36,6 +36,8 @@ class Study:
     title: str
     scenarios: list[Scenario]
     datasets: int = 200
+    seed: int = 1
+    needs_r: bool = False
     beside_paper: bool = False  # its table keeps the paper's rows alone, and gains the paper's figures
     estimands: tuple[str, ...] = ("mu", "mu_1", "mu_0", "de", "oe", "se_1", "se_0")
 
@@ -65,6 +67,7 @@ STUDIES = {
         "The paper's tables, native learners",
         [Scenario("paper", PaperDesign(), PAPER_POLICIES, PAPER_RISKS)],
         datasets=1000,
+        seed=2,  # the native defaults were chosen on the data sets of seed 1
         beside_paper=True,
     ),
     "paper-r": Study(
@@ -81,6 +84,7 @@ STUDIES = {
                 },
             )
         ],
+        needs_r=True,
         beside_paper=True,
     ),
     "estimators": Study(
@@ -98,6 +102,7 @@ STUDIES = {
                 },
             )
         ],
+        needs_r=True,
         estimands=("mu_1", "mu_0"),
     ),
     "clusters": Study(
@@ -137,7 +142,7 @@ STUDIES = {
         [
             *(
                 Scenario(f"steps, {count} clusters", StepsDesign(count), _OWN_POLICIES, [nps.Risk(2), nps.RMST(4)])
-                for count in (400, 1600)
+                for count in (400, 1200)
             ),
             Scenario("rare", RareDesign(), _OWN_POLICIES, [nps.Risk(90), nps.RMST(90)]),
         ],
@@ -164,6 +169,5 @@ STUDIES = {
             )
             for strength in (0, 3)
         ],
-        datasets=300,
     ),
 }

@@ -62,6 +62,23 @@ def beside_paper(table: pd.DataFrame) -> pd.DataFrame:
     return published.set_index(keys).add_prefix("paper_").reset_index().merge(table, on=keys)
 
 
+def truths_beside_paper(truth: pd.DataFrame) -> pd.DataFrame:
+    table = beside_paper(truth.assign(truth=100 * truth["truth"], truth_se=100 * truth["truth_se"]))
+    table = table[["policy", "theta", "tau", "estimand", "paper_truth", "truth", "truth_se"]]
+    return table.assign(gap=table["truth"] - table["paper_truth"])
+
+
+def arm_labels(table: pd.DataFrame) -> pd.Series:
+    """A name for each row's arm, from whatever varies. The paper's tables are summarised whole."""
+    keys = ARM if "paper_bias" in table else [*ARM, "policy", "outcome"]
+    return table[[key for key in keys if table[key].nunique() > 1] or ["analysis"]].agg(", ".join, axis=1)
+
+
+def failures(records: pd.DataFrame) -> pd.Series:
+    """How often each error stopped a fit."""
+    return records.get("error", pd.Series()).value_counts()
+
+
 def rejection_rates(records: pd.DataFrame, level: float = 0.05) -> pd.DataFrame:
     attempts = records.groupby("scenario")["dataset"].nunique().rename("datasets")
     tests = records[records["p_value"].notna()]

@@ -1,0 +1,129 @@
+"""The docs' tables of results. Each stands between two marker comments, and is made from a file of results.
+
+Errors are rounded up and coverage down, so no rounding is in the package's favour.
+"""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from validation.summary import arm_labels
+
+RESULTS = Path(__file__).parent / "results"
+PAGES = [Path(__file__).parents[1] / "docs" / name for name in ("validation.md", "performance.md")]
+_BLOCK = re.compile(r"(<!-- table: (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
+_ROW = ["policy", "theta", "tau", "estimand"]
+
+
+def refreshed(page: Path) -> str:
+    return _BLOCK.sub(lambda block: block[1] + _markdown(_table(block[2])) + block[3], page.read_text(encoding="utf-8"))
+
+
+def _table(name: str) -> pd.DataFrame:
+    if name in _SPECIAL:
+        return _SPECIAL[name]()
+    return headlines(_results(name))
+
+
+def _results(name: str) -> pd.DataFrame:
+    return pd.read_csv(RESULTS / f"{name}.csv")
+
+
+def _markdown(table: pd.DataFrame) -> str:
+    rows = [table.columns, ["---"] * table.shape[1], *table.fillna("").to_numpy()]
+    return "".join(f"| {' | '.join(map(str, row))} |\n" for row in rows)
+
+
+def _up(value: float, decimals: int = 2) -> str:
+    """Away from zero."""
+    return f"{np.copysign(np.ceil(abs(value) * 10**decimals - 1e-6), value) / 10**decimals:.{decimals}f}"
+
+
+def _down(value: float, decimals: int = 1) -> str:
+    return f"{np.floor(value * 10**decimals + 1e-6) / 10**decimals:.{decimals}f}"
+
+
+def headlines(table: pd.DataFrame) -> pd.DataFrame:
+    """One line an arm, over all its estimands, with Monte Carlo errors in brackets."""
+    lines = []
+    for arm, rows in table.groupby(arm_labels(table), sort=False):
+        biased, thin, loose = (
+            rows.loc[at] for at in (rows["bias"].abs().idxmax(), rows["cov"].idxmin(), rows["ucov"].idxmin())
+        )
+        lines.append(
+            {
+                "": arm,
+                "data sets": f"{rows['datasets'].max():,}",
+                "failed": rows["failed"].max(),
+                "largest bias": f"{_up(abs(biased['bias']))} ({_up(biased['bias_mcse'])})",
+                "mean ESE": f"{_up(rows['ese'].mean())} ({_up(rows['ese_mcse'].mean())})",
+                "mean ASE": _up(rows["ase"].mean()),
+                "mean coverage": _down(rows["cov"].mean()),
+                "with normal quantiles": _down(rows["cov_normal"].mean()),
+                "lowest coverage": f"{_down(thin['cov'])} ({_up(thin['cov_mcse'], 1)})",
+                "lowest band coverage": f"{_down(loose['ucov'])} ({_up(loose['ucov_mcse'], 1)})",
+            }
+        )
+    return pd.DataFrame(lines)
+
+
+def _beside_paper() -> pd.DataFrame:
+    def cell(row: Any) -> str:
+        return f"{_up(row.bias)} / {_up(row.ese)} / {_down(row.cov)} / {_down(row.ucov)}"
+
+    native = _results("paper-native")
+    in_r = native[_ROW].merge(_results("paper-r").query("analysis != 'default'"))
+    published = [
+        f"{r.paper_bias:g} / {r.paper_ese:g} / {r.paper_cov:g} / {r.paper_ucov:g}" for r in native.itertuples()
+    ]
+    columns = {"truth": native["truth"].map("{:.2f}".format), "published truth": native["paper_truth"]}
+    columns |= {"published": published, "R learners": [*map(cell, in_r.itertuples())]}
+    return native[_ROW].assign(**columns, native=[*map(cell, native.itertuples())])
+
+
+def _truths() -> pd.DataFrame:
+    table = _results("truths")
+    return pd.DataFrame(
+        {
+            "true values": [len(table)],
+            "largest gap": _up(table["gap"].abs().max() / 100, 4),
+            "largest Monte Carlo error of ours": _up(table["truth_se"].max() / 100, 4),
+        }
+    )
+
+
+def _interference() -> pd.DataFrame:
+    table = _results("interference")
+    table["rejected, %"] = [f"{row.rejected:.1f} ({_up(row.mcse, 1)})" for row in table.itertuples()]
+    return table.drop(columns=["rejected", "mcse"]).rename(columns={"datasets": "data sets"})
+
+
+def _cholera() -> pd.DataFrame:
+    r, native = (_results(f"synthetic-cholera-{name}") for name in ("r", "native"))
+    table = r[["effect per 1,000 at 360 days", "published, real data", "truth, synthetic"]]
+    return table.assign(**{"R learners, synthetic": r["estimate"], "native, synthetic": native["estimate"]})
+
+
+def _benchmarks(stages: bool) -> pd.DataFrame:
+    table = _results("benchmarks")
+    of_stage = table["measure"].str.startswith("stage: ")
+    if not stages:
+        return table[~of_stage].assign(value=table["value"].map("{:.3g}".format))
+    by_stage = table[of_stage].assign(stage=table["measure"].str.removeprefix("stage: "))
+    wide = by_stage.pivot_table("value", "case", "stage", sort=False)
+    return wide.map("{:.1f}".format).reset_index()
+
+
+_SPECIAL: dict[str, Callable[[], pd.DataFrame]] = {
+    "beside-paper": _beside_paper,
+    "truths": _truths,
+    "authors": lambda: _results("authors").map(lambda cell: f"{cell:.2g}" if isinstance(cell, float) else cell),
+    "interference": _interference,
+    "cholera": _cholera,
+    "benchmarks": lambda: _benchmarks(stages=False),
+    "stages": lambda: _benchmarks(stages=True),
+}
