@@ -49,7 +49,7 @@ main <- function(description, mirror = "", lib = "") {
   repos <- if (nzchar(mirror)) c(CRAN = mirror) else default_mirror()
   lib <- if (nzchar(lib)) lib else default_library()
   dir.create(lib, recursive = TRUE, showWarnings = FALSE)
-  .libPaths(c(lib, .libPaths()))
+  .libPaths(c(lib, .libPaths()), include.site = FALSE)
   requirements <- read_requirements(description)
   for (name in unmet(requirements)) {
     message("Installing ", name, " into ", lib)

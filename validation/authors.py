@@ -40,15 +40,20 @@ def literal_table(name: str, authors: bool) -> pd.DataFrame:
     return table.assign(PCL=table["est"] - z * table["se"], PCU=table["est"] + z * table["se"])
 
 
+def mirror_table(name: str) -> pd.DataFrame:
+    """The same from `nps.estimator`, which fits its own models in R."""
+    policy, bounded = TABLES[name]
+    x, (thetas, reference) = ["x1", "x2"], GRIDS[policy]
+    options: dict[str, Any] = {f"{model}fit_method": "para" for model in "TCA"}
+    options |= {"bounding": bounded, "folds": "fold", "seed": 1}
+    return nps.estimator(FOLDER / "data.csv", x, x, x, policy, TAUS, thetas, reference, **options).table
+
+
 def comparison() -> pd.DataFrame:
     """The largest gap in estimates and standard errors, for each table and each pair of programs. It needs R."""
     rows = []
-    for name, (policy, bounded) in TABLES.items():
-        x, (thetas, reference) = ["x1", "x2"], GRIDS[policy]
-        options: dict[str, Any] = {f"{model}fit_method": "para" for model in "TCA"}
-        options |= {"bounding": bounded, "folds": "fold", "seed": 1}
-        ours = nps.estimator(FOLDER / "data.csv", x, x, x, policy, TAUS, thetas, reference, **options).table
-        theirs = pd.read_csv(FOLDER / f"{name}.csv")
+    for name in TABLES:
+        ours, theirs = mirror_table(name), pd.read_csv(FOLDER / f"{name}.csv")
         pairs = (literal_table(name, True), theirs), (ours, literal_table(name, False)), (ours, theirs)
         rows.append((name, *(largest_gap(*pair, ["est", "se"]) for pair in pairs)))
     gaps = ["literal (their conventions) to theirs", "package to literal (exact)", "package to theirs"]

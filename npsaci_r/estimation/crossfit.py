@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import joblib
+import numpy as np
 from tqdm import tqdm
 
 from npsaci_r.estimation.checks import FoldChecks
@@ -44,7 +45,7 @@ def cross_fit(plan: Plan, n_jobs: int, client: Any, progress: bool | None) -> Cr
         mininterval=0.1 if progress or sys.stderr.isatty() else 30,
         smoothing=0,
     )
-    with bar, closing(_results(plan, n_jobs, client)) as results:  # type: ignore[type-var]
+    with bar, np.errstate(over="ignore", invalid="ignore"), closing(_results(plan, n_jobs, client)) as results:  # type: ignore[type-var]
         for result in results:
             for combiner, summary in zip(gathered.combiners, result.summaries, strict=True):
                 combiner.add(summary)

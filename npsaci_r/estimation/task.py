@@ -30,7 +30,8 @@ class TaskResult:
 def run_task(plan: Plan, task: Task) -> TaskResult:
     stopwatch = Stopwatch()
     # One thread a task: workers do not oversubscribe the cores, and sums do not depend on their number.
-    with threadpool_limits(1):
+    # Weights that overflow are refused by name once the scores are gathered.
+    with threadpool_limits(1), np.errstate(over="ignore", invalid="ignore"):
         with stopwatch.stage("features"):
             fitted = fit_nuisances(plan, task, stopwatch)
         with stopwatch.stage("residuals"):

@@ -56,7 +56,7 @@ class SplitCombiner:
         add_product(draws.reshape(len(draws), -1), np.transpose(multiplier_means), offsets)
 
         order = np.argsort(np.concatenate(clusters))
-        fold_of_cluster = np.repeat(np.arange(self._folds, dtype=np.int32), [len(each) for each in clusters])[order]
+        fold_of_cluster = np.repeat(np.arange(self._folds), [len(each) for each in clusters])[order]
         self._splits.append((estimate, np.maximum(variance, 0), third, fourth, fold_of_cluster))
         if scores[0] is not None:
             self._scores.append(np.concatenate(scores)[order])

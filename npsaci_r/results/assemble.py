@@ -27,6 +27,7 @@ from npsaci_r.results.result import Result
 from npsaci_r.results.scores import ClusterScores
 from npsaci_r.results.tables import tabulate
 
+_LARGEST_SCORE = 1e18  # its square still fits the single precision of large bootstraps
 _PLAN_SETTINGS = (
     "folds",
     "splits",
@@ -94,11 +95,11 @@ def _result(
     settings: dict[str, Any],
 ) -> Result:
     for policy, each in zip(policies, splits, strict=True):
-        if (broken := ~np.isfinite(each.fourth_moment[:, :, :3]).all(axis=(0, 2, 3))).any():
+        if (broken := ~(each.fourth_moment[:, :, :3] < _LARGEST_SCORE**4).all(axis=(0, 2, 3))).any():
             raise FitError(
                 f"The positivity assumption fails for {policy.name} at {listing(policy.grid[broken])}: some "
-                "weights are too large to compute with. Use bounded=True, weights='exposure', or values nearer the "
-                "observed coverage."
+                "weights are too large to compute with. Use values nearer the observed coverage, or a treatment "
+                "model with fewer covariates."
             )
     stopwatch = Stopwatch()
     with stopwatch.stage("bands"):

@@ -78,7 +78,7 @@ def _write_parquet(path: Path, table: pd.DataFrame, document: dict[str, Any] | N
 def _write_rds(path: Path, table: pd.DataFrame, document: dict[str, Any] | None) -> None:
     import rdata
 
-    texts = {name: table[name].astype("string") for name in table.select_dtypes(exclude="number")}
+    texts = {name: table[name].astype("string[python]") for name in table.select_dtypes(exclude="number")}
     plain = table.assign(**texts).set_axis(pd.RangeIndex(1, len(table) + 1))
     converted = rdata.conversion.convert_python_to_r_data(plain)
     if document:

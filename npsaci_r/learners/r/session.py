@@ -16,6 +16,8 @@ from npsaci_r.arrays import Array
 
 # R has one thread, whereas a Dask worker may run tasks on several.
 _ONE_CALLER = threading.Lock()
+# Starting R sets these. With R's library path, a Python started later can load another Python's library and fail.
+_NOT_FOR_CHILDREN = ("LD_LIBRARY_PATH", "DYLD_FALLBACK_LIBRARY_PATH", "R_DEFAULT_PACKAGES")
 
 
 class RError(RuntimeError):
@@ -25,6 +27,7 @@ class RError(RuntimeError):
 @functools.cache
 def _started() -> tuple[Any, Any]:
     """rpy2's low-level interface, which has no per-thread converters, and an environment with our R code."""
+    inherited = {name: os.environ.get(name) for name in _NOT_FOR_CHILDREN}
     os.environ.setdefault("R_DEFAULT_PACKAGES", "stats,utils,methods")
     interrupt = signal.getsignal(signal.SIGINT)
     with warnings.catch_warnings():
@@ -32,6 +35,9 @@ def _started() -> tuple[Any, Any]:
         from rpy2 import rinterface
 
         rinterface.initr()
+    for name, value in inherited.items():
+        os.environ.pop(name, None)
+        os.environ.update({} if value is None else {name: value})
     if threading.current_thread() is threading.main_thread() and interrupt is not None:
         signal.signal(signal.SIGINT, interrupt)
     code = rinterface.baseenv["new.env"](parent=rinterface.baseenv["asNamespace"]("stats"))

@@ -1,0 +1,81 @@
+"""A small synthetic cohort, and quick analyses of it."""
+
+import subprocess
+
+import numpy as np
+import pandas as pd
+from sklearn.linear_model import LogisticRegression
+
+import npsaci_r as nps
+from npsaci_r.learners.models import Propensity
+from npsaci_r.learners.r.environment import find_rscript
+
+COLUMNS = {"cluster": "id", "time": "Y", "event": "D", "treatment": "A", "covariates": ["x1", "x2"]}
+QUICK = nps.Learners(nps.SurvivalForest(ntree=8), nps.SurvivalForest(ntree=8), LogisticRegression())
+
+
+def small_cohort(clusters=60, sizes=(1, 6), seed=0):
+    """Whole days with many ties. Whoever is left after day 8 has the event on day 9."""
+    rng = np.random.default_rng(seed)
+    cluster = np.repeat(np.arange(clusters), rng.integers(sizes[0], sizes[1] + 1, clusters))
+    x1, x2 = rng.normal(size=len(cluster)).round(3), rng.integers(2, size=len(cluster))
+    own = (0.5 * x1 + rng.normal(0, 0.5, clusters)[cluster] + rng.normal(size=len(cluster)) > 0).astype(int)
+    event = np.minimum(np.ceil(rng.exponential(6 * np.exp(0.6 * own - 0.4 * x1))), 9)
+    censoring = np.ceil(rng.exponential(14, len(cluster)))
+    censoring[censoring > 8] = 99
+    columns = {"id": cluster, "Y": np.minimum(event, censoring), "D": (event <= censoring).astype(int), "A": own}
+    return pd.DataFrame(columns | {"x1": x1, "x2": x2, "fold": cluster % 2})
+
+
+def fit(data, **options):
+    defaults = {"policy": nps.TypeB([0.3, 0.5, 0.7], 0.5), "outcome": nps.Risk([3, 6]), "learners": QUICK}
+    return nps.estimate(data, **COLUMNS | defaults | {"folds": 2, "seed": 1, "bootstrap": 200} | options)
+
+
+def same(first, second):
+    pd.testing.assert_frame_equal(first.table, second.table, check_exact=True)
+    return True
+
+
+def cell(table, estimand, theta, tau=None):
+    rows = table[(table["estimand"] == estimand) & np.isclose(table["theta"], theta)]
+    (index,) = (rows if tau is None else rows[rows["tau"] == tau]).index
+    return table.loc[index]
+
+
+def warned(result, *words):
+    return any(all(word in message for word in words) for message in result.diagnostics.warnings)
+
+
+def run_r(code, folder=None):
+    done = subprocess.run([find_rscript(), "-e", code], cwd=folder, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+class KnownTreatment:
+    """A treatment model that is given, not fitted: linear in the first covariate."""
+
+    def __init__(self, slope=0.5, sd=0.5, link="probit", intercept=0.0):
+        self.slope, self.sd, self.link, self.intercept = slope, sd, link, intercept
+
+    def describe(self):
+        return {"name": "known", **vars(self)}
+
+    def fit_treatment(self, data, seed):
+        return Propensity(self.intercept + self.slope * data.new_features[:, 0], self.link, self.sd)
+
+
+class Recording:
+    """A survival learner that keeps what it was given and what it fitted, fold by fold."""
+
+    def __init__(self, learner):
+        self.learner, self.given, self.models = learner, [], []
+
+    def describe(self):
+        return self.learner.describe()
+
+    def fit_survival(self, data, seed):
+        self.given.append(data)
+        self.models.append(self.learner.fit_survival(data, seed))
+        return self.models[-1]

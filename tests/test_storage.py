@@ -1,0 +1,91 @@
+import json
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import npsaci_r as nps
+from tests.helpers import cell, fit, run_r, same
+
+SUFFIXES = ["csv", "parquet", "rds"]
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_a_saved_result_opens_whole(data, tmp_path, suffix):
+    policies = [nps.TypeB([0.3, 0.6], 0.5, name="=größe"), nps.TPB(0.4)]
+    result = fit(data, policy=policies, splits=2, keep_scores=True)
+    result.save(tmp_path / f"out.{suffix}")
+    loaded = nps.load(tmp_path / f"out.{suffix}")
+    assert same(loaded, result) and loaded.settings == result.settings
+    assert repr(loaded) == repr(result) and repr(loaded.diagnostics) == repr(result.diagnostics)
+    for view in (
+        lambda each: each.effects("ratio", "both"),
+        lambda each: each.interference_test("band"),
+        lambda each: each.contrast(("TPB", 0.4), ("=größe", 0.3)),
+        nps.Result.scores,
+    ):
+        pd.testing.assert_frame_equal(view(loaded), view(result))
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_a_result_without_tests_or_learners_opens(data, tmp_path, suffix):
+    result = nps.ipcw(
+        data, cluster="id", time="Y", event="D", treatment="A", policy=nps.TypeB(0.5), outcome=nps.Risk(3)
+    )
+    result.save(tmp_path / f"out.{suffix}")
+    assert repr(nps.load(tmp_path / f"out.{suffix}")) == repr(result)
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_format_1_still_opens(suffix):
+    folder = Path(__file__).parent / "data"
+    loaded = nps.load(folder / f"result-format-1.{suffix}")
+    pd.testing.assert_frame_equal(loaded.table, pd.read_csv(folder / "result-format-1.csv"))
+    assert loaded.seed == 1 and len(loaded.scores()) == 40 and "Effective clusters" in repr(loaded)
+
+
+def test_other_tools_read_the_table(result, tmp_path):
+    for suffix, read in (("csv", pd.read_csv), ("parquet", pd.read_parquet)):
+        result.save(tmp_path / f"out.{suffix}")
+        pd.testing.assert_frame_equal(read(tmp_path / f"out.{suffix}"), result.table)
+
+
+@pytest.mark.r
+def test_r_reads_the_rds(result, tmp_path):
+    result.save(tmp_path / "out.rds")
+    code = 'd <- readRDS("out.rds"); cat(class(d), nrow(d), sprintf("%.17g", subset(d, estimand == "de")$est[1]))'
+    kind, rows, value = run_r(code, tmp_path).split()
+    assert (kind, int(rows), float(value)) == ("data.frame", 42, cell(result.table, "de", 0.3, 3)["est"])
+
+
+def test_text_never_runs_as_a_formula(data, tmp_path):
+    fit(data, policy=nps.TypeB(0.5, name="=1+1")).save(tmp_path / "out.csv")
+    table = pd.read_csv(tmp_path / "out.csv")
+    assert set(table["policy"]) == {"'=1+1"} and table["PCL"].min() < 0
+
+
+def test_what_cannot_be_loaded_says_why(result, tmp_path):
+    path, companion = tmp_path / "out.csv", tmp_path / "out.csv.json"
+    result.save(path)
+    path.write_text(path.read_text().replace("mu_0", "edited"))
+    with pytest.raises(nps.InputError, match="has changed since"):
+        nps.load(path)
+    assert same(nps.load(companion), result)
+    companion.write_text(json.dumps({"format_version": 99}))
+    with pytest.raises(nps.InputError, match="format version 99"):
+        nps.load(path)
+    companion.write_text("{")
+    with pytest.raises(nps.InputError, match="damaged"):
+        nps.load(path)
+
+
+def test_a_failed_save_keeps_the_old_file(result, tmp_path, monkeypatch):
+    def full_disk(path, *_):
+        path.write_text("half")
+        raise OSError("No space left on device")
+
+    (tmp_path / "out.parquet").write_text("old")
+    monkeypatch.setattr("npsaci_r.results.storage._write_parquet", full_disk)
+    with pytest.raises(OSError, match="No space"):
+        result.save(tmp_path / "out.parquet")
+    assert [each.read_text() for each in tmp_path.iterdir()] == ["old"]
