@@ -16,8 +16,6 @@ from npsaci_r.datasets import PaperDesign
 from npsaci_r.messages import NpsaciError, RUnavailableError
 from validation.studies import STUDIES, Scenario
 
-_TRUTH_PEOPLE = 2_500_000
-
 
 def run_study(name: str, datasets: int, folder: Path, jobs: int, seed: int, cache: Path | None) -> pd.DataFrame:
     """Every analysis of every data set: its table, its tests, or the error that stopped it."""
@@ -35,7 +33,9 @@ def run_study(name: str, datasets: int, folder: Path, jobs: int, seed: int, cach
     return pd.concat(map(pd.read_parquet, paths.values()), ignore_index=True)
 
 
-def true_values(name: str, scenario: Scenario, folder: Path, people: int = _TRUTH_PEOPLE) -> pd.DataFrame:
+def true_values(name: str, scenario: Scenario, folder: Path, people: int | None = None) -> pd.DataFrame:
+    """The truth, as a mean over about this many drawn people."""
+    people = people or (2_500_000 if STUDIES[name].beside_paper else 600_000)
     path = _scenario_folder(folder, name, scenario) / f"truth-{people}.parquet"
     if not path.exists():
         design = scenario.design

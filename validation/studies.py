@@ -125,7 +125,7 @@ STUDIES = {
                 PaperDesign(),
                 _ALPHAS,
                 _RISK,
-                {f"r = {r}": analysis(subsample=r) for r in (10, 20, 50, 100, 200, 500)} | {"exact": analysis()},
+                {f"r = {r}": analysis(subsample=r) for r in (10, 50, 100, 500)} | {"exact": analysis()},
             )
         ],
     ),
@@ -134,8 +134,8 @@ STUDIES = {
         [Scenario(f"sd {sd:g}", PaperDesign(intercept_sd=sd), _ALPHAS, _RISK) for sd in (0, 0.5, 1, 2)],
     ),
     "sizes": Study(
-        "Cluster sizes and kinds of weights",
-        [Scenario(name, PaperDesign(sizes=sizes), _ALPHAS, _RISK, _BOTH_WEIGHTS) for name, sizes in _SIZES.items()],
+        "Cluster sizes and kinds of weights, with 100 clusters",
+        [Scenario(name, PaperDesign(100, sizes), _ALPHAS, _RISK, _BOTH_WEIGHTS) for name, sizes in _SIZES.items()],
     ),
     "designs": Study(
         "Two other designs, with CIPS and restricted means",

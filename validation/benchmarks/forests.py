@@ -20,7 +20,7 @@ from validation.benchmarks.scale import Row
 
 # A design, and how many of its clusters train the forests: as many as in a fold of the paper's analyses.
 _SETTINGS = {"simulation": (PaperDesign(600), 100), "cholera": (CholeraDesign(), 4500)}
-_DATA_SETS = 5
+_DATA_SETS = 4
 
 
 def native_against_rfsrc() -> Iterator[Row]:

@@ -1,0 +1,34 @@
+# Every target makes its own environment in .venv on first use.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint r validate
+
+demo: .venv/.package
+	$(BIN)/npsaci demo
+
+test: .venv/.tools
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+
+lint: .venv/.tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# Installs the rpy2 that fits the R on the PATH, and the R packages of DESCRIPTION.
+r: .venv/.package
+	$(BIN)/npsaci install-r-deps --rpy2
+	$(BIN)/npsaci doctor
+
+validate: .venv/.tools
+	$(BIN)/python -m validation quick
+
+.venv/.package: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed: make PYTHON=...")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+.venv/.tools: .venv/.package
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	touch $@
