@@ -49,6 +49,12 @@ def test_uncorrected_limits_are_normal(data, level):
     np.testing.assert_allclose(table["PCU"] - table["est"], stats.norm.ppf((1 + level) / 2) * table["se"], atol=1e-12)
 
 
+def test_a_tpb_contrast_that_no_cluster_informs_has_one_degree_of_freedom(data):
+    data.loc[~data["id"].duplicated(), "A"] = 1
+    row = cell(fit(data, policy=nps.TPB(0.1)).table, "oe", 0.1, 3)
+    assert (row["PCU"] - row["est"]) / row["se"] == pytest.approx(stats.t.ppf(0.975, 1))
+
+
 def test_limits_nest(result):
     both = result.bands("both")
     for table in (result.table, result.bands("tau")):

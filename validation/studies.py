@@ -67,7 +67,7 @@ STUDIES = {
         "The paper's tables, native learners",
         [Scenario("paper", PaperDesign(), PAPER_POLICIES, PAPER_RISKS)],
         datasets=1000,
-        seed=2,  # the native defaults were chosen on the data sets of seed 1
+        seed=3,  # the defaults and the small-sample correction were chosen on the data sets of seeds 1 and 2
         beside_paper=True,
     ),
     "paper-r": Study(

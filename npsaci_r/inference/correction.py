@@ -34,6 +34,14 @@ class Correction:
         degrees = np.clip(2 * clusters / np.maximum(kurtosis - 1, 2), 1, max(clusters - 1, 1))
         return cls(degrees, np.minimum(skew / clusters, 1))
 
+    def carried_by(self, informative: Array, clusters: int) -> "Correction":
+        """No less than the correction for a count of this many clusters, plus one.
+
+        Sample moments cannot show a rare kind of cluster that happens to be absent, but the count does.
+        """
+        skew = 1 / (informative + 1) - 1 / clusters  # a Poisson count's, brought to 0 where every cluster counts
+        return Correction(np.minimum(self.degrees, informative + 1), np.maximum(self.skew, skew))
+
     def __getitem__(self, cells: Any) -> "Correction":
         return Correction(self.degrees[cells], self.skew[cells])
 

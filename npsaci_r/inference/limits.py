@@ -45,7 +45,10 @@ class Surface:
 class PolicyInference:
     """Medians over splits for one policy. `shown` leaves out a reference value that is not on the grid."""
 
-    def __init__(self, splits: SplitEstimates, reference: int, shown: int, small_sample: bool) -> None:
+    def __init__(
+        self, splits: SplitEstimates, reference: int, shown: int, small_sample: bool, informative: Array | None = None
+    ) -> None:
+        self._informative = informative
         self._splits, self._reference, self._shown, self._small_sample = splits, reference, shown, small_sample
 
     def difference(self, name: str, columns: slice) -> Surface:
@@ -97,4 +100,8 @@ class PolicyInference:
         if not self._small_sample:
             return Correction.none(splits.variance[cells].shape[1:])
         moments = splits.variance[cells], splits.third_moment[cells], splits.fourth_moment[cells]
-        return Correction.from_moments(*moments, splits.cluster_count)
+        correction = Correction.from_moments(*moments, splits.cluster_count)
+        if self._informative is None:
+            return correction
+        is_contrast = name in ("oe", "se_1", "se_0")
+        return correction.carried_by(self._informative[int(is_contrast), :, None], splits.cluster_count)

@@ -71,6 +71,10 @@ class Policy(ABC):
         """One for each parameter that `for_cohort` estimated: they give the delta-method term."""
         return []
 
+    def informative_clusters(self, cohort: Cohort) -> Array | None:
+        """If only some clusters inform a value: how many do for its means, and for its contrasts, as (2, values)."""
+        return None
+
     def cautions(self, cohort: Cohort) -> list[str]:
         return []
 

@@ -38,6 +38,12 @@ class TPB(CountPolicy):
             )
         return self
 
+    def informative_clusters(self, cohort: Cohort) -> Array:
+        """Means rest on the clusters that meet a bound, and contrasts also on those that meet one bound alone."""
+        meeting = self._clusters_meeting(cohort)
+        reference = meeting[self.reference_index]
+        return np.array([meeting, np.minimum(np.abs(meeting - reference), np.minimum(meeting, reference))])
+
     def cautions(self, cohort: Cohort) -> list[str]:
         meeting = self._clusters_meeting(cohort)
         rare = (meeting < _FEW_CLUSTERS) & (meeting < cohort.cluster_count / 2)

@@ -103,7 +103,7 @@ def _result(
             )
     stopwatch = Stopwatch()
     with stopwatch.stage("bands"):
-        estimates, tests, by_split = tabulate(policies, outcomes, splits, options)
+        estimates, tests, by_split = tabulate(cohort, policies, outcomes, splits, options)
     settings["seconds"] |= stopwatch.seconds
     settings |= dataclasses.asdict(options) | _description(cohort, policies, outcomes, columns)
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from npsaci_r.arrays import Array
+from npsaci_r.data.cohort import Cohort
 from npsaci_r.estimation.arguments import InferenceOptions
 from npsaci_r.inference import estimands
 from npsaci_r.inference.interference import contrast_test, horizontal_line_test
@@ -22,12 +23,19 @@ _TEST_COLUMNS = ["policy", "outcome", "estimand", "method", "tau", "statistic", 
 
 
 def tabulate(
-    policies: list[Policy], outcomes: OutcomeColumns, splits: list[SplitEstimates], options: InferenceOptions
+    cohort: Cohort,
+    policies: list[Policy],
+    outcomes: OutcomeColumns,
+    splits: list[SplitEstimates],
+    options: InferenceOptions,
 ) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
     """Every estimate on both scales with all its multipliers; the interference tests; each split's means."""
     estimates, tests, by_split = [], [], []
     for policy, fitted in zip(policies, splits, strict=True):
-        inference = PolicyInference(fitted, policy.reference_index, len(policy.values), options.small_sample)
+        informative = policy.informative_clusters(cohort)
+        inference = PolicyInference(
+            fitted, policy.reference_index, len(policy.values), options.small_sample, informative
+        )
         for outcome, columns in zip(outcomes.outcomes, outcomes.slices, strict=True):
             for name in estimands.NAMES if policy.is_distribution else ("mu", "oe"):
                 labels = {"policy": policy.name, "outcome": outcome.name, "estimand": name}
