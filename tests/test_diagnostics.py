@@ -46,8 +46,10 @@ def test_warnings_are_python_warnings_and_are_printed(data):
         (lambda data: (data.index % 3 == 0) & (data["id"] % 4 > 0), "treated share that no cluster shows"),
     ],
 )
-def test_positivity_is_named(treatment, words):
-    assert warned(fit(small_cohort(60, (3, 3)).assign(A=treatment)), "positivity", words)
+def test_positivity_is_named(treatment, words, capsys):
+    result = fit(small_cohort(60, (3, 3)).assign(A=treatment))
+    result.interference_test()
+    assert warned(result, "positivity", words) and "positivity warning" in capsys.readouterr().err
 
 
 @pytest.mark.r("survival")

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from npsaci_r.inference.estimands import EFFECTS
-from npsaci_r.messages import InputError, require_choice
+from npsaci_r.messages import InputError, notify, require_choice
 from npsaci_r.results import storage, summary, tables
 from npsaci_r.results.diagnostics import Diagnostics
 from npsaci_r.results.scores import ClusterScores
@@ -87,6 +87,8 @@ class Result:
         tests = self._tests[self._tests["method"] == method]
         if tests.empty:
             raise InputError("The test of interference needs a policy with at least two values.")
+        if any("positivity" in warning for warning in self.diagnostics.warnings):
+            notify("This result has a positivity warning, so the test may reflect the models' extrapolation alone.")
         return tests.reset_index(drop=True)
 
     def plot(self, kind: str | None = None, **options: Any) -> "Figure":
