@@ -9,6 +9,7 @@ import time
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -22,7 +23,7 @@ from validation.studies import PAPER_POLICIES, PAPER_RISKS
 
 def _timed(learners: str, seed: int, clusters: int = 200) -> tuple[float, nps.Result]:
     data = nps.datasets.simulation(clusters, seed=seed)
-    columns = COLUMNS | {"covariates": list(data.columns[4:])}
+    columns: dict[str, Any] = COLUMNS | {"covariates": list(data.columns[4:])}
     began = time.process_time()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", nps.NpsaciWarning)
