@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from validation.summary import arm_labels
+from validation.summary import arm_labels, worse_than_paper
 
 RESULTS = Path(__file__).parent / "results"
 PAGES = [Path(__file__).parents[1] / "docs" / name for name in ("validation.md", "performance.md")]
@@ -76,13 +76,17 @@ def _beside_paper() -> pd.DataFrame:
         return f"{_up(row.bias)} / {_up(row.ese)} / {_down(row.cov)} / {_down(row.ucov)}"
 
     native = _results("paper-native")
-    in_r = native[_ROW].merge(_results("paper-r").query("analysis != 'default'"))
+    in_r = native[_ROW].merge(_at_papers_settings())
     published = [
         f"{r.paper_bias:g} / {r.paper_ese:g} / {r.paper_cov:g} / {r.paper_ucov:g}" for r in native.itertuples()
     ]
     columns = {"truth": native["truth"].map("{:.2f}".format), "published truth": native["paper_truth"]}
     columns |= {"published": published, "R learners": [*map(cell, in_r.itertuples())]}
     return native[_ROW].assign(**columns, native=[*map(cell, native.itertuples())])
+
+
+def _at_papers_settings() -> pd.DataFrame:
+    return _results("paper-r").query("analysis != 'default'")
 
 
 def _truths() -> pd.DataFrame:
@@ -120,6 +124,7 @@ def _benchmarks(stages: bool) -> pd.DataFrame:
 
 _SPECIAL: dict[str, Callable[[], pd.DataFrame]] = {
     "beside-paper": _beside_paper,
+    "worse-than-paper": lambda: worse_than_paper(_at_papers_settings()).round(2),
     "truths": _truths,
     "authors": lambda: _results("authors").map(lambda cell: f"{cell:.2g}" if isinstance(cell, float) else cell),
     "interference": _interference,

@@ -16,7 +16,7 @@ def summarise(study: Study, records: pd.DataFrame, truth: pd.DataFrame) -> pd.Da
     """One row for each arm and estimand, times 100. A failed fit counts as a miss for coverage.
 
     A band covers when it holds the truth at every policy value of the grid. `cov_normal` is the coverage without the
-    small-sample correction.
+    small-sample correction, and `ucov_loose` is the paper's band coverage, for which 95% of the grid is enough.
     """
     attempts = records.groupby(ARM, sort=False)["dataset"].nunique().rename("datasets")
     rows = records[records["est"].notna()].merge(truth, on=["scenario", *CELL])
@@ -28,7 +28,8 @@ def summarise(study: Study, records: pd.DataFrame, truth: pd.DataFrame) -> pd.Da
         in_band=rows["truth"].between(rows["UCL"], rows["UCU"]),
     )
     band = [*ARM, "dataset", "policy", "outcome", "estimand", "tau"]
-    rows["in_band"] = rows.groupby(band)["in_band"].transform("all")
+    share_held = rows.groupby(band)["in_band"].transform("mean")
+    rows = rows.assign(in_band=share_held == 1, mostly_in_band=share_held >= 0.95)
 
     table = rows.groupby([*ARM, *CELL], sort=False).agg(
         fitted=("est", "size"),
@@ -40,16 +41,17 @@ def summarise(study: Study, records: pd.DataFrame, truth: pd.DataFrame) -> pd.Da
         cov=("covered", "sum"),
         cov_normal=("covered_normal", "sum"),
         ucov=("in_band", "sum"),
+        ucov_loose=("mostly_in_band", "sum"),
     )
     table = table.reset_index().join(attempts, on=ARM)
     table["failed"] = table["datasets"] - table["fitted"]
     table["bias_mcse"] = np.sqrt(table["ese"] ** 2 / table["fitted"] + table["truth_se"] ** 2)
     table["ese_mcse"] = table["ese"] / np.sqrt(2 * (table["fitted"] - 1))
-    for name in ("cov", "cov_normal", "ucov"):
+    for name in ("cov", "cov_normal", "ucov", "ucov_loose"):
         table[name] /= table["datasets"]
         table[f"{name}_mcse"] = np.sqrt(table[name] * (1 - table[name]) / table["datasets"])
     figures = ["truth", "bias", "bias_mcse", "ase", "ese", "ese_mcse", "cov", "cov_mcse", "ucov", "ucov_mcse"]
-    figures.append("cov_normal")
+    figures += ["cov_normal", "ucov_loose"]
     table[figures] *= 100
     table = table[[*ARM, *CELL, "datasets", "failed", *figures]]
     return beside_paper(table) if study.beside_paper else table
@@ -60,6 +62,24 @@ def beside_paper(table: pd.DataFrame) -> pd.DataFrame:
     published = pd.read_csv(Path(__file__).parent / "reference" / "paper_tables.csv").drop(columns="printed_as")
     keys = ["policy", "theta", "tau", "estimand"]
     return published.set_index(keys).add_prefix("paper_").reset_index().merge(table, on=keys)
+
+
+def worse_than_paper(table: pd.DataFrame) -> pd.DataFrame:
+    """The figures that are worse than the paper's by over two Monte Carlo errors of the difference.
+
+    The paper has 1,000 data sets, and rounds coverage up to a whole percent.
+    """
+    both = np.sqrt(1 + table["datasets"] / 1000)
+    found = []
+    for ours, theirs in (("bias", "bias"), ("ese", "ese"), ("cov", "cov"), ("ucov_loose", "ucov")):
+        published = table[f"paper_{theirs}"]
+        if "cov" in ours:
+            excess, error = published - 0.5 - table[ours], np.sqrt(published * (100 - published) / table["datasets"])
+        else:
+            excess, error = table[ours].abs() - published.abs(), table[f"{ours}_mcse"]
+        rows = table[["policy", "theta", "tau", "estimand"]].assign(figure=ours, ours=table[ours], published=published)
+        found.append(rows.assign(errors=excess / (error * both)).query("errors > 2"))
+    return pd.concat(found, ignore_index=True)
 
 
 def truths_beside_paper(truth: pd.DataFrame) -> pd.DataFrame:
