@@ -80,7 +80,7 @@ def estimate(
         level: The confidence level.
         bands: Whether `UCL` and `UCU` are uniform over policy values ("theta"), times ("tau") or "both".
         bootstrap: The number of multiplier draws behind bands and tests.
-        small_sample: Widen limits where a few clusters carry the estimate; False gives the paper's normal quantiles.
+        small_sample: Widen limits where a few clusters carry the estimate; False gives the paper's limits and bands.
         keep_scores: Keep the cluster scores however large they are, and save them with the result.
         event_value: The value of `event` that marks an event, if it is none of the usual ones.
         treated_value: Likewise for `treatment`.
@@ -121,6 +121,7 @@ def estimate(
         peer_covariates=require_flag("peer_covariates", peer_covariates),
         censoring_floor=arguments.fraction("censoring_floor", censoring_floor),
         bootstrap=bootstrap,
+        small_sample=inference.small_sample,
         keep_scores=require_flag("keep_scores", keep_scores)
         or arguments.scores_are_small(cohort, policies, outcomes, splits),
         cache=cache_folder,

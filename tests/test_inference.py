@@ -5,21 +5,36 @@ from scipy import stats
 import npsaci_r as nps
 from npsaci_r.inference.correction import Correction
 from npsaci_r.inference.limits import PolicyInference
+from npsaci_r.inference.multipliers import Multipliers
 from npsaci_r.inference.splits import from_scores
 from tests.helpers import cell, fit
 
 
-def surface_of(scores, name="mu"):
+def surface_of(scores, name="mu", normal=False):
     """From scores shaped (clusters, values, taus), the same for the three means."""
     means = np.repeat(scores[None, :, :, None], 3, axis=3)
-    splits = from_scores(means, (np.arange(len(scores)) % 2)[None], 0, 8000, seed=1)
+    splits = from_scores(means, (np.arange(len(scores)) % 2)[None], 0, Multipliers(8000, seed=1, normal=normal))
     return PolicyInference(splits, 0, scores.shape[1], small_sample=False).difference(name, slice(None))
 
 
-def test_bands_over_independent_cells_are_sidaks():
-    critical = surface_of(np.random.default_rng(0).normal(size=(3000, 6, 3))).multipliers(0.95)
+@pytest.mark.parametrize("normal", [False, True])
+def test_bands_over_independent_cells_are_sidaks(normal):
+    critical = surface_of(np.random.default_rng(0).normal(size=(3000, 6, 3)), normal=normal).multipliers(0.95)
     for band, cells in (("theta", 6), ("tau", 3), ("both", 18)):
         np.testing.assert_allclose(critical[band], stats.norm.ppf((1 + 0.95 ** (1 / cells)) / 2), atol=0.06)
+
+
+def test_normal_multipliers_keep_a_band_wide_where_few_clusters_carry_it():
+    scores = np.kron(np.eye(20), [[1], [-1]])[..., None]  # two clusters a cell, so signs give at most sqrt(2)
+    signs, normal = (surface_of(scores, normal=each).multipliers(0.95)["theta"] for each in (False, True))
+    np.testing.assert_allclose(signs, stats.norm.ppf(0.975))
+    np.testing.assert_allclose(normal, stats.norm.ppf((1 + 0.95 ** (1 / 20)) / 2), atol=0.06)
+
+
+@pytest.mark.parametrize("normal", [False, True])
+def test_a_cluster_keeps_its_multipliers_in_any_company(normal):
+    multipliers = Multipliers(100, seed=1, normal=normal)
+    np.testing.assert_array_equal(multipliers.of(np.array([7, 2])), multipliers.of(np.arange(9))[:, [7, 2]])
 
 
 def test_bands_over_identical_cells_are_pointwise():

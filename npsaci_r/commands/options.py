@@ -62,7 +62,7 @@ FITTING = [
     option("--level", type=float, help="The confidence level. Default: 0.95."),
     option("--bands", type=Choice(["theta", "tau", "both"]), help="What bands are uniform over. Default: theta."),
     option("--bootstrap", type=int, help="Multiplier draws for bands and tests. Default: 1000."),
-    option("--small-sample/--no-small-sample", default=None, help="Corrected quantiles (default), or normal ones."),
+    option("--small-sample/--no-small-sample", default=None, help="Corrected limits (default), or the paper's."),
     option("--keep-scores", is_flag=True, help="Save the cluster scores with the result."),
 ]
 RUNNING = [

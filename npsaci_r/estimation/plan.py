@@ -7,6 +7,7 @@ import numpy as np
 
 from npsaci_r.arrays import Array
 from npsaci_r.data.cohort import Cohort
+from npsaci_r.inference.multipliers import Multipliers
 from npsaci_r.learners.choice import Learners
 from npsaci_r.outcomes import OutcomeColumns
 from npsaci_r.policies.base import Policy
@@ -40,6 +41,7 @@ class Plan:
     peer_covariates: bool
     censoring_floor: float
     bootstrap: int
+    small_sample: bool
     keep_scores: bool
     cache: Path | None
 
@@ -50,6 +52,9 @@ class Plan:
         """A seed small enough for R, independent across streams, splits and folds."""
         sequence = np.random.SeedSequence(self.seed, spawn_key=(_STREAMS.index(stream), *indices))
         return int(sequence.generate_state(1)[0] % (2**31 - 2)) + 1
+
+    def multipliers(self) -> Multipliers:
+        return Multipliers(self.bootstrap, self.seed_for("bootstrap"), normal=self.small_sample)
 
     def fold_of_cluster(self, split: int) -> Array:
         if self.cohort.given_folds is not None:

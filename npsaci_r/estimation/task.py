@@ -83,13 +83,7 @@ def _score(
     )
     subsampling = Subsampling(plan.subsample, plan.seed_for("subsample", task.split, task.fold))
     streams = [
-        ScoreStream(
-            policy.reference_index,
-            plan.cohort.cluster_count,
-            plan.bootstrap,
-            plan.seed_for("bootstrap"),
-            plan.keep_scores,
-        )
+        ScoreStream(policy.reference_index, plan.cohort.cluster_count, plan.multipliers(), plan.keep_scores)
         for policy in plan.policies
     ]
     weights, propensity = [WeightCheck(len(policy.grid)) for policy in plan.policies], PropensityCheck()

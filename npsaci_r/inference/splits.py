@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from npsaci_r.arrays import Array
+from npsaci_r.inference.multipliers import Multipliers
 from npsaci_r.inference.summaries import FoldSummary, ScoreStream, add_product, moments_about
 
 
@@ -69,14 +70,14 @@ class SplitCombiner:
         return SplitEstimates(estimate, variance, third, fourth, self._draws, scores, fold_of_cluster)
 
 
-def from_scores(scores: Array, fold_of_cluster: Array, reference: int, draws: int, seed: int) -> SplitEstimates:
+def from_scores(scores: Array, fold_of_cluster: Array, reference: int, multipliers: Multipliers) -> SplitEstimates:
     """The same from scores held in memory, shaped (splits, clusters, values, 3, columns)."""
     folds = int(fold_of_cluster.max()) + 1
     combiner = SplitCombiner(folds)
     for split_scores, split_folds in zip(scores, fold_of_cluster, strict=True):
         for fold in range(folds):
             clusters = np.flatnonzero(split_folds == fold)
-            stream = ScoreStream(reference, len(split_folds), draws, seed, keep_scores=True)
+            stream = ScoreStream(reference, len(split_folds), multipliers, keep_scores=True)
             stream.add(clusters, split_scores[clusters])
             combiner.add(stream.summary())
     return combiner.finish()

@@ -12,6 +12,7 @@ from scipy.linalg import blas
 
 from npsaci_r.arrays import Array
 from npsaci_r.inference.estimands import DEFINITIONS, all_estimands
+from npsaci_r.inference.multipliers import Multipliers
 
 _BLOCK_CLUSTERS = 256
 _SINGLE_PRECISION_FROM = 5_000_000  # scores; rounding then is still far below the bootstrap's own noise
@@ -30,27 +31,16 @@ class FoldSummary:
     scores: Array | None
 
 
-def multipliers(clusters: Array, draws: int, seed: int) -> Array:
-    """Rademacher signs (draws, clusters). A cluster keeps its signs in every split, and for every policy."""
-    words = -(-draws // 64)
-    bits = np.empty((len(clusters), words), dtype="<u8")
-    generator = np.random.PCG64(seed)
-    start = generator.state
-    for row, cluster in enumerate(clusters.tolist()):
-        generator.state = start
-        bits[row] = generator.advance(cluster * words).random_raw(words)
-    return np.unpackbits(bits.view(np.uint8), axis=1)[:, :draws].T.astype(np.int8) * 2 - 1
-
-
 class ScoreStream:
     """Takes one policy's scores in one fold, shaped (clusters, values, 3, columns), in any number of pieces."""
 
-    def __init__(self, reference: int, cluster_count: int, draws: int, seed: int, keep_scores: bool) -> None:
-        self._reference, self._cluster_count, self._draws, self._seed = reference, cluster_count, draws, seed
+    def __init__(self, reference: int, cluster_count: int, multipliers: Multipliers, keep_scores: bool) -> None:
+        self._reference, self._cluster_count, self._multipliers = reference, cluster_count, multipliers
+        self._draws = multipliers.draws
         self._kept: list[Array] | None = [] if keep_scores else None
         self._clusters: list[Array] = []
         self._waiting: list[tuple[Array, Array]] = []
-        self._multiplier_sum = np.zeros(draws)
+        self._multiplier_sum = np.zeros(self._draws)
 
     def add(self, clusters: Array, scores: Array) -> None:
         if not self._clusters:
@@ -74,9 +64,9 @@ class ScoreStream:
         if self._waiting:
             clusters, centred = (np.concatenate(part) for part in zip(*self._waiting, strict=True))
             self._waiting = []
-            signs = multipliers(clusters, self._draws, self._seed)
-            self._multiplier_sum += signs.sum(axis=1)
-            add_product(self._multiplied, signs, centred)
+            drawn = self._multipliers.of(clusters)
+            self._multiplier_sum += drawn.sum(axis=1)
+            add_product(self._multiplied, drawn, centred)
 
     def summary(self) -> FoldSummary:
         self._multiply()

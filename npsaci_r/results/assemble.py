@@ -17,6 +17,7 @@ from npsaci_r.estimation.crossfit import CrossFit
 from npsaci_r.estimation.ipcw import IpcwFit
 from npsaci_r.estimation.plan import Plan
 from npsaci_r.estimation.stopwatch import Stopwatch
+from npsaci_r.inference.multipliers import Multipliers
 from npsaci_r.inference.splits import SplitEstimates, from_scores
 from npsaci_r.messages import FitError, NpsaciWarning, listing, notify
 from npsaci_r.outcomes import OutcomeColumns, Risk
@@ -77,7 +78,7 @@ def from_ipcw(
     }
     one_fold = np.zeros((1, fit.cohort.cluster_count), dtype=int)
     estimates = [
-        from_scores(scores[None], one_fold, policy.reference_index, bootstrap, seed)
+        from_scores(scores[None], one_fold, policy.reference_index, Multipliers(bootstrap, seed, normal=False))
         for policy, scores in zip(fit.policies, fit.scores, strict=True)
     ]
     return _result(fit.cohort, fit.policies, fit.outcomes, estimates, [fit.checks], [], columns, options, settings)

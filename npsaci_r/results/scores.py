@@ -9,6 +9,7 @@ import pandas as pd
 from npsaci_r.arrays import Array
 from npsaci_r.data.cohort import Cohort
 from npsaci_r.inference.limits import PolicyInference
+from npsaci_r.inference.multipliers import Multipliers
 from npsaci_r.inference.splits import SplitEstimates, from_scores
 from npsaci_r.messages import InputError, listing, require_choice
 from npsaci_r.policies.base import Policy
@@ -55,7 +56,8 @@ class ClusterScores:
         """The estimates table of `first` against `second`, as the overall effect of a policy with those two values."""
         (top, top_label), (bottom, bottom_label) = self._select(first, settings), self._select(second, settings)
         pair = np.repeat(np.stack([top, bottom], axis=2)[:, :, :, None, :], 3, axis=3)
-        splits = from_scores(pair, self.fold_of_cluster, 1, settings["bootstrap"], settings["bootstrap_seed"])
+        multipliers = Multipliers(settings["bootstrap"], settings["bootstrap_seed"], normal=settings["small_sample"])
+        splits = from_scores(pair, self.fold_of_cluster, 1, multipliers)
         inference = PolicyInference(splits, reference=1, shown=1, small_sample=settings["small_sample"])
         blocks, start = [], 0
         for name, outcome in settings["outcomes"].items():
