@@ -100,13 +100,16 @@ def _distributions(cohort: Cohort) -> Figure:
 def _stability(result: nps.Result) -> Figure:
     figure = Figure(layout="constrained")
     means = result.diagnostics.splits.query("policy == 'TypeB' and estimand == 'mu' and tau <= @_LAST_SHOWN_DAY")
-    axes = panels(figure, 1, 3, sharey=True)[0]
-    for panel, alpha in zip(axes, _SHOWN_VALUES["TypeB"], strict=True):
+    risks, gaps = panels(figure, 2, 3, sharey="row")
+    for risk, gap, alpha in zip(risks, gaps, _SHOWN_VALUES["TypeB"], strict=True):
+        by_split = 1000 * means[means["theta"] == alpha].pivot(index="tau", columns="split", values="est")
         for count in (count for count in (1, 3, 5, 10, 15) if count <= result.settings["splits"]):
-            rows = means[(means["theta"] == alpha) & (means["split"] <= count)]
-            panel.plot(1000 * rows.groupby("tau")["est"].median(), linewidth=1, label=f"S = {count}")
-        panel.set_title(f"TypeB $\\alpha$ = {alpha}", fontsize=9)
-        panel.set_xlabel("Days")
-    axes[0].set_ylabel("Risk per 1,000")
-    legend(figure, axes[0])
+            curve = by_split.iloc[:, :count].median(axis=1)
+            risk.plot(curve, linewidth=1, label=f"S = {count}")
+            gap.plot(curve - by_split.median(axis=1), linewidth=1)  # the curves themselves can lie on one another
+        risk.set_title(f"TypeB $\\alpha$ = {alpha}", fontsize=9)
+        gap.set_xlabel("Days")
+    risks[0].set_ylabel("Risk per 1,000")
+    gaps[0].set_ylabel("Less the median of all splits")
+    legend(figure, risks[0])
     return figure
