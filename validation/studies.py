@@ -9,7 +9,7 @@ import numpy as np
 
 import npsaci_r as nps
 from npsaci_r.arrays import Array
-from npsaci_r.datasets import Design, PaperDesign, VaccineDesign
+from npsaci_r.datasets import CholeraDesign, Design, PaperDesign, VaccineDesign
 from validation.designs import RareDesign, StepsDesign
 
 Analysis = Callable[..., Any]
@@ -157,6 +157,11 @@ STUDIES = {
                 nps.Risk(360),
             )
         ],
+    ),
+    "cohorts": Study(
+        "Many draws of the synthetic cholera cohort",
+        [Scenario("cholera", CholeraDesign(), [nps.TypeB([0.3, 0.6], 0.45), nps.TPB([0, 0.5])], nps.Risk(360))],
+        datasets=100,
     ),
     "interference": Study(
         "The test of interference",
