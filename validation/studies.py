@@ -62,6 +62,12 @@ _SIZES: dict[str, Any] = {
 # Laplace's approximation takes glmer 11 s a fit with this many covariates; nAGQ = 0 takes a fiftieth of that.
 _PARAMETRIC = nps.Learners("parametric", "parametric", nps.Glmer(nAGQ=0))
 
+
+def _steps(name: str, clusters: int, **options: Any) -> Scenario:
+    outcomes = [nps.Risk(2), nps.RMST(4)]
+    return Scenario(name, StepsDesign(clusters), _OWN_POLICIES, outcomes, {"default": analysis(**options)})
+
+
 STUDIES = {
     "paper-native": Study(
         "The paper's tables, native learners",
@@ -140,10 +146,9 @@ STUDIES = {
     "designs": Study(
         "Two other designs, with CIPS and restricted means",
         [
-            *(
-                Scenario(f"steps, {count} clusters", StepsDesign(count), _OWN_POLICIES, [nps.Risk(2), nps.RMST(4)])
-                for count in (400, 1200)
-            ),
+            _steps("steps, 400 clusters", 400),
+            _steps("steps, 400 clusters, 5 folds", 400, folds=5),
+            _steps("steps, 1200 clusters", 1200),
             Scenario("rare", RareDesign(), _OWN_POLICIES, [nps.Risk(90), nps.RMST(90)]),
         ],
     ),
