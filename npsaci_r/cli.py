@@ -2,6 +2,7 @@
 
 import os
 import sys
+import threading
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -85,6 +86,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except click.ClickException as error:
         return _failed(error.format_message(), 2)
     except click.Abort:
+        _let_queues_close()
         return _failed("Interrupted.", 130)
     except NpsaciError as error:
         return _failed(str(error), 1)
@@ -92,6 +94,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _failed("Out of memory. Use fewer workers or a coarser grid.", 1)
     except OSError as error:
         return _failed(f"{error.strerror}: {os.fspath(error.filename)}" if error.filename else str(error), 1)
+
+
+def _let_queues_close() -> None:
+    """The stopped workers' queue is freed by a daemon thread. If exit cuts that short, joblib warns of a leak."""
+    for thread in threading.enumerate():
+        if thread.name == "QueueFeederThread":
+            thread.join(timeout=1)
 
 
 def _failed(message: str, status: int) -> int:

@@ -49,6 +49,17 @@ def test_a_dead_worker_is_a_clear_error(data):
         fit(data, learners=with_treatment(Dying()), n_jobs=2)
 
 
+class Interrupted(KnownTreatment):
+    def fit_treatment(self, data, seed):
+        signal.raise_signal(signal.SIGINT)
+        return super().fit_treatment(data, seed)
+
+
+def test_workers_leave_ctrl_c_to_the_parent(data):
+    signalled = fit(data, learners=with_treatment(Interrupted()), n_jobs=2)
+    assert same(signalled, fit(data, learners=with_treatment(KnownTreatment())))
+
+
 @pytest.fixture(scope="module")
 def client():
     options = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}

@@ -1,5 +1,6 @@
 """Running every task, here or on workers, and gathering the results in a fixed order."""
 
+import signal
 import sys
 import warnings
 from collections import Counter
@@ -58,13 +59,20 @@ def cross_fit(plan: Plan, n_jobs: int, client: Any, progress: bool | None) -> Cr
     return gathered
 
 
+def _ignore_ctrl_c() -> None:
+    """A terminal sends Ctrl-C to the workers too. The parent stops them, so they need print no tracebacks."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
 def _results(plan: Plan, n_jobs: int, client: Any) -> Iterator[TaskResult]:
     tasks = plan.tasks()
     deaths: tuple[type[BaseException], ...] = (BrokenProcessPool,)
     with ExitStack() as stack:
         if client is None:
             # loky starts fresh interpreters, as R needs: it does not survive a fork.
-            stack.enter_context(joblib.parallel_config("loky", inner_max_num_threads=1, max_nbytes=None))
+            stack.enter_context(
+                joblib.parallel_config("loky", inner_max_num_threads=1, max_nbytes=None, initializer=_ignore_ctrl_c)
+            )
             n_jobs = min(joblib.effective_n_jobs(n_jobs), len(tasks))
         else:
             from distributed import KilledWorker
