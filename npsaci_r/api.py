@@ -100,6 +100,7 @@ def estimate(
     subsample = require_whole("subsample", subsample or 0, 0)
     splits, bootstrap = require_whole("splits", splits, 1), require_whole("bootstrap", bootstrap, 100)
     n_jobs = arguments.worker_count(n_jobs)
+    arguments.check_client(client)
     policies, outcomes = arguments.request(policy, outcome, bootstrap)
 
     cohort = build_cohort(as_frame(data), columns)

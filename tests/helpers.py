@@ -1,5 +1,7 @@
 """A small synthetic cohort, and quick analyses of it."""
 
+import os
+import signal
 import subprocess
 
 import numpy as np
@@ -12,6 +14,8 @@ from npsaci_r.learners.r.environment import find_rscript
 
 COLUMNS = {"cluster": "id", "time": "Y", "event": "D", "treatment": "A", "covariates": ["x1", "x2"]}
 QUICK = nps.Learners(nps.SurvivalForest(ntree=8), nps.SurvivalForest(ntree=8), LogisticRegression())
+FIT = "fit data.csv --cluster id --time Y --event D --treatment A --covariates x1,x2 --thetas 0.3,0.5,0.7 "
+FIT += "--reference 0.5 --taus 3,6 --learners native --folds 2 --seed 1 --bootstrap 200 --out out.csv "
 
 
 def small_cohort(clusters=60, sizes=(1, 6), seed=0):
@@ -64,6 +68,26 @@ class KnownTreatment:
 
     def fit_treatment(self, data, seed):
         return Propensity(self.intercept + self.slope * data.new_features[:, 0], self.link, self.sd)
+
+
+class Dying(KnownTreatment):
+    """Kills its process: every time, or once if it has a file in which to note that."""
+
+    def __init__(self, note=None):
+        super().__init__()
+        self.note = note
+
+    def fit_treatment(self, data, seed):
+        if self.note is not None:
+            try:
+                os.close(os.open(self.note, os.O_CREAT | os.O_EXCL))
+            except FileExistsError:
+                return super().fit_treatment(data, seed)
+        os.kill(os.getpid(), signal.SIGKILL)
+
+
+def with_treatment(learner):
+    return nps.Learners(QUICK.event, QUICK.censoring, learner)
 
 
 class Recording:

@@ -41,6 +41,15 @@ def worker_count(n_jobs: Any) -> int:
     return int(n_jobs)
 
 
+def check_client(client: Any) -> None:
+    if client is None:
+        return
+    if not hasattr(client, "nthreads") or not hasattr(client, "submit"):
+        raise InputError(f"client must be a Dask client, such as distributed.Client(address), not {client!r}.")
+    if client.status != "running":
+        raise InputError(f"The Dask client is {client.status}. Connect a new one.")
+
+
 def request(policy: Any, outcome: Any, bootstrap: int) -> tuple[list[Policy], list[Outcome]]:
     policies = _named_list(policy, Policy, "policy", "TypeB([0.3, 0.6])")
     outcomes = _named_list(outcome, Outcome, "outcome", "Risk([180, 360])")
