@@ -4,11 +4,11 @@ import pytest
 from scipy.special import ndtr
 
 import npsaci_r as nps
-from tests.helpers import QUICK, KnownTreatment, fit, run_r, small_cohort, warned
+from tests.helpers import KnownTreatment, fit, run_r, small_cohort, warned, with_treatment
 
 
 def test_weights_are_summarised_as_defined(data):
-    learners = nps.Learners(QUICK.event, QUICK.censoring, KnownTreatment(sd=0))
+    learners = with_treatment(KnownTreatment(sd=0))
     row = fit(data, policy=nps.TypeB(0.3), learners=learners, folds="fold").diagnostics.weights.iloc[0]
     pi = ndtr(0.5 * data["x1"])
     weights = pd.Series(np.where(data["A"], 0.3 / pi, 0.7 / (1 - pi))).groupby(data["id"]).prod()

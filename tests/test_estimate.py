@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import npsaci_r as nps
-from tests.helpers import QUICK, KnownTreatment, Recording, cell, fit, same, small_cohort
+from tests.helpers import QUICK, KnownTreatment, Recording, cell, fit, same, small_cohort, with_treatment
 
 EVERY_POLICY = [nps.TypeB([0.4, 0.6]), nps.TPB([0, 0.4]), nps.CIPS([1, 2]), nps.PPSS([0.4, 0.5], index="coverage")]
 
@@ -135,7 +135,7 @@ def test_awkward_data_are_ordinary_cases(data, case, learners):
 
 @pytest.mark.parametrize("intercept", [-3, -25])
 def test_weights_too_large_to_compute_with_are_refused(intercept):
-    learners = nps.Learners(QUICK.event, QUICK.censoring, KnownTreatment(sd=0, intercept=intercept))
+    learners = with_treatment(KnownTreatment(sd=0, intercept=intercept))
     with pytest.raises(nps.FitError, match=r"positivity assumption fails for TPB at 0\.5"):
         fit(small_cohort(20, (40, 50)), policy=nps.TPB([0, 0.5]), learners=learners)
 
