@@ -4,6 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from npsaci_r.compile_cache import ensure_compile_cache as _ensure_compile_cache
+from npsaci_r.released_paths import install as _keep_released_paths
 
 __version__ = "0.1.0"
 
@@ -13,21 +14,25 @@ if TYPE_CHECKING:
     from npsaci_r.api import ipcw as ipcw
     from npsaci_r.checking import check_data as check_data
     from npsaci_r.compat import estimator as estimator
-    from npsaci_r.data.read import read_data as read_data
-    from npsaci_r.estimation.confounding import Confounding as Confounding
+    from npsaci_r.data.formats.read import read_data as read_data
+    from npsaci_r.designs.as_assigned import AsAssigned as AsAssigned
+    from npsaci_r.designs.trial_designs import Bernoulli as Bernoulli
+    from npsaci_r.designs.trial_designs import Blocked as Blocked
+    from npsaci_r.designs.trial_designs import ClusterRandomized as ClusterRandomized
+    from npsaci_r.designs.trial_designs import TwoStage as TwoStage
     from npsaci_r.learners.choice import Learners as Learners
-    from npsaci_r.learners.native.ensemble import TreatmentEnsemble as TreatmentEnsemble
-    from npsaci_r.learners.native.forest import SurvivalForest as SurvivalForest
-    from npsaci_r.learners.native.hazard import HazardRegression as HazardRegression
-    from npsaci_r.learners.native.stack import TreatmentStack as TreatmentStack
     from npsaci_r.learners.r.bart import Dbarts as Dbarts
     from npsaci_r.learners.r.bart import OffsetDbarts as OffsetDbarts
-    from npsaci_r.learners.r.forest import RandomForestSRC as RandomForestSRC
     from npsaci_r.learners.r.parametric import Coxph as Coxph
     from npsaci_r.learners.r.parametric import Glmer as Glmer
+    from npsaci_r.learners.r.random_forest_src import RandomForestSRC as RandomForestSRC
     from npsaci_r.learners.response.in_r import Glm as Glm
-    from npsaci_r.learners.response.stack import ResponseStack as ResponseStack
-    from npsaci_r.learners.survival_stack import SurvivalStack as SurvivalStack
+    from npsaci_r.learners.response.response_stack import ResponseStack as ResponseStack
+    from npsaci_r.learners.survival.hazard_regression import HazardRegression as HazardRegression
+    from npsaci_r.learners.survival.survival_forest import SurvivalForest as SurvivalForest
+    from npsaci_r.learners.survival.survival_stack import SurvivalStack as SurvivalStack
+    from npsaci_r.learners.treatment.ensemble import TreatmentEnsemble as TreatmentEnsemble
+    from npsaci_r.learners.treatment.treatment_stack import TreatmentStack as TreatmentStack
     from npsaci_r.messages import FitError as FitError
     from npsaci_r.messages import InputError as InputError
     from npsaci_r.messages import NpsaciError as NpsaciError
@@ -38,44 +43,40 @@ if TYPE_CHECKING:
     from npsaci_r.outcomes import MeanTime as MeanTime
     from npsaci_r.outcomes import Risk as Risk
     from npsaci_r.outcomes import Transformed as Transformed
-    from npsaci_r.policies.as_assigned import AsAssigned as AsAssigned
     from npsaci_r.policies.cips import CIPS as CIPS
     from npsaci_r.policies.custom import CustomPolicy as CustomPolicy
     from npsaci_r.policies.custom import CustomWeights as CustomWeights
     from npsaci_r.policies.custom import independent_table as independent_table
-    from npsaci_r.policies.designs import Bernoulli as Bernoulli
-    from npsaci_r.policies.designs import Blocked as Blocked
-    from npsaci_r.policies.designs import ClusterRandomized as ClusterRandomized
-    from npsaci_r.policies.designs import TwoStage as TwoStage
     from npsaci_r.policies.ppss import PPSS as PPSS
     from npsaci_r.policies.tpb import TPB as TPB
     from npsaci_r.policies.type_b import AllOrNone as AllOrNone
     from npsaci_r.policies.type_b import TypeB as TypeB
     from npsaci_r.results.result import Result as Result
     from npsaci_r.results.result import load as load
+    from npsaci_r.sensitivity.confounding import Confounding as Confounding
 
 # Names are imported on first use, which keeps `import npsaci_r` and `npsaci --help` quick.
 _NAMES_BY_MODULE = {
     "api": ["estimate", "ipcw"],
     "checking": ["check_data"],
     "compat": ["estimator"],
-    "data.read": ["read_data"],
-    "estimation.confounding": ["Confounding"],
+    "data.formats.read": ["read_data"],
+    "sensitivity.confounding": ["Confounding"],
     "learners.choice": ["Learners"],
-    "learners.native.ensemble": ["TreatmentEnsemble"],
-    "learners.native.forest": ["SurvivalForest"],
-    "learners.native.hazard": ["HazardRegression"],
-    "learners.native.stack": ["TreatmentStack"],
+    "learners.treatment.ensemble": ["TreatmentEnsemble"],
+    "learners.survival.survival_forest": ["SurvivalForest"],
+    "learners.survival.hazard_regression": ["HazardRegression"],
+    "learners.treatment.treatment_stack": ["TreatmentStack"],
     "learners.r.bart": ["Dbarts", "OffsetDbarts"],
-    "learners.r.forest": ["RandomForestSRC"],
+    "learners.r.random_forest_src": ["RandomForestSRC"],
     "learners.response.in_r": ["Glm"],
-    "learners.response.stack": ["ResponseStack"],
+    "learners.response.response_stack": ["ResponseStack"],
     "learners.r.parametric": ["Coxph", "Glmer"],
-    "learners.survival_stack": ["SurvivalStack"],
+    "learners.survival.survival_stack": ["SurvivalStack"],
     "messages": ["FitError", "InputError", "NpsaciError", "NpsaciWarning", "RUnavailableError"],
     "outcomes": ["RMST", "Mean", "MeanTime", "Risk", "Transformed"],
-    "policies.as_assigned": ["AsAssigned"],
-    "policies.designs": ["Bernoulli", "Blocked", "ClusterRandomized", "TwoStage"],
+    "designs.as_assigned": ["AsAssigned"],
+    "designs.trial_designs": ["Bernoulli", "Blocked", "ClusterRandomized", "TwoStage"],
     "policies.cips": ["CIPS"],
     "policies.custom": ["CustomPolicy", "CustomWeights", "independent_table"],
     "policies.ppss": ["PPSS"],
@@ -87,6 +88,7 @@ _MODULE_OF = {name: module for module, names in _NAMES_BY_MODULE.items() for nam
 __all__ = ["datasets"]
 __all__ += _MODULE_OF
 _ensure_compile_cache()
+_keep_released_paths()
 
 
 def __getattr__(name: str) -> Any:

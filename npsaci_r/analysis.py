@@ -1,18 +1,20 @@
-"""An analysis behind any door. Making one checks everything that can be checked; running it fits."""
+"""An analysis behind any entry point. Making one checks everything that can be checked; running it fits."""
 
 import dataclasses
 import secrets
+from functools import partial
 from typing import Any
 
-from npsaci_r.data.check import Columns, build_cohort
+from npsaci_r.comparator.ipcw import fit_ipcw
+from npsaci_r.comparator.result import from_ipcw
+from npsaci_r.data.build import Columns, build_cohort
 from npsaci_r.data.cohort import ROLES, Cohort
-from npsaci_r.data.read import as_frame
-from npsaci_r.estimation import arguments, confounding
+from npsaci_r.data.formats.read import as_frame
+from npsaci_r.estimation import arguments
 from npsaci_r.estimation.averages import Target, averages
-from npsaci_r.estimation.cache import open_cache, remembered_seed
-from npsaci_r.estimation.crossfit import cross_fit
-from npsaci_r.estimation.ipcw import fit_ipcw
-from npsaci_r.estimation.plan import Plan
+from npsaci_r.estimation.nuisance.cache import open_cache, remembered_seed
+from npsaci_r.estimation.plan import CrossFitPlan
+from npsaci_r.estimation.running.cross_fitting import cross_fit
 from npsaci_r.learners.choice import Learners, choose_learners
 from npsaci_r.learners.response.choice import response_learner
 from npsaci_r.messages import InputError
@@ -20,6 +22,9 @@ from npsaci_r.options import DECLARED, Options
 from npsaci_r.results import assemble
 from npsaci_r.results.result import Result
 from npsaci_r.results.study import Study
+from npsaci_r.sensitivity import confounding
+from npsaci_r.sensitivity.adjustment import ConfoundingAdjustment
+from npsaci_r.sensitivity.tabulation import sensitivity_of
 
 
 def columns_of(options: Options) -> Columns:
@@ -58,7 +63,7 @@ class CrossFitAnalysis:
             )
         cache = None if options.cache is None else open_cache(options.cache)
         drawn = remembered_seed(cache) if cache and options.seed is None else secrets.randbelow(2**31)
-        self.plan = Plan(
+        self.plan = CrossFitPlan(
             cohort=cohort,
             assignment=study.assignment,
             targets=study.targets,
@@ -76,13 +81,14 @@ class CrossFitAnalysis:
             small_sample=options.small_sample,
             keep_scores=options.keep_scores or small,
             cache=cache,
-            confounding=options.confounding,
+            adjustment=options.confounding and ConfoundingAdjustment(options.confounding),
         )
 
     def run(self) -> Result:
         options = self.study.options
         fit = cross_fit(self.plan, options.n_jobs, options.client, options.progress)
-        return assemble.from_cross_fit(self.study, self.plan, fit)
+        supplements = {"tipping points": partial(sensitivity_of, self.study, self.plan, fit)}
+        return assemble.from_cross_fit(self.study, self.plan, fit, supplements if options.confounding else {})
 
 
 def _learners(options: Options, cohort: Cohort) -> Learners:
@@ -118,4 +124,4 @@ class IpcwAnalysis:
         study = self.study
         seed = secrets.randbelow(2**31) if study.options.seed is None else study.options.seed
         fit = fit_ipcw(study.cohort, study.policies, study.outcomes, study.options.censoring_model)
-        return assemble.from_ipcw(study, fit, seed)
+        return from_ipcw(study, fit, seed)

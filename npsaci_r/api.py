@@ -6,24 +6,24 @@ from collections.abc import Callable, Hashable, Sequence
 from typing import Any, TypeVar
 
 from npsaci_r.analysis import CrossFitAnalysis, IpcwAnalysis
-from npsaci_r.estimation.confounding import Confounding
+from npsaci_r.designs.trial_designs import TrialDesign
 from npsaci_r.learners.choice import Learners
 from npsaci_r.options import DECLARED, Covariates, Options, documentation
 from npsaci_r.outcomes import Outcome, Risk
 from npsaci_r.policies.base import Policy
-from npsaci_r.policies.designs import TrialDesign
 from npsaci_r.policies.type_b import TypeB
 from npsaci_r.results.result import Result
+from npsaci_r.sensitivity.confounding import Confounding
 
-Door = TypeVar("Door", bound=Callable[..., Result])
+EntryPoint = TypeVar("EntryPoint", bound=Callable[..., Result])
 
 
-def _documented(door: Door) -> Door:
+def _documented(entry_point: EntryPoint) -> EntryPoint:
     """End the docstring with the help of each option in the signature."""
-    options = documentation(name for name in inspect.signature(door).parameters if name in DECLARED)
+    options = documentation(name for name in inspect.signature(entry_point).parameters if name in DECLARED)
     data = "data: A data frame (pandas, polars, Arrow or rpy2) or a file's path, with one row a person."
-    door.__doc__ = f"{(door.__doc__ or '').rstrip()}\n\n    Args:\n        {data}\n{options}\n"
-    return door
+    entry_point.__doc__ = f"{(entry_point.__doc__ or '').rstrip()}\n\n    Args:\n        {data}\n{options}\n"
+    return entry_point
 
 
 @_documented

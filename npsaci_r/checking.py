@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 
 from npsaci_r.analysis import columns_of, study_of
-from npsaci_r.data.check import build_cohort
+from npsaci_r.data.build import build_cohort
+from npsaci_r.data.description import opening_lines
+from npsaci_r.data.formats.read import as_frame
 from npsaci_r.data.inventory import inventory
-from npsaci_r.data.read import as_frame
-from npsaci_r.data.reading import opening_lines
 from npsaci_r.messages import NpsaciWarning, listing, require_choice
 from npsaci_r.options import DECLARED, Options
 from npsaci_r.outcomes import Risk
-from npsaci_r.policies.ranges import supported_values
-from npsaci_r.policies.tables import MEANS
+from npsaci_r.policies.tables.count_tables import MEANS
 from npsaci_r.results.study import Study
+from npsaci_r.support.ranges import supported_values
 
 _WIDTH = 110
 

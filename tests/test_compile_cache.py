@@ -12,7 +12,7 @@ import npsaci_r
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="The folder's safety rests on POSIX modes.")
 CODE = (
-    "import numpy as np; from npsaci_r.learners.response.forest import _mean_of; "
+    "import numpy as np; from npsaci_r.learners.response.regression_forest import _mean_of; "
     "assert _mean_of(np.arange(4.0), np.array([1, 3])) == 2"
 )
 

@@ -9,7 +9,7 @@ from sklearn.linear_model import LinearRegression, LogisticRegression
 
 import npsaci_r as nps
 from npsaci_r import analysis
-from npsaci_r.results.plots import draw
+from npsaci_r.results.presentation.plots import draw
 from tests.helpers import QUICK, fit, small_trial
 
 

@@ -62,9 +62,9 @@ def test_the_table_keeps_its_columns(result):
 
 def test_signatures_help_and_flags_follow_the_declared_options():
     offered = set()
-    for door in (nps.estimate, nps.ipcw):
-        for name, each in list(inspect.signature(door).parameters.items())[1:]:
-            assert each.default in (each.empty, getattr(Options, name)) and f"{name}: " in door.__doc__
+    for entry_point in (nps.estimate, nps.ipcw):
+        for name, each in list(inspect.signature(entry_point).parameters.items())[1:]:
+            assert each.default in (each.empty, getattr(Options, name)) and f"{name}: " in entry_point.__doc__
             offered.add(name)
     assert offered == set(DECLARED)
     assert {f"--{name.replace('_', '-')}" for name in offered - {"client"}} - flags_of("fit") == set()

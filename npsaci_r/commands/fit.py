@@ -47,7 +47,7 @@ def fit_file(file: Path, given: dict[str, Any]) -> None:
         analysis = kind(data, Options(**arguments))
         output.check(analysis.study)
         result = analysis.run()
-    result.settings["keep_scores"] = bool(given["keep_scores"])
+    result.settings.keep_scores = bool(given["keep_scores"])
     result.diagnostics.warnings += repeated_flags()
     output.deliver(result)
 

@@ -17,8 +17,9 @@ from npsaci_r.atomic import replacing
 from npsaci_r.commands import destinations
 from npsaci_r.commands.parsing import contrast_side
 from npsaci_r.messages import InputError, NpsaciError, listing, notify, require_choice
-from npsaci_r.policies.tables import MEANS
-from npsaci_r.results import storage, summary
+from npsaci_r.policies.tables.count_tables import MEANS
+from npsaci_r.results import storage
+from npsaci_r.results.presentation import summary
 from npsaci_r.results.result import Result
 from npsaci_r.results.study import Study
 
@@ -135,7 +136,7 @@ class Output:
             storage.save(path, table)
 
     def _draw(self, result: Result, kind: str, path: Path) -> None:
-        from npsaci_r.results.plots import draw
+        from npsaci_r.results.presentation.plots import draw
 
         with replacing(path) as scratch:
             figure = draw(result, kind, per=self.per, time_unit=self.time_unit)
@@ -146,7 +147,7 @@ class Output:
         if name in ("effects", "tidy"):
             return getattr(result, name)(scale)
         if name == "contrast":
-            sides = ([_named(side, result.settings["policies"]) for side in pair] for pair in self.contrast)
+            sides = ([_named(side, result.settings.policies) for side in pair] for pair in self.contrast)
             return pd.concat([result.contrast(first, second, scale) for first, second in sides], ignore_index=True)
         if name == "tests":
             return pd.concat([result.interference_test(method) for method in ("contrast", "band")], ignore_index=True)
@@ -183,6 +184,6 @@ def _named(side: str, policies: Mapping[str, Any]) -> tuple[Any, ...]:
 def _rescue(result: Result) -> None:
     with suppress(OSError, NpsaciError):  # the first failure is the one to report
         path = Path(tempfile.mkdtemp(prefix="npsaci-")) / "estimates.csv"
-        result.settings["keep_scores"] = True
+        result.settings.keep_scores = True
         result.save(path)
         notify(f"The estimates are saved in {path}. To go on from them, run: npsaci show {path}")

@@ -8,7 +8,7 @@ import pandas as pd
 
 from npsaci_r.commands.parsing import column_names
 from npsaci_r.data.cohort import ROLES
-from npsaci_r.data.read import read_data
+from npsaci_r.data.formats.read import read_data
 
 
 def read_flagged(file: Path, given: dict[str, Any]) -> pd.DataFrame:

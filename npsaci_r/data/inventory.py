@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from npsaci_r.data.numerals import holds_dates, refuse_durations
+from npsaci_r.data.parsing.numerals import holds_dates, refuse_durations
+from npsaci_r.data.parsing.text import as_text, spelled
 from npsaci_r.data.source import Source
-from npsaci_r.data.text import as_text, spelled
 from npsaci_r.messages import InputError, listing
 
 _FEW = 4

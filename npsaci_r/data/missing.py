@@ -5,7 +5,7 @@ from collections.abc import Hashable
 import numpy as np
 
 from npsaci_r.arrays import Array
-from npsaci_r.data.text import rows_of
+from npsaci_r.data.parsing.text import rows_of
 from npsaci_r.messages import InputError, listing
 
 MISSING_CHOICES = ("error", "drop", "impute", "impute+drop")

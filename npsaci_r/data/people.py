@@ -8,14 +8,14 @@ import pandas as pd
 
 from npsaci_r.arrays import Array
 from npsaci_r.data import roles, values
+from npsaci_r.data.checks import codes, coding, labels, rows
 from npsaci_r.data.cohort import Covariate
 from npsaci_r.data.columns import Columns, as_list
 from npsaci_r.data.covariates import read_covariate
-from npsaci_r.data.doubts import codes, coding, labels, rows
-from npsaci_r.data.flags import Flag, read_binary, read_status
-from npsaci_r.data.numerals import parse_numbers
+from npsaci_r.data.parsing.flags import Flag, read_binary, read_status
+from npsaci_r.data.parsing.numerals import parse_numbers
+from npsaci_r.data.parsing.text import as_text
 from npsaci_r.data.source import Source
-from npsaci_r.data.text import as_text
 from npsaci_r.messages import InputError
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from npsaci_r.arrays import Array
-from npsaci_r.data.numerals import parse_numbers
-from npsaci_r.data.text import as_text, option, rows_of
+from npsaci_r.data.parsing.numerals import parse_numbers
+from npsaci_r.data.parsing.text import as_text, option, rows_of
 from npsaci_r.data.values import read_groups, read_numbers
 from npsaci_r.messages import InputError, listing
 

@@ -1,32 +1,23 @@
 """Checks of what is asked, against itself and against the data."""
 
 import copy
-from dataclasses import dataclass
 from typing import Any
 
 from npsaci_r.data.cohort import Cohort
+from npsaci_r.designs.as_assigned import AsAssigned
+from npsaci_r.designs.assignment import Assignment
+from npsaci_r.designs.trial_designs import TrialDesign
 from npsaci_r.estimation.averages import Average
 from npsaci_r.messages import InputError, require_whole
 from npsaci_r.options import Options
 from npsaci_r.outcomes import Mean, MeanTime, Outcome, OutcomeColumns
-from npsaci_r.policies.as_assigned import AsAssigned
-from npsaci_r.policies.assignment import Assignment
 from npsaci_r.policies.base import Policy
-from npsaci_r.policies.designs import TrialDesign
 
 MAX_GRID_SIDE = 2_000  # policy values in all, and times in all
 MAX_GRID_CELLS = 50_000
 MAX_BOOTSTRAP_CELLS = 100_000_000
 _MOST_HELD_SCORES = 300_000_000  # numbers, so 2.4 GB
 _SMALL_SCORES = 10_000_000
-
-
-@dataclass(frozen=True)
-class InferenceOptions:
-    level: float
-    bands: str
-    small_sample: bool
-    extrapolate: bool = False
 
 
 def question(options: Options) -> tuple[list[Policy], list[Outcome]]:

@@ -2,18 +2,18 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, Protocol
 
 import numpy as np
 
 from npsaci_r.arrays import Array
 from npsaci_r.data.cohort import Cohort
+from npsaci_r.designs.assignment import Assignment
 from npsaci_r.estimation.averages import Target
-from npsaci_r.estimation.confounding import Confounding
 from npsaci_r.inference.multipliers import Multipliers
 from npsaci_r.learners.choice import Learners
 from npsaci_r.outcomes import OutcomeColumns
-from npsaci_r.policies.assignment import Assignment
-from npsaci_r.policies.base import Policy
+from npsaci_r.policies.base import Policy, Subsampling
 
 _MOST_AVERAGED_SCORES = 125_000_000  # numbers in single precision, so 0.5 GB
 _STREAMS = ("folds", "event", "censoring", "treatment", "subsample", "bootstrap", "response")
@@ -28,8 +28,18 @@ class Task:
         return f"split {self.split + 1}, fold {self.fold + 1}"
 
 
+class Adjustment(Protocol):
+    """Further scores from the same fits, such as those of a sensitivity analysis."""
+
+    def scorer(self, regression: Any, residuals: Array, targets: list[Target], subsampling: Subsampling) -> Any:
+        """For one fold. It is given each scored batch by `add`, and returns its own sums from `finish`."""
+
+    def combiner(self, plan: "CrossFitPlan") -> Any:
+        """For the whole run. It is given each fold's sums by `add`, and returns the estimates from `finish`."""
+
+
 @dataclass(frozen=True)
-class Plan:
+class CrossFitPlan:
     """All that a task needs. A task's result is a function of this and of nothing else."""
 
     cohort: Cohort
@@ -49,7 +59,7 @@ class Plan:
     small_sample: bool
     keep_scores: bool
     cache: Path | None
-    confounding: Confounding | None = None
+    adjustment: Adjustment | None = None
 
     def tasks(self) -> list[Task]:
         return [Task(split, fold) for split in range(self.splits) for fold in range(self.folds)]

@@ -3,17 +3,17 @@
 import numpy as np
 
 from npsaci_r.arrays import Array
-from npsaci_r.inference.limits import Surface
+from npsaci_r.inference.intervals import EstimateGrid
 
 
-def contrast_test(spillover: Surface) -> tuple[Array, Array]:
+def contrast_test(spillover: EstimateGrid) -> tuple[Array, Array]:
     """Whether the band for the spillover effect holds 0. Statistics and p-values by tau, then for all at once."""
     t = np.divide(np.abs(spillover.estimate), spillover.se, out=np.zeros(spillover.se.shape), where=spillover.se > 0)
     testable = bool((spillover.se > 0).any() or not np.isnan(spillover.se).any())
     return _against_suprema(spillover.correction.as_normal(t).max(axis=0), spillover, testable)
 
 
-def horizontal_line_test(mean: Surface) -> tuple[Array, Array]:
+def horizontal_line_test(mean: EstimateGrid) -> tuple[Array, Array]:
     """The paper's test: whether the band for the mean holds a horizontal line.
 
     The statistic is the smallest critical value at which every two intervals overlap.
@@ -27,7 +27,7 @@ def horizontal_line_test(mean: Surface) -> tuple[Array, Array]:
     return _against_suprema(np.array(statistics), mean, np.isfinite(mean.se[:, 0]).sum() > 1)
 
 
-def _against_suprema(by_tau: Array, surface: Surface, testable: bool) -> tuple[Array, Array]:
+def _against_suprema(by_tau: Array, surface: EstimateGrid, testable: bool) -> tuple[Array, Array]:
     if not testable:
         return np.full(len(by_tau) + 1, np.nan), np.full(len(by_tau) + 1, np.nan)
     suprema = surface.statistics.max(axis=1)

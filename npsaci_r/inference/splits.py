@@ -7,7 +7,7 @@ import numpy as np
 from npsaci_r.arrays import Array
 from npsaci_r.inference.bootstrap import Draws
 from npsaci_r.inference.multipliers import Multipliers
-from npsaci_r.inference.summaries import FoldSummary, ScoreStream, moments_about
+from npsaci_r.inference.score_moments import FoldSummary, ScoreAccumulator, moments_about
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ def from_scores(scores: Array, fold_of_cluster: Array, reference: int, multiplie
     for split_scores, split_folds in zip(scores, fold_of_cluster, strict=True):
         for fold in range(folds):
             clusters = np.flatnonzero(split_folds == fold)
-            stream = ScoreStream(reference, len(split_folds), multipliers, keep_scores=True)
+            stream = ScoreAccumulator(reference, len(split_folds), multipliers, keep_scores=True)
             stream.add(clusters, split_scores[clusters])
             combiner.add(stream.summary())
     return combiner.finish()

@@ -6,16 +6,16 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from npsaci_r.data.cohort import ROLES
-from npsaci_r.learners.native.ensemble import TreatmentEnsemble
-from npsaci_r.learners.native.forest import SurvivalForest
-from npsaci_r.learners.native.hazard import HazardRegression
 from npsaci_r.learners.protocols import SurvivalLearner, TreatmentLearner
 from npsaci_r.learners.r.bart import Dbarts, OffsetDbarts
 from npsaci_r.learners.r.base import RLearner
 from npsaci_r.learners.r.environment import r_environment
-from npsaci_r.learners.r.forest import GroupedForestSRC, RandomForestSRC
 from npsaci_r.learners.r.parametric import Coxph, Glmer
-from npsaci_r.learners.survival_stack import SurvivalStack
+from npsaci_r.learners.r.random_forest_src import GroupedForestSRC, RandomForestSRC
+from npsaci_r.learners.survival.hazard_regression import HazardRegression
+from npsaci_r.learners.survival.survival_forest import SurvivalForest
+from npsaci_r.learners.survival.survival_stack import SurvivalStack
+from npsaci_r.learners.treatment.ensemble import TreatmentEnsemble
 from npsaci_r.messages import InputError, notify, require_choice
 
 # What makes a learner of event and censoring times, and what makes one of treatment.
@@ -78,7 +78,7 @@ def papers_learners(roles: list[str]) -> dict[str, Any]:
 
 
 def _treatment_stack(classifiers: Any = None) -> TreatmentLearner:
-    from npsaci_r.learners.native.stack import TreatmentStack  # scikit-learn is slow to load
+    from npsaci_r.learners.treatment.treatment_stack import TreatmentStack  # scikit-learn is slow to load
 
     return TreatmentStack(classifiers)
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from npsaci_r.arrays import Array, starts_of
 from npsaci_r.data.features import OWN_TREATMENT, PEER_SHARE
-from npsaci_r.learners import tree_walks
 from npsaci_r.learners.addends import Addend, at_every_count
+from npsaci_r.learners.trees import walking
 
 # Maps the features of people in clusters of one size to E[R(T)] as (people, own treatment, treated peers, columns).
 Regression = Callable[[Array, int], Array]
@@ -113,14 +113,14 @@ class Forest(SurvivalModel):
         )
 
     def curves(self, features: Array) -> Array:
-        return tree_walks.mean_of_leaves(*self._trees(), self.survival, np.ascontiguousarray(features))
+        return walking.mean_of_leaves(*self._trees(), self.survival, np.ascontiguousarray(features))
 
     def addends(self, values: Array) -> list[Addend]:
         leaf_means = values[-1] + (1 - self.survival) @ (values[:-1] - values[1:])
-        levels = partial(tree_walks.peer_levels, np.unique(self.threshold[self.feature == PEER_SHARE]))
+        levels = partial(walking.peer_levels, np.unique(self.threshold[self.feature == PEER_SHARE]))
 
         def at_levels(features: Array, size: int) -> Array:
-            return tree_walks.mean_at_levels(*self._trees(), leaf_means, np.ascontiguousarray(features), levels(size))
+            return walking.mean_at_levels(*self._trees(), leaf_means, np.ascontiguousarray(features), levels(size))
 
         return [Addend(at_levels, values.shape[1], levels)]
 

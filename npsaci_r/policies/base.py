@@ -9,10 +9,9 @@ import numpy as np
 from npsaci_r.arrays import Array
 from npsaci_r.data.cohort import Cohort
 from npsaci_r.messages import InputError, listing, require_grid
-from npsaci_r.policies.assignment import Assignment
-from npsaci_r.policies.batch import ClusterBatch
-from npsaci_r.policies.tables import PooledTable, ScaledTable, Table, TableByAllocation, TableByCount
-from npsaci_r.policies.weights import ObservedWeights
+from npsaci_r.policies.tables.batch import ClusterBatch
+from npsaci_r.policies.tables.count_tables import PooledTable, ScaledTable, Table, TableByAllocation, TableByCount
+from npsaci_r.policies.tables.weights import ObservedWeights
 
 
 @dataclass(frozen=True)
@@ -86,8 +85,8 @@ class Policy(ABC):
         if not allowed.all():
             raise InputError(f"{self.name} needs {self.symbol} {rule}, not {listing(self.grid[~allowed])}.")
 
-    def for_design(self, assignment: Assignment | None) -> "Policy":
-        """This policy in a trial with a known design, or with None in a study without one."""
+    def for_design(self, assignment: Any) -> "Policy":
+        """This policy in a trial with a known `Assignment`, or with None in a study without one."""
         return self
 
     def for_cohort(self, cohort: Cohort, subsample: int, weights: str) -> "Policy":

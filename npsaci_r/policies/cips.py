@@ -6,10 +6,10 @@ import numpy as np
 from scipy.special import expit
 
 from npsaci_r.arrays import Array
-from npsaci_r.policies.batch import ClusterBatch
-from npsaci_r.policies.counts import directional_derivatives
 from npsaci_r.policies.odds import FixedOddsPolicy
-from npsaci_r.policies.tables import Table, TableByAllocation, TableByCount
+from npsaci_r.policies.tables.batch import ClusterBatch
+from npsaci_r.policies.tables.count_tables import Table, TableByAllocation, TableByCount
+from npsaci_r.policies.tables.counts import directional_derivatives
 
 
 class CIPS(FixedOddsPolicy):

@@ -8,11 +8,11 @@ import numpy as np
 from npsaci_r.arrays import Array
 from npsaci_r.messages import InputError
 from npsaci_r.policies.base import PolicyTables, Subsampling
-from npsaci_r.policies.batch import ClusterBatch
-from npsaci_r.policies.counts import IndependentTreatments, normalised
-from npsaci_r.policies.tables import DenseTable
+from npsaci_r.policies.tables.batch import ClusterBatch
+from npsaci_r.policies.tables.count_tables import DenseTable
+from npsaci_r.policies.tables.counts import IndependentTreatments, normalised
+from npsaci_r.policies.tables.weights import ObservedWeights
 from npsaci_r.policies.user_functions import AllocationFunction, Cluster, UserPolicy
-from npsaci_r.policies.weights import ObservedWeights
 
 __all__ = ["AllocationFunction", "Cluster", "CustomPolicy", "CustomWeights", "independent_table"]
 

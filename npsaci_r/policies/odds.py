@@ -3,8 +3,8 @@
 from abc import abstractmethod
 
 from npsaci_r.arrays import Array
-from npsaci_r.policies.batch import ClusterBatch
-from npsaci_r.policies.counts import IndependentTreatments, normalised
+from npsaci_r.policies.tables.batch import ClusterBatch
+from npsaci_r.policies.tables.counts import IndependentTreatments, normalised
 from npsaci_r.policies.tilted import TiltedPolicy
 
 

@@ -10,12 +10,12 @@ from scipy.special import expit
 from npsaci_r.arrays import Array, group_sums
 from npsaci_r.data.cohort import Cohort
 from npsaci_r.data.features import covariate_matrix
-from npsaci_r.learners.native.mixed import fit_logistic_mixed
+from npsaci_r.learners.regression.mixed_model import fit_logistic_mixed
 from npsaci_r.messages import require_choice
 from npsaci_r.policies.base import Perturbation
-from npsaci_r.policies.batch import ClusterBatch, intercept_nodes
-from npsaci_r.policies.counts import LOG_ODDS_LIMIT, log_sum_exp
 from npsaci_r.policies.odds import FixedOddsPolicy
+from npsaci_r.policies.tables.batch import ClusterBatch, intercept_nodes
+from npsaci_r.policies.tables.counts import LOG_ODDS_LIMIT, log_sum_exp
 
 _STEP = 1e-6
 

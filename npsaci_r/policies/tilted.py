@@ -6,8 +6,8 @@ import numpy as np
 
 from npsaci_r.arrays import Array
 from npsaci_r.policies.base import CountPolicy
-from npsaci_r.policies.batch import ClusterBatch
-from npsaci_r.policies.weights import ObservedWeights
+from npsaci_r.policies.tables.batch import ClusterBatch
+from npsaci_r.policies.tables.weights import ObservedWeights
 
 
 class TiltedPolicy(CountPolicy):

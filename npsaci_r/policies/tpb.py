@@ -7,8 +7,8 @@ import numpy as np
 from npsaci_r.arrays import Array
 from npsaci_r.data.cohort import Cohort
 from npsaci_r.messages import InputError, listing
-from npsaci_r.policies.batch import ClusterBatch
-from npsaci_r.policies.tables import PointMass, Table, TableByAllocation, TableByCount
+from npsaci_r.policies.tables.batch import ClusterBatch
+from npsaci_r.policies.tables.count_tables import PointMass, Table, TableByAllocation, TableByCount
 from npsaci_r.policies.tilted import TiltedPolicy
 
 _FEW_CLUSTERS = 10

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import xlog1py, xlogy
 
 from npsaci_r.arrays import Array
-from npsaci_r.policies.batch import ClusterBatch
-from npsaci_r.policies.exchangeable import equal_shares, log_binomial
 from npsaci_r.policies.odds import FixedOddsPolicy
+from npsaci_r.policies.tables.batch import ClusterBatch
+from npsaci_r.policies.tables.exchangeable import equal_shares, log_binomial
 
 
 class TypeB(FixedOddsPolicy):

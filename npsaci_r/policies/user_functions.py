@@ -13,10 +13,10 @@ from npsaci_r.arrays import Array
 from npsaci_r.data.cohort import Cohort
 from npsaci_r.messages import InputError, blaming
 from npsaci_r.policies.base import Policy, PolicyTables, Subsampling
-from npsaci_r.policies.batch import ClusterBatch
-from npsaci_r.policies.exchangeable import ExchangeableBatch
-from npsaci_r.policies.tables import Table, TableByAllocation
-from npsaci_r.policies.weights import ObservedWeights
+from npsaci_r.policies.tables.batch import ClusterBatch
+from npsaci_r.policies.tables.count_tables import Table, TableByAllocation
+from npsaci_r.policies.tables.exchangeable import ExchangeableBatch
+from npsaci_r.policies.tables.weights import ObservedWeights
 
 # Without `subsample`, clusters are enumerated up to this many allocations.
 _MOST_ENUMERATED = 2**12

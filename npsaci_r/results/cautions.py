@@ -11,6 +11,7 @@ from npsaci_r.inference.estimands import EFFECTS
 from npsaci_r.messages import listing
 from npsaci_r.results.diagnostics import Diagnostics
 from npsaci_r.results.positivity import CANNOT_ANSWER, positivity
+from npsaci_r.results.settings import Settings
 from npsaci_r.results.study import Study
 from npsaci_r.results.tables import KEYS, group_key
 
@@ -21,7 +22,7 @@ _FEW_AT_RISK = 10
 _LOW_CENSORING_SURVIVAL = 0.05
 
 
-def cautions(study: Study, diagnostics: Diagnostics, estimates: pd.DataFrame, settings: dict[str, Any]) -> list[str]:
+def cautions(study: Study, diagnostics: Diagnostics, estimates: pd.DataFrame, settings: Settings) -> list[str]:
     found = [*_sizes(study), *positivity(study, diagnostics.weights, settings)]
     if study.cohort.response is None:
         found += _follow_up(diagnostics.follow_up, study.cohort, settings)
@@ -59,7 +60,7 @@ def _cases(study: Study) -> Iterator[str]:
             yield f"Only {counts[what]} people{where} {what}, so the limits are unreliable: {CANNOT_ANSWER} firmly."
 
 
-def _follow_up(follow_up: pd.DataFrame, cohort: Cohort, settings: dict[str, Any]) -> Iterator[str]:
+def _follow_up(follow_up: pd.DataFrame, cohort: Cohort, settings: Settings) -> Iterator[str]:
     def times(mask: pd.Series) -> str:
         return f"tau = {listing(follow_up['tau'][mask].unique())}"
 
@@ -93,7 +94,7 @@ def _follow_up(follow_up: pd.DataFrame, cohort: Cohort, settings: dict[str, Any]
     if floored.any():
         yield (
             f"Censoring weights were truncated for up to {follow_up['truncated'].max():,} people at {times(floored)}: "
-            f"their censoring survival fell below censoring_floor = {settings['censoring_floor']:g}. {advice}"
+            f"their censoring survival fell below censoring_floor = {settings.censoring_floor:g}. {advice}"
         )
     elif low.any():
         yield (
@@ -117,9 +118,9 @@ def _learners(learners: pd.DataFrame) -> Iterator[str]:
         )
 
 
-def _estimates(diagnostics: Diagnostics, estimates: pd.DataFrame, settings: dict[str, Any]) -> Iterator[str]:
+def _estimates(diagnostics: Diagnostics, estimates: pd.DataFrame, settings: Settings) -> Iterator[str]:
     means = estimates[~estimates["estimand"].isin(EFFECTS) & estimates["se"].notna()]
-    risks = means[means["outcome"].isin([name for name, each in settings["outcomes"].items() if each["is_risk"]])]
+    risks = means[means["outcome"].isin([name for name, each in settings.outcomes.items() if each["is_risk"]])]
     risks = risks[risks["policy"].isin(estimates["policy"][estimates["estimand"] == "mu_0"])]
     excess = np.maximum(-risks["est"], risks["est"] - 1)
     if (excess > 1e-9).any():
@@ -128,7 +129,7 @@ def _estimates(diagnostics: Diagnostics, estimates: pd.DataFrame, settings: dict
             f"{risks['est'][excess.idxmax()]:.3g}, so {CANNOT_ANSWER} precisely there. result.monotone() keeps "
             "risks in range."
         )
-    if 1 < settings["splits"] < 10:
+    if 1 < settings.splits < 10:
         joined = diagnostics.spread.merge(means[means["se"] > 0], on=[*group_key(means), *KEYS])
         if len(joined) and (ratio := (joined["sd"] / joined["se"]).median()) > 0.5:
             yield f"Estimates vary across splits by {ratio:.2f} standard errors. Use more splits, such as 15."

@@ -12,14 +12,15 @@ from npsaci_r.messages import InputError, notify, require_choice
 from npsaci_r.results import tables
 from npsaci_r.results.diagnostics import Diagnostics
 from npsaci_r.results.scores import ClusterScores
+from npsaci_r.results.settings import Settings
 
 
 @dataclass(repr=False, eq=False)
-class Contents:
+class ResultTables:
     _estimates: pd.DataFrame
     _tests: pd.DataFrame
     diagnostics: Diagnostics
-    settings: dict[str, Any]
+    settings: Settings
     _scores: ClusterScores | None
     _tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # those that only some results have
 
@@ -29,7 +30,7 @@ class Contents:
 
         With `by`, `group` comes first. A row that the data do not support has `est` alone; see `support`.
         """
-        return self.bands(self.settings["bands"])
+        return self.bands(self.settings.bands)
 
     @cached_property
     def support(self) -> pd.DataFrame:
@@ -47,7 +48,7 @@ class Contents:
 
     @property
     def seed(self) -> int:
-        return int(self.settings["seed"])
+        return int(self.settings.seed)
 
     def bands(self, over: str) -> pd.DataFrame:
         """The table with bands uniform over policy values ("theta"), times ("tau") or "both"."""
@@ -61,23 +62,23 @@ class Contents:
         """
         self._require_scale(scale)
         effects = self._estimates[self._estimates["estimand"].isin(EFFECTS)]
-        return tables.with_limits(effects, scale, bands or self.settings["bands"])
+        return tables.with_limits(effects, scale, bands or self.settings.bands)
 
     @property
     def has_ratios(self) -> bool:
-        return all(each.get("has_ratios", True) for each in self.settings["outcomes"].values())
+        return all(each.get("has_ratios", True) for each in self.settings.outcomes.values())
 
     def _require_scale(self, scale: str) -> None:
         require_choice("scale", scale, tables.SCALES)
         if scale != "difference" and not self.has_ratios:
             raise InputError(
-                f"The response {self.settings['response']!r} has negative values, so a ratio of its means has no "
+                f"The response {self.settings.response!r} has negative values, so a ratio of its means has no "
                 "meaning. Use the difference scale."
             )
 
     def monotone(self, bands: str | None = None) -> pd.DataFrame:
         """The table with each risk curve and its limits made to increase with time and to lie in [0, 1]."""
-        return tables.made_monotone(self.bands(bands or self.settings["bands"]), self.settings)
+        return tables.made_monotone(self.bands(bands or self.settings.bands), self.settings)
 
     def contrast(self, first: tuple[Any, ...], second: tuple[Any, ...], scale: str = "difference") -> pd.DataFrame:
         """Compare any two means, each given as (policy name, theta) or (policy name, theta, "mu_0"), and so on.
@@ -164,7 +165,7 @@ class Contents:
         if tests.empty:
             raise InputError("The test of interference needs a policy with at least two values.")
         if any("positivity" in warning for warning in self.diagnostics.warnings):
-            left_out = "support" in self._tables and not self.settings["extrapolate"]
+            left_out = "support" in self._tables and not self.settings.extrapolate
             consequence = "leaves out unsupported values" if left_out else "may reflect the models' extrapolation alone"
             notify(f"This result has a positivity warning, and the test {consequence}.")
         return tests.reset_index(drop=True)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from npsaci_r.data.cohort import Cohort
 from npsaci_r.estimation.averages import Target
-from npsaci_r.estimation.checks import (
+from npsaci_r.estimation.fold_diagnostics import (
     PROPENSITY_BINS,
     SHARE_BINS,
     WEIGHT_QUANTILES,

@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from npsaci_r.arrays import Array
+from npsaci_r.designs.as_assigned import AsAssigned
 from npsaci_r.estimation.averages import Target
 from npsaci_r.inference import estimands
-from npsaci_r.policies.as_assigned import AsAssigned
 from npsaci_r.policies.base import Policy
-from npsaci_r.policies.ranges import runs, scan_of
-from npsaci_r.policies.support import Support
+from npsaci_r.results.settings import Settings
 from npsaci_r.results.study import Study
+from npsaci_r.support.exposures import Support
+from npsaci_r.support.ranges import runs, scan_of
 
 CANNOT_ANSWER = "these data cannot answer"
 _FEW_EFFECTIVE = 15
@@ -21,7 +22,7 @@ _PLAUSIBLE_MEAN_WEIGHT = (0.4, 2.5)
 _WILD_WEIGHT = 10  # times the clusters, whose weights should sum to their number
 
 
-def positivity(study: Study, weights: pd.DataFrame, settings: dict[str, Any]) -> Iterator[str]:
+def positivity(study: Study, weights: pd.DataFrame, settings: Settings) -> Iterator[str]:
     """`weights` is the diagnostic table, which has each target's rows in turn."""
     if pattern := study.exposures[study.averages[0]].pattern:
         yield (
@@ -81,7 +82,7 @@ def _unsupported(study: Study, target: Target, support: Support, lacking: Array)
     )
 
 
-def _weights(target: Target, rows: pd.DataFrame, support: Support, settings: dict[str, Any]) -> Iterator[str]:
+def _weights(target: Target, rows: pd.DataFrame, support: Support, settings: Settings) -> Iterator[str]:
     """Support does not see covariates; the weights do."""
     policy, clusters = target.policy, int((target.average.totals > 0).sum())
     effective = rows[["effective_clusters", "effective_treated", "effective_untreated"]].to_numpy()
@@ -99,7 +100,7 @@ def _weights(target: Target, rows: pd.DataFrame, support: Support, settings: dic
         advice = f"Read those limits as approximate: {CANNOT_ANSWER} more firmly."
     elif (sound := ~thin & ~off & ~wild & _means(policy, support.holds).all(axis=1)).any():
         advice = _keep_to(policy, sound)
-    elif settings.get("weights") == "allocation":
+    elif settings.weights == "allocation":
         advice = f"Use weights='exposure'. If the warning stays, {CANNOT_ANSWER} with these covariates."
     else:
         advice = f"With these covariates {CANNOT_ANSWER} firmly."

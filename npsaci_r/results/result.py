@@ -7,16 +7,17 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from npsaci_r.results import storage, summary, tidy
-from npsaci_r.results.contents import Contents
-from npsaci_r.results.explanation import Explanation
-from npsaci_r.results.parts import parts_of
+from npsaci_r.results import storage, tidy
+from npsaci_r.results.contents import ResultTables
+from npsaci_r.results.presentation import summary
+from npsaci_r.results.presentation.explanation import Explanation
+from npsaci_r.results.presentation.parts import parts_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Result(Contents):
+class Result(ResultTables):
     """Estimates with their limits, tests, diagnostics, and the settings that produced them."""
 
     def explain(
@@ -50,7 +51,7 @@ class Result(Contents):
         `width` (in inches), `thetas` and `taus` (the panels or rows), `estimands`, and for curves `until` (the last
         time) and `monotone` (True by default).
         """
-        from npsaci_r.results.plots import draw
+        from npsaci_r.results.presentation.plots import draw
 
         return draw(self, kind, managed=True, **options)
 
@@ -58,20 +59,20 @@ class Result(Contents):
         self, path: str | os.PathLike[str], title: str = "Effects under interference", time_unit: str | None = None
     ) -> None:
         """Write one self-contained HTML page: the findings, a table for a manuscript, figures, checks and settings."""
-        from npsaci_r.results.report import write_report
+        from npsaci_r.results.presentation.report import write_report
 
         write_report(self, Path(path).expanduser(), title, time_unit)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the table as .csv, .parquet or .rds, with all that `load` needs. A CSV gets a .json file beside it."""
-        contents = self if self.settings["keep_scores"] else dataclasses.replace(self, _scores=None)
+        contents = self if self.settings.keep_scores else dataclasses.replace(self, _scores=None)
         storage.save(Path(path).expanduser(), self.table, contents)
 
     def __repr__(self) -> str:
         return summary.as_text(self)
 
     def _repr_html_(self) -> str:
-        from npsaci_r.results.report import notebook_html
+        from npsaci_r.results.presentation.report import notebook_html
 
         return notebook_html(self)
 

@@ -15,9 +15,10 @@ import pyarrow.parquet as pq
 
 from npsaci_r.atomic import replacing, require_writable
 from npsaci_r.messages import InputError
-from npsaci_r.results.contents import Contents
+from npsaci_r.results.contents import ResultTables
 from npsaci_r.results.diagnostics import Diagnostics
 from npsaci_r.results.scores import ClusterScores
+from npsaci_r.results.settings import Settings
 
 FORMAT_VERSION = 2  # 1 has no further tables, subgroups or logical columns
 SUFFIXES = (".csv", ".parquet", ".rds")
@@ -32,7 +33,7 @@ def require_destination(path: Path) -> None:
     require_writable(path)
 
 
-def save(path: Path, table: pd.DataFrame, contents: Contents | None = None) -> None:
+def save(path: Path, table: pd.DataFrame, contents: ResultTables | None = None) -> None:
     """Write a table, and with it the contents of a result if given."""
     require_destination(path)
     document = None if contents is None else _document(contents)
@@ -81,7 +82,7 @@ def _write_rds(path: Path, table: pd.DataFrame, document: dict[str, Any] | None)
     rdata.unparser.unparse_file(path, converted)
 
 
-def load(path: Path) -> Contents:
+def load(path: Path) -> ResultTables:
     if not path.is_file():
         raise InputError(f"There is no file {path}.")
     try:
@@ -125,7 +126,7 @@ def _digest(path: Path) -> str:
     return hashlib.sha256(path.read_bytes().replace(b"\r\n", b"\n")).hexdigest()
 
 
-def _document(contents: Contents) -> dict[str, Any]:
+def _document(contents: ResultTables) -> dict[str, Any]:
     diagnostics = {field.name: getattr(contents.diagnostics, field.name) for field in dataclasses.fields(Diagnostics)}
     scores = contents._scores and {
         "labels": [label if isinstance(label, str | int | float) else str(label) for label in contents._scores.labels],
@@ -144,7 +145,7 @@ def _document(contents: Contents) -> dict[str, Any]:
     }
 
 
-def _contents(document: dict[str, Any]) -> Contents:
+def _contents(document: dict[str, Any]) -> ResultTables:
     frames = {name: _unpack_frame(packed) for name, packed in document["diagnostics"].items()}
     scores = document["scores"] and ClusterScores(
         document["scores"]["labels"],
@@ -154,7 +155,7 @@ def _contents(document: dict[str, Any]) -> Contents:
     diagnostics = Diagnostics(**frames, warnings=document["warnings"])
     estimates, tests = _unpack_frame(document["estimates"]), _unpack_frame(document["tests"])
     further = {name: _unpack_frame(packed) for name, packed in document.get("tables", {}).items()}
-    return Contents(estimates, tests, diagnostics, document["settings"], scores, further)
+    return ResultTables(estimates, tests, diagnostics, Settings(document["settings"]), scores, further)
 
 
 def _pack(array: np.ndarray) -> dict[str, Any]:

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from npsaci_r.data.check import Columns
+from npsaci_r.data.build import Columns
 from npsaci_r.data.cohort import Cohort
+from npsaci_r.designs.assignment import Assignment
 from npsaci_r.estimation.averages import Average, Target
 from npsaci_r.options import Options
 from npsaci_r.outcomes import Outcome, OutcomeColumns, Risk
-from npsaci_r.policies.assignment import Assignment
 from npsaci_r.policies.base import Policy
-from npsaci_r.policies.support import Exposures, Support
+from npsaci_r.support.exposures import Exposures, Support
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ from scipy.special import ndtr, ndtri
 
 from npsaci_r.arrays import Array
 from npsaci_r.inference import estimands
-from npsaci_r.inference.correction import Correction
-from npsaci_r.inference.limits import PolicyInference, Surface
+from npsaci_r.inference.intervals import EstimateGrid, PolicyInference
+from npsaci_r.inference.small_sample import SmallSampleCorrection
 from npsaci_r.results.study import Study
 from npsaci_r.results.tables import grid_columns, stacked
 from npsaci_r.results.tabulation import estimands_of
@@ -40,14 +40,14 @@ def subgroup_tables(
     return {"subgroup_differences": stacked(differences), "subgroup_test": stacked(tests)}
 
 
-def _pairs(surfaces: list[Surface], covariance: Array, level: float) -> Iterator[tuple[int, int, dict[str, Any]]]:
+def _pairs(surfaces: list[EstimateGrid], covariance: Array, level: float) -> Iterator[tuple[int, int, dict[str, Any]]]:
     for second, first in itertools.combinations(range(len(surfaces)), 2):
         one, other = surfaces[first], surfaces[second]
         variance = covariance[..., first, first] + covariance[..., second, second] - 2 * covariance[..., first, second]
         # The sum is missing where either is unsupported, and 0 where both are a value's contrast with itself.
         se = np.sqrt(np.maximum(np.median(variance, axis=0), 0)) * np.sign(one.se + other.se)
         difference = one.estimate - other.estimate
-        correction = Correction(
+        correction = SmallSampleCorrection(
             np.minimum(one.correction.degrees, other.correction.degrees),
             np.maximum(one.correction.skew, other.correction.skew),
         )
@@ -58,7 +58,7 @@ def _pairs(surfaces: list[Surface], covariance: Array, level: float) -> Iterator
         yield first, second, {name: values.ravel() for name, values in (numbers | {"p_value": p_value}).items()}
 
 
-def _wald_test(surfaces: list[Surface], covariance: Array) -> dict[str, Array]:
+def _wald_test(surfaces: list[EstimateGrid], covariance: Array) -> dict[str, Array]:
     """That an estimand is the same in all the subgroups that support it, as an F test on the fewest degrees."""
     estimate, se = (np.stack([getattr(each, name).ravel() for each in surfaces], axis=1) for name in ("estimate", "se"))
     degrees = np.stack([each.correction.degrees.ravel() for each in surfaces], axis=1)

@@ -7,8 +7,9 @@ import pandas as pd
 
 from npsaci_r.arrays import Array
 from npsaci_r.inference import estimands
-from npsaci_r.inference.limits import BAND_AXES, Surface
+from npsaci_r.inference.intervals import BAND_AXES, EstimateGrid
 from npsaci_r.messages import notify, require_choice
+from npsaci_r.results.settings import Settings
 
 KEYS = ["policy", "outcome", "estimand", "theta", "tau"]
 LIMITS = ["PCL", "PCU", "UCL", "UCU"]
@@ -24,7 +25,7 @@ def grid_columns(values: Array, taus: Array) -> dict[str, Any]:
     return {"theta": np.repeat(values, len(taus)), "tau": np.tile(taus, len(values))}
 
 
-def surface_columns(surface: Surface, scale: str, level: float) -> dict[str, Any]:
+def surface_columns(surface: EstimateGrid, scale: str, level: float) -> dict[str, Any]:
     columns = {"est": surface.estimate, "se": surface.se}
     columns |= {f"critical_{name}": values for name, values in surface.multipliers(level).items()}
     columns |= {"degrees": surface.correction.degrees, "skew": surface.correction.skew}
@@ -63,13 +64,13 @@ def with_limits(estimates: pd.DataFrame, scale: str, bands: str) -> pd.DataFrame
     return table.reset_index(drop=True)
 
 
-def made_monotone(table: pd.DataFrame, settings: dict[str, Any]) -> pd.DataFrame:
+def made_monotone(table: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     """Risks and their limits rearranged to increase with time, and clipped to [0, 1].
 
     Sorting each curve never moves it further from an increasing truth, and a band that held the truth still does.
     """
     table = table.copy()
-    risk_outcomes = [name for name, outcome in settings["outcomes"].items() if outcome["is_risk"]]
+    risk_outcomes = [name for name, outcome in settings.outcomes.items() if outcome["is_risk"]]
     risks = table["outcome"].isin(risk_outcomes) & ~table["estimand"].isin(estimands.EFFECTS)
     columns = ["est", *LIMITS]
     values = table[columns].to_numpy(copy=True)

@@ -8,12 +8,12 @@ import pandas as pd
 from npsaci_r.arrays import Array
 from npsaci_r.inference import estimands
 from npsaci_r.inference.interference import contrast_test, horizontal_line_test
-from npsaci_r.inference.limits import PolicyInference, Surface
+from npsaci_r.inference.intervals import EstimateGrid, PolicyInference
 from npsaci_r.inference.splits import SplitEstimates
 from npsaci_r.policies.base import Policy
-from npsaci_r.policies.support import Support
 from npsaci_r.results.study import Study
 from npsaci_r.results.tables import grid_columns, stacked, surface_columns
+from npsaci_r.support.exposures import Support
 
 _TEST_COLUMNS = ["policy", "outcome", "estimand", "method", "tau", "statistic", "p_value"]
 
@@ -60,7 +60,7 @@ def tabulate(
     return stacked(estimates), stacked(tests) if tests else pd.DataFrame(columns=_TEST_COLUMNS), stacked(by_split)
 
 
-def _test_columns(name: str, surface: Surface, taus: Array) -> dict[str, Any]:
+def _test_columns(name: str, surface: EstimateGrid, taus: Array) -> dict[str, Any]:
     method, test = ("band", horizontal_line_test) if name.startswith("mu") else ("contrast", contrast_test)
     statistics, p_values = test(surface)
     rows = slice(None) if len(taus) > 1 else slice(1)

@@ -13,7 +13,7 @@ from npsaci_r.arrays import Array, group_sums
 from npsaci_r.data.cohort import ROLES, Cohort, Covariate
 from npsaci_r.estimation import arguments
 from npsaci_r.estimation.averages import averages
-from npsaci_r.estimation.scores import OutcomeRegression
+from npsaci_r.estimation.scores.estimating_function import OutcomeRegression
 from npsaci_r.inference import estimands
 from npsaci_r.learners.models import Propensity, Regression
 from npsaci_r.outcomes import Outcome, OutcomeColumns

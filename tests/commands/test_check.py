@@ -6,7 +6,7 @@ import pytest
 
 import npsaci_r as nps
 from npsaci_r.cli import main
-from npsaci_r.data.reading import opening_lines
+from npsaci_r.data.description import opening_lines
 from tests.data_reading.study import CLEAN, FILE, ROLES, changed, read
 from tests.helpers import fit
 

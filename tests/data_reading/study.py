@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from npsaci_r.data.check import Columns, build_cohort
-from npsaci_r.data.read import as_frame
+from npsaci_r.data.build import Columns, build_cohort
+from npsaci_r.data.formats.read import as_frame
 
 FILE = Path(__file__).parent / "files" / "synthetic.csv"
 CLEAN = pd.read_csv(FILE)

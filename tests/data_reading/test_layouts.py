@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import npsaci_r as nps
-from npsaci_r.data.delimited import read_delimited
+from npsaci_r.data.formats.delimited import read_delimited
 from tests.data_reading.study import CLEAN, FILE, WHOLE, alike, read, told
 
 EXPECTED = read(CLEAN)

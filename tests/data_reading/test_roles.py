@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import npsaci_r as nps
-from npsaci_r.data.check import Columns, build_cohort
+from npsaci_r.data.build import Columns, build_cohort
 
 ROWS = np.arange(12)
 FRAME = pd.DataFrame(

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import npsaci_r as nps
-from npsaci_r.estimation import cache
+from npsaci_r.estimation.nuisance import cache
 from npsaci_r.learners.protocols import SurvivalData
-from npsaci_r.learners.stacked_model import StackedModel
+from npsaci_r.learners.survival.stacked_model import StackedModel
 from tests.helpers import QUICK, Recording, fit, same
 from tests.learners.test_survival_stack import crossing
 

@@ -104,7 +104,7 @@ def test_every_task_waits_for_a_late_worker_and_runs_there(data, capsys):
 
 
 def test_tasks_beyond_those_sent_at_first_run_too(client, data, monkeypatch):
-    monkeypatch.setattr("npsaci_r.estimation.workers._DASK_TASKS_AHEAD", 2)
+    monkeypatch.setattr("npsaci_r.estimation.running.workers._DASK_TASKS_AHEAD", 2)
     assert same(fit(data, client=client, splits=3), fit(data, splits=3))
 
 

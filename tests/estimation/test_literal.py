@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import npsaci_r as nps
-from npsaci_r.data.check import Columns, build_cohort
+from npsaci_r.data.build import Columns, build_cohort
 from tests.helpers import COLUMNS, KnownTreatment, Recording, fit, small_cohort
 from validation import literal
 

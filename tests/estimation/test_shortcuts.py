@@ -9,15 +9,15 @@ import pytest
 from scipy import special
 
 import npsaci_r as nps
-from npsaci_r.estimation import workers
+from npsaci_r.estimation.running import workers
 from npsaci_r.inference.multipliers import Multipliers
 from npsaci_r.inference.splits import from_scores
 from npsaci_r.learners import addends
 from npsaci_r.learners.models import Propensity
 from npsaci_r.learners.protocols import SurvivalData
 from npsaci_r.policies.base import CountPolicy, PolicyTables
-from npsaci_r.policies.batch import ClusterBatch, intercept_nodes
-from npsaci_r.policies.counts import IndependentTreatments
+from npsaci_r.policies.tables.batch import ClusterBatch, intercept_nodes
+from npsaci_r.policies.tables.counts import IndependentTreatments
 from tests.helpers import fit, small_cohort
 
 POLICIES = [nps.TypeB([0, 0.3, 0.6, 1]), nps.TPB([0, 0.4]), nps.CIPS([0.5, 2])]
@@ -95,10 +95,10 @@ def test_pooling_a_few_people_at_a_time_gives_the_full_tables_sums(monkeypatch, 
     options = {"policy": POLICIES, "outcome": nps.Risk(np.arange(1, 33) / 4), "average": "people", "extrapolate": True}
     options["learners"] = nps.Learners(learner, nps.HazardRegression(), "native")
     data = small_cohort(10, (30, 70))
-    monkeypatch.setattr("npsaci_r.estimation.plug_in._BATCH_NUMBERS", 20_000)
+    monkeypatch.setattr("npsaci_r.estimation.scores.plug_in._BATCH_NUMBERS", 20_000)
     pooled = fit(data, **options).table
     monkeypatch.setattr(PolicyTables, "poolable", False)
-    monkeypatch.setattr("npsaci_r.estimation.scores._KEPT_NUMBERS", 0)
+    monkeypatch.setattr("npsaci_r.estimation.scores.estimating_function._KEPT_NUMBERS", 0)
     pd.testing.assert_frame_equal(pooled[["est", "se"]], fit(data, **options).table[["est", "se"]], rtol=0, atol=1e-10)
 
 

@@ -3,9 +3,9 @@ import pytest
 from scipy import stats
 
 import npsaci_r as nps
-from npsaci_r.inference.correction import Correction
-from npsaci_r.inference.limits import PolicyInference
+from npsaci_r.inference.intervals import PolicyInference
 from npsaci_r.inference.multipliers import Multipliers
+from npsaci_r.inference.small_sample import SmallSampleCorrection
 from npsaci_r.inference.splits import from_scores
 from tests.helpers import cell, fit
 
@@ -43,9 +43,9 @@ def test_bands_over_identical_cells_are_pointwise():
 
 
 def test_the_correction_is_students_t_for_normal_scores_and_can_be_inverted():
-    normal = Correction.from_moments(np.ones((1, 1)), np.zeros((1, 1)), np.full((1, 1), 3.0), 20)
+    normal = SmallSampleCorrection.from_moments(np.ones((1, 1)), np.zeros((1, 1)), np.full((1, 1), 3.0), 20)
     assert normal.widened(stats.norm.ppf([0.975]))[0] == pytest.approx(stats.t.ppf(0.975, 19))
-    skewed, z = Correction(np.full(4, 30.0), np.full(4, 0.1)), np.array([0, 0.5, 2, 3.5])
+    skewed, z = SmallSampleCorrection(np.full(4, 30.0), np.full(4, 0.1)), np.array([0, 0.5, 2, 3.5])
     assert skewed.widened(z)[2] == pytest.approx(2 * (1 + 0.1 * 21 / 18))
     np.testing.assert_allclose(skewed.as_normal(skewed.widened(z)), z, atol=1e-9)
 
@@ -54,7 +54,7 @@ def test_the_correction_improves_coverage_for_skewed_scores():
     scores = np.random.default_rng(0).exponential(size=(40, 20_000)) ** 1.5
     moments = [stats.moment(scores, order)[None] for order in (2, 3, 4)]
     t = np.abs(scores.mean(axis=0) - 1.32934) / np.sqrt(moments[0][0] / 40)
-    corrected = Correction.from_moments(*moments, 40).widened(np.full(len(t), 1.96))
+    corrected = SmallSampleCorrection.from_moments(*moments, 40).widened(np.full(len(t), 1.96))
     assert (t < 1.96).mean() + 0.015 < (t < corrected).mean() < 0.95
 
 

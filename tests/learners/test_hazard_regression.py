@@ -6,10 +6,10 @@ from scipy import optimize, stats
 
 import npsaci_r as nps
 from npsaci_r.data.kaplan_meier import exit_order
-from npsaci_r.learners.hazard_model import INTERPOLATION_ERROR
 from npsaci_r.learners.models import SurvivalModel
-from npsaci_r.learners.native.grouped_hazards import GroupedHazards
 from npsaci_r.learners.protocols import SurvivalData
+from npsaci_r.learners.survival.grouped_hazards import GroupedHazards
+from npsaci_r.learners.survival.hazard_model import INTERPOLATION_ERROR
 from tests.learners.test_native_learners import exits
 
 

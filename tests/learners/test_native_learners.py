@@ -5,8 +5,8 @@ from sklearn.ensemble import RandomForestClassifier
 
 import npsaci_r as nps
 from npsaci_r.data.kaplan_meier import exit_order
-from npsaci_r.learners.native.mixed import fit_logistic_mixed
 from npsaci_r.learners.protocols import SurvivalData, TreatmentData
+from npsaci_r.learners.regression.mixed_model import fit_logistic_mixed
 from tests.helpers import fit, run_r, same, small_cohort
 
 

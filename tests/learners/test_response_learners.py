@@ -9,12 +9,12 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import LinearSVC
 
 import npsaci_r as nps
-from npsaci_r.estimation.cache import load_or_fit
+from npsaci_r.estimation.nuisance.cache import load_or_fit
 from npsaci_r.learners.response.choice import response_learner
 from npsaci_r.learners.response.in_r import Glm, RegressionForestSRC
 from npsaci_r.learners.response.models import RegressionForest
 from npsaci_r.learners.response.protocols import ResponseData
-from npsaci_r.learners.response.stack import ResponseStack
+from npsaci_r.learners.response.response_stack import ResponseStack
 
 KINDS = ["continuous", "binary", "count", "heavy"]
 needs_forest = pytest.mark.r("randomForestSRC")

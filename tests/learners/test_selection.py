@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 import npsaci_r as nps
-from npsaci_r.learners.native.boosting import boosted_logits
-from npsaci_r.learners.native.candidates import Candidates, alone
-from npsaci_r.learners.native.evidence import Evidence, cluster_sums
-from npsaci_r.learners.native.mixed import MixedLikelihood
-from npsaci_r.learners.native.selection import select_terms
 from npsaci_r.learners.protocols import TreatmentData
+from npsaci_r.learners.regression.candidates import Candidates, alone
+from npsaci_r.learners.regression.evidence import Evidence, cluster_sums
+from npsaci_r.learners.regression.mixed_model import MixedLikelihood
+from npsaci_r.learners.regression.selection import select_terms
+from npsaci_r.learners.treatment.boosting import boosted_logits
 
 NONE = alone(np.arange(0))
 

@@ -6,11 +6,11 @@ import pytest
 from scipy import integrate, special
 
 import npsaci_r as nps
-from npsaci_r.data.check import Columns, build_cohort
+from npsaci_r.data.build import Columns, build_cohort
 from npsaci_r.learners.models import Propensity
 from npsaci_r.policies.base import Subsampling
-from npsaci_r.policies.batch import ClusterBatch
-from npsaci_r.policies.counts import IndependentTreatments
+from npsaci_r.policies.tables.batch import ClusterBatch
+from npsaci_r.policies.tables.counts import IndependentTreatments
 from tests.helpers import COLUMNS, cell, fit, small_cohort, warned
 from validation import literal
 

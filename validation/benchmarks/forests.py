@@ -9,12 +9,12 @@ import numpy as np
 from scipy.stats import sem
 
 import npsaci_r as nps
-from npsaci_r.data.check import Columns, build_cohort
+from npsaci_r.data.build import Columns, build_cohort
 from npsaci_r.data.features import survival_matrix
 from npsaci_r.data.kaplan_meier import exit_order
 from npsaci_r.datasets import CholeraDesign, Design, PaperDesign
-from npsaci_r.estimation.checks import BrierScore
-from npsaci_r.estimation.residuals import Curves
+from npsaci_r.estimation.fold_diagnostics import BrierScore
+from npsaci_r.estimation.scores.residuals import Curves
 from npsaci_r.learners.protocols import SurvivalData
 from npsaci_r.learners.r.environment import r_environment
 from validation.benchmarks.versions import Bench, Row

@@ -16,8 +16,8 @@ _ROWS = 1_000_000
 _CHILD = """
 import json, re, sys, time
 import pandas as pd
-from npsaci_r.data.check import Columns, build_cohort
-from npsaci_r.data.read import as_frame
+from npsaci_r.data.build import Columns, build_cohort
+from npsaci_r.data.formats.read import as_frame
 data = pd.read_parquet(sys.argv[1]) if sys.argv[2] == "frame" else sys.argv[1]
 began = time.process_time()
 cohort = build_cohort(as_frame(data), Columns("village", "days", "ill", "vaccinated", ["age", "occupation", "income"]))

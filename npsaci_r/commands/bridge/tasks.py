@@ -29,7 +29,7 @@ def fit(folder: Path, function: str, options: dict[str, Any]) -> dict[str, Any]:
         result = call(getattr(nps, function), f"nps.{function}()", {"data": nps.read_data(folder / _DATA), **options})
     scores = result._scores
     if scores and sum(each.nbytes for each in scores.by_policy.values()) <= _SMALL_SCORES_BYTES:
-        result.settings["keep_scores"] = True
+        result.settings.keep_scores = True
     return _handed_over(result, folder)
 
 
@@ -76,8 +76,8 @@ def method(folder: Path, name: str, arguments: dict[str, Any]) -> Any:
 
 def tables(folder: Path, taus: Any = None, **choice: Any) -> list[Any]:
     """The report's tables for a manuscript."""
-    from npsaci_r.results.cells import for_manuscript
-    from npsaci_r.results.parts import parts_of
+    from npsaci_r.results.presentation.cells import for_manuscript
+    from npsaci_r.results.presentation.parts import parts_of
 
     found = [
         for_manuscript(part, tau, group)

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from npsaci_r.learners.models import Propensity
-from npsaci_r.learners.native.ensemble import TreatmentEnsemble
 from npsaci_r.learners.protocols import TreatmentData
 from npsaci_r.learners.r import session
 from npsaci_r.learners.r.base import RLearner, treatment_inputs
+from npsaci_r.learners.treatment.ensemble import TreatmentEnsemble
 from npsaci_r.messages import require_choice, require_whole
 
 _PRIORS = {"k": None, "power": 2.0, "base": 0.95, "n.cuts": 100, "useQuantiles": False, "n.chains": 1, "n.thin": 1}
@@ -39,7 +39,7 @@ class Dbarts(RLearner):
     def fit_treatment(self, data: TreatmentData, seed: int) -> Propensity:
         if data.features.shape[1] == 0:
             # With nothing to split on, the model is a probit intercept plus the random one.
-            from npsaci_r.learners.native.stack import TreatmentStack  # scikit-learn is slow to load
+            from npsaci_r.learners.treatment.treatment_stack import TreatmentStack  # scikit-learn is slow to load
 
             return TreatmentStack().fit_treatment(data, seed)
         arguments = {**_PRIORS, **(_SMALL if len(data.treatment) < _LARGE_ROWS else _LARGE), **self.arguments}

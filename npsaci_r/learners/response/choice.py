@@ -7,10 +7,10 @@ from typing import Any, TypeVar
 from npsaci_r.arrays import Array
 from npsaci_r.learners.protocols import SurvivalLearner, TreatmentLearner
 from npsaci_r.learners.r.environment import r_environment
-from npsaci_r.learners.r.forest import RandomForestSRC
+from npsaci_r.learners.r.random_forest_src import RandomForestSRC
 from npsaci_r.learners.response.in_r import Glm, RegressionForestSRC
 from npsaci_r.learners.response.protocols import ResponseLearner
-from npsaci_r.learners.response.stack import ResponseStack
+from npsaci_r.learners.response.response_stack import ResponseStack
 from npsaci_r.messages import InputError, notify, require_choice
 
 _FAMILIES: dict[str, Any] = {"r": RegressionForestSRC, "native": ResponseStack, "parametric": Glm}

@@ -8,9 +8,9 @@ import numpy as np
 from npsaci_r.learners.r import session
 from npsaci_r.learners.r.base import RLearner
 from npsaci_r.learners.r.export import export_forest
-from npsaci_r.learners.response.forest import MOST_ROWS_A_TREE, leaf_size, standardised
 from npsaci_r.learners.response.models import LinearResponse, RegressionForest
 from npsaci_r.learners.response.protocols import ResponseData, ResponseModel
+from npsaci_r.learners.response.regression_forest import MOST_ROWS_A_TREE, leaf_size, standardised
 from npsaci_r.messages import InputError, require_choice
 
 _SMALL_ROWS = 5_000  # up to here, rfsrc's own defaults

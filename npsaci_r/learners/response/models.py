@@ -8,9 +8,9 @@ from scipy.special import expit
 
 from npsaci_r.arrays import Array
 from npsaci_r.data.features import OWN_TREATMENT, PEER_SHARE
-from npsaci_r.learners import tree_walks
 from npsaci_r.learners.models import Forest
 from npsaci_r.learners.response.protocols import ResponseModel
+from npsaci_r.learners.trees import walking
 
 FIRST_COVARIATE = 2
 
@@ -42,10 +42,10 @@ class RegressionForest:
         return cls(forest.roots, forest.feature, forest.threshold, forest.target, shift + scale * forest.survival)
 
     def predict(self, features: Array) -> Array:
-        return tree_walks.mean_of_leaves(*self._trees(), np.ascontiguousarray(features, dtype=float))[:, 0]
+        return walking.mean_of_leaves(*self._trees(), np.ascontiguousarray(features, dtype=float))[:, 0]
 
     def at_every_exposure(self, features: Array, size: int) -> Array:
-        return tree_walks.mean_at_every_exposure(*self._trees(), np.ascontiguousarray(features, dtype=float), size)
+        return walking.mean_at_every_exposure(*self._trees(), np.ascontiguousarray(features, dtype=float), size)
 
     def _trees(self) -> tuple[Array, Array, Array, Array, Array]:
         return self.roots, self.feature, self.threshold, self.target, self.means

@@ -4,7 +4,7 @@ import numpy as np
 
 from npsaci_r.arrays import Array
 from npsaci_r.data.features import OWN_TREATMENT, PEER_SHARE
-from npsaci_r.learners.native.splines import spline_terms
+from npsaci_r.learners.treatment.splines import spline_terms
 
 _KNOTS = 48
 # The share has a fixed scale. By its own sd, which is tiny in a blocked trial, it would take own treatment's effect.

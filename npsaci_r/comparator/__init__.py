@@ -1,0 +1,1 @@
+"""The parametric IPCW estimator, with which the cross-fitted one is compared."""

@@ -1,0 +1,114 @@
+"""CSV and TSV, as people and spreadsheets save them."""
+
+import csv
+import functools
+import gc
+import io
+import itertools
+import re
+from collections import Counter, deque
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from npsaci_r.data.formats.cells import frame_from_cells
+from npsaci_r.data.formats.decimals import with_decimal_points
+from npsaci_r.data.formats.decoding import read_text
+from npsaci_r.data.remarks import remark
+from npsaci_r.messages import InputError, require_choice
+
+_DELIMITERS = ("\t", ";", ",", "|", " ")
+_END = "\0"  # no text file has it, so it shows whether the last quotation was closed
+
+
+def read_delimited(file: Path, encoding: str | None, decimal: str | None) -> pd.DataFrame:
+    if decimal is not None:
+        require_choice("decimal", decimal, (".", ","))
+    text, damage = read_text(file, encoding)
+    if declared := re.match(r'"?sep=([^"\r\n])"?[ \t]*[\r\n]', text):
+        text, delimiter = text[declared.end() - 1 :], declared[1]
+    else:
+        delimiter = max(_DELIMITERS, key=functools.partial(_regularity, text[:100_000]))
+    with _without_collection():
+        rows, doubt = _all_rows(text, delimiter, file.name)
+        del text
+        frame = frame_from_cells(rows, file.name)
+        del rows
+    frame = with_decimal_points(frame, delimiter, decimal, file.name)
+    for notice in filter(None, (damage, doubt)):
+        remark(frame, "notice", notice)
+    return frame
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Rows make no cycles, and the garbage collector would go through all of them again and again as they are added."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+def _all_rows(text: str, delimiter: str, source: str) -> tuple[list[list[str]], str | None]:
+    """A row for each line, empty where a quoted cell runs on; and any doubt that such a cell has swallowed rows."""
+    reader = _reader(itertools.chain(io.StringIO(text, newline=""), [_END]), delimiter)
+    limit = csv.field_size_limit(2**31 - 1)
+    try:
+        rows = list(reader)
+        closed = rows[-1] == [_END]
+        if closed and len(rows) == reader.line_num:
+            return rows[:-1], None
+        well_formed = closed and _is_well_formed(text, delimiter)
+    finally:
+        csv.field_size_limit(limit)
+    rows[-1][-1] = rows[-1][-1].removesuffix(_END)
+
+    by_line: list[list[str]] = []
+    doubt, width = None, Counter(map(len, filter(None, rows))).most_common(1)[0][0]
+    for row in rows:
+        _, *later = re.split(r"\r\n|\r|\n", " ".join(row))
+        swallowed = sum(line.count(delimiter) >= max(width - 1, 1) for line in later)
+        never_closed = row is rows[-1] and any(line.strip() for line in later)
+        if never_closed or (later and len(row) > width) or (swallowed and not well_formed):
+            raise InputError(
+                f"Line {len(by_line) + 1} of {source} has a quotation mark that is never closed, so the lines after "
+                "it would be lost. Close it or delete it."
+            )
+        if swallowed and delimiter != " " and doubt is None:
+            doubt = (
+                f"Line {len(by_line) + 1} of {source} opens a quotation that runs over {len(later):,} more lines, "
+                "which look like rows of data but were read as part of one cell. If they are people, delete the two "
+                "quotation marks."
+            )
+        by_line += [row, *([] for _ in later)]
+    return by_line, doubt
+
+
+def _is_well_formed(text: str, delimiter: str) -> bool:
+    try:
+        deque(_reader(io.StringIO(text, newline=""), delimiter, strict=True), maxlen=0)
+    except csv.Error:
+        return False
+    return True
+
+
+def _reader(lines: Iterable[str], delimiter: str, strict: bool = False) -> Any:
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+
+
+def _regularity(sample: str, delimiter: str) -> tuple[bool, bool, float]:
+    """Whether the delimiter gives the three columns that every analysis has, and how consistently."""
+    rows_of_sample = itertools.islice(_reader(io.StringIO(sample, newline=""), delimiter), 200)
+    widths = Counter(len(row) for row in rows_of_sample if "".join(row).strip())
+    width, rows = max(widths.items(), key=lambda item: (item[1], item[0]), default=(0, 0))
+    return (
+        width >= 4 or (width == 3 and rows == widths.total() and delimiter != " "),
+        width > 1,
+        round(rows / max(widths.total(), 1), 1) - (delimiter == " "),
+    )

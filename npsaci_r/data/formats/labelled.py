@@ -1,0 +1,74 @@
+"""Value labels, and the formats that have them: Stata, SAS and SPSS."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from npsaci_r.data.formats.arrow import opaque
+from npsaci_r.data.remarks import remark
+from npsaci_r.messages import InputError
+
+_DATE_FORMAT = re.compile(r"%-?(t[cCd]|d)|.*(DATE|TIME|YY|8601)")
+
+
+def apply_labels(frame: pd.DataFrame, labels_by_column: dict[str, dict[Any, str]]) -> pd.DataFrame:
+    """A column whose every value has a label of its own becomes a factor. The codes behind labels are remembered."""
+    value_codes = {}
+    for name, labels in labels_by_column.items():
+        if list(frame.columns).count(name) == 1:
+            value_codes[name] = {str(label).strip(): code for code, label in labels.items()}
+            if set(frame[name].dropna().unique()) <= labels.keys() and len(set(labels.values())) == len(labels):
+                frame[name] = frame[name].map(labels).astype("category")
+    frame.attrs |= {"value_codes": value_codes, "typed": True}
+    return frame
+
+
+def read_labelled(file: Path, encoding: str | None) -> pd.DataFrame:
+    import pyreadstat
+
+    suffix = file.suffix.lower()[1:]
+    read = getattr(pyreadstat, "read_" + {"zsav": "sav", "xpt": "xport"}.get(suffix, suffix))
+    options = {"encoding": encoding} if encoding and suffix != "por" else {}
+    try:
+        frame, metadata = read(str(file), **options)
+    except (OverflowError, ValueError) as error:
+        if isinstance(error, UnicodeError):
+            raise InputError(
+                f"{file.name} is not UTF-8. Name its encoding with read_data(encoding=) (--encoding)."
+            ) from None
+        # One impossible date must not stop an analysis that never uses it.
+        frame, metadata = read(str(file), disable_datetime_conversion=True, **options)
+        for name, shown_as in metadata.original_variable_types.items():
+            if _DATE_FORMAT.match(shown_as or ""):
+                frame[name] = opaque(len(frame))
+    labels = dict(metadata.variable_value_labels)
+    if suffix in ("sas7bdat", "xpt"):
+        labels |= _catalog_labels(file, frame, metadata.original_variable_types)
+    return apply_labels(frame, labels)
+
+
+def _catalog_labels(file: Path, frame: pd.DataFrame, formats: dict[str, str | None]) -> dict[str, dict[Any, str]]:
+    """SAS keeps labels apart, in a catalog that is named like the data or else formats.sas7bcat."""
+    import pyreadstat
+
+    beside = {each.name.lower(): each for each in file.parent.iterdir()}
+    catalog = beside.get(f"{file.stem.lower()}.sas7bcat") or beside.get("formats.sas7bcat")
+    if catalog is None:
+        return {}
+    try:
+        by_format = pyreadstat.read_sas7bcat(str(catalog))[1].value_labels
+    except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError) as error:
+        remark(
+            frame, "notice", f"Cannot read the labels in {catalog.name} ({error}), so its codes are used as they are."
+        )
+        return {}
+    by_format = {_format_name(name): labels for name, labels in by_format.items()}
+    named = {column: _format_name(each) for column, each in formats.items() if each}
+    return {column: by_format[name] for column, name in named.items() if name in by_format}
+
+
+def _format_name(written: str) -> str:
+    """A name never ends in a digit: digits there are the format's width."""
+    return written.upper().rstrip("0123456789.")

@@ -1,0 +1,1 @@
+"""How a trial assigned treatment, and the comparison of its own arms."""

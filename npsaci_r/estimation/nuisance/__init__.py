@@ -1,0 +1,1 @@
+"""Fitting the nuisance models of one fold."""

@@ -1,0 +1,95 @@
+"""One (split, fold) task: fit on the other folds, score this one, and return a summary of bounded size."""
+
+import functools
+import sys
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from npsaci_r.estimation.averages import Target
+from npsaci_r.estimation.fold_diagnostics import FoldChecks, PropensityCheck, WeightCheck
+from npsaci_r.estimation.nuisance.event_times import hold_out_times
+from npsaci_r.estimation.nuisance.fitting import NuisanceFitter
+from npsaci_r.estimation.nuisance.responses import hold_out_responses
+from npsaci_r.estimation.plan import CrossFitPlan, Task
+from npsaci_r.estimation.scores.estimating_function import OutcomeRegression, cluster_scores
+from npsaci_r.estimation.stopwatch import Stopwatch
+from npsaci_r.inference.score_moments import FoldSummary, ScoreAccumulator
+from npsaci_r.inference.weighted_averages import FoldSums, SumsCollector
+from npsaci_r.policies.base import Subsampling
+
+
+@dataclass(frozen=True)
+class TaskResult:
+    summaries: list[FoldSummary | FoldSums]  # one a target
+    checks: FoldChecks
+    warnings: list[str]
+    notices: list[str]
+    seconds: dict[str, float]
+    adjusted: Any = None  # see `Adjustment`
+
+
+def run_task(plan: CrossFitPlan, task: Task) -> TaskResult:
+    # One thread a task: workers do not oversubscribe the cores, and sums do not depend on their number.
+    # Weights that overflow are refused by name once the scores are gathered.
+    with _thread_pools(len(sys.modules)).limit(limits=1), np.errstate(over="ignore", invalid="ignore"):
+        return _fit_and_score(plan, task, Stopwatch())
+
+
+@functools.lru_cache(maxsize=1)
+def _thread_pools(_modules: int) -> ThreadpoolController:
+    """Finding them is slow, and only a new import can bring another."""
+    return ThreadpoolController()
+
+
+def _fit_and_score(plan: CrossFitPlan, task: Task, stopwatch: Stopwatch) -> TaskResult:
+    with stopwatch.stage("features"):
+        fitter = NuisanceFitter(plan, task, stopwatch)
+        treatment = plan.assignment or fitter.propensity()
+        held_out = (hold_out_times if plan.cohort.response is None else hold_out_responses)(fitter)
+
+    streams = [_stream(plan, target) for target in plan.targets]
+    weights = [WeightCheck(len(target.policy.grid)) for target in plan.targets]
+    propensity = PropensityCheck()
+    with stopwatch.stage("scores"):
+        regression = OutcomeRegression(
+            plan.cohort, fitter.clusters, held_out.features, treatment, held_out.model, plan.outcomes
+        )
+        subsampling = Subsampling(plan.subsample, plan.seed_for("subsample", task.split, task.fold))
+        scorer = plan.adjustment and plan.adjustment.scorer(regression, held_out.residuals, plan.targets, subsampling)
+        for scored in cluster_scores(
+            regression, held_out.residuals, plan.targets, plan.bounded, plan.weights, subsampling
+        ):
+            propensity.add(scored.batch)
+            if scorer:
+                with stopwatch.stage("sensitivity"):
+                    scorer.add(scored)
+            for check, log_weights, coverage in zip(weights, scored.log_weights, scored.coverage, strict=True):
+                check.add(log_weights, coverage)
+            with stopwatch.stage("bootstrap"):
+                for stream, scores in zip(streams, scored.scores, strict=True):
+                    stream.add(scored.batch.clusters, scores)
+    with stopwatch.stage("bootstrap"):
+        summaries = [stream.summary() for stream in streams]
+    checks = FoldChecks(
+        [check.summary() for check in weights],
+        held_out.smallest_censoring,
+        held_out.floored,
+        held_out.losses | ({} if plan.assignment else {"treatment": propensity.totals}),
+        propensity.histogram,
+        getattr(treatment, "sd", np.nan),
+        fitter.member_weights,
+    )
+    adjusted = scorer and scorer.finish(fitter.people, treatment)
+    return TaskResult(summaries, checks, fitter.warnings, fitter.notices, dict(stopwatch.seconds), adjusted)
+
+
+def _stream(plan: CrossFitPlan, target: Target) -> ScoreAccumulator | SumsCollector:
+    if not target.average.is_even:
+        return SumsCollector()
+    policy = target.policy
+    return ScoreAccumulator(
+        policy.reference_index, plan.cohort.cluster_count, plan.multipliers(policy), plan.keep_scores
+    )

@@ -1,0 +1,1 @@
+"""The paper's estimating function: each cluster's score."""

@@ -1,0 +1,99 @@
+"""The stacked regression for an uncensored response."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.optimize import nnls
+
+from npsaci_r.arrays import Array
+from npsaci_r.learners.response.additive import Family, families, fit_additive
+from npsaci_r.learners.response.in_r import RegressionForestSRC
+from npsaci_r.learners.response.models import LinearResponse, ResponseMix
+from npsaci_r.learners.response.protocols import ResponseData, ResponseModel
+from npsaci_r.learners.response.regression_forest import grow_forest
+from npsaci_r.learners.response.terms import Terms
+from npsaci_r.messages import InputError, require_whole
+
+# With fewer, weights would be chosen by chance, and the additive model stands alone.
+_FEWEST_CLUSTERS, _FEWEST_ROWS = 10, 100
+
+Member = Callable[[Array], ResponseModel]  # trains on the rows of a mask
+
+
+@dataclass(frozen=True)
+class ResponseStack:
+    """A weighted mean of a forest and penalised additive models, for a binary, count or continuous response.
+
+    The additive model is logistic for a response with two values. Otherwise it is linear, and a skewed response
+    gets a log-linear one as well. The weights minimise squared error over `folds` inner folds by cluster. The forest
+    has `ntree` trees, and is native unless `forest` is one from R.
+    """
+
+    ntree: int = 60
+    folds: int = 3
+    forest: RegressionForestSRC | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "ntree", require_whole("ntree", self.ntree, 1))
+        object.__setattr__(self, "folds", require_whole("The folds of ResponseStack", self.folds, 2))
+        if not isinstance(self.forest, RegressionForestSRC | None):
+            raise InputError(f"The forest of ResponseStack must be RegressionForestSRC or None, not {self.forest!r}.")
+
+    @property
+    def versions(self) -> dict[str, str]:
+        return self.forest.versions if self.forest else {}
+
+    def describe(self) -> dict[str, Any]:
+        if self.forest is None:
+            return {"name": "native response stack", "ntree": self.ntree, "folds": self.folds}
+        name = "response stack with randomForestSRC::rfsrc"
+        return {"name": name, "ntree": self.ntree, "folds": self.folds, "forest": self.forest.describe()}
+
+    def fit_response(self, data: ResponseData, seed: int) -> ResponseModel:
+        if np.ptp(data.response) == 0:
+            return LinearResponse.constant(data.response[0], data.features.shape[1])
+        clusters = np.unique(data.clusters, return_inverse=True)[1]
+        data = ResponseData(data.features, data.response.astype(float), clusters)
+        data = data.take(np.argsort(clusters, kind="stable"))
+        terms, count = Terms(data.features), clusters.max() + 1
+        members: dict[str, Member] = {
+            name: partial(_additive, data, terms, family) for name, family in families(data.response).items()
+        }
+        members["forest"] = partial(self._forest, data, seed)
+        weights = np.eye(len(members))[0]
+        if count >= _FEWEST_CLUSTERS and len(clusters) >= _FEWEST_ROWS:
+            fold_of = np.random.default_rng(seed).permutation(count) % self.folds
+            weights = _best_weights(data, list(members.values()), fold_of[data.clusters])
+        everyone = np.ones(len(clusters), dtype=bool)
+        fitted = tuple(member(everyone) for member, weight in zip(members.values(), weights, strict=True) if weight)
+        return ResponseMix(fitted, weights, np.array(list(members)))
+
+    def _forest(self, data: ResponseData, seed: int, rows: Array) -> ResponseModel:
+        # A third of the trees is enough to judge the forest by.
+        ntree = self.ntree if rows.all() else -(-self.ntree // 3)
+        if self.forest is None:
+            return grow_forest(data.take(rows), ntree, seed)
+        return self.forest.fit_smooth(data.take(rows), ntree, seed)
+
+
+def _additive(data: ResponseData, terms: Terms, family: Family, rows: Array) -> ResponseModel:
+    sizes = np.unique(data.clusters[rows], return_counts=True)[1]
+    return fit_additive(terms, rows, data.response[rows], sizes, family)
+
+
+def _best_weights(data: ResponseData, members: list[Member], fold_of_row: Array) -> Array:
+    errors = np.zeros((len(fold_of_row), len(members)))
+    for fold in np.unique(fold_of_row):
+        held = fold_of_row == fold
+        if np.ptp(data.response[~held]) > 0:
+            predicted = [member(~held).predict(data.features[held]) for member in members]
+            errors[held] = (np.transpose(predicted) - data.response[held, None]) / data.response.std()
+    # With the errors' own scale in the last row, the solution is proportional to the best weights that sum to 1.
+    scale = np.linalg.norm(errors, axis=0).min() or 1.0
+    system = np.vstack([np.linalg.qr(errors / scale, mode="r"), np.ones(len(members))])
+    weights = nnls(system, np.eye(len(system))[-1])[0]
+    weights[weights < 0.02 * weights.sum()] = 0  # not worth the time that it takes to evaluate
+    return weights / weights.sum()

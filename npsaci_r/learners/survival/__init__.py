@@ -1,0 +1,1 @@
+"""Learners of event and censoring times that need no R."""

@@ -1,0 +1,1 @@
+"""Learners of the propensity score that need no R."""

@@ -1,0 +1,94 @@
+"""The native treatment learner."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import expit
+
+from npsaci_r.arrays import Array
+from npsaci_r.learners.models import Propensity
+from npsaci_r.learners.protocols import TreatmentData
+from npsaci_r.learners.regression.candidates import Candidates, alone
+from npsaci_r.learners.regression.selection import select_terms
+from npsaci_r.learners.regression.terms import locate
+from npsaci_r.learners.treatment.boosting import boosted_logits
+from npsaci_r.learners.treatment.calibration import calibrated, out_of_fold_probits
+from npsaci_r.messages import require_whole
+
+_MOST_TERMS, _ROWS_PER_TERM = 40, 10
+_CHOSEN_PENALTY, _OTHERS_PENALTY = 1.0, 100.0
+_TREES, _RATE = 40, 0.2
+_CALIBRATION_ROWS, _CALIBRATION_TREATED, _CALIBRATION_CLUSTERS = 25_000, 5_000, 500
+
+
+@dataclass(frozen=True)
+class TreatmentEnsemble:
+    """A probit random-intercept model of three members' out-of-fold predictions.
+
+    They are a logistic regression on chosen curves, steps, products and rules; the same with a ridge on every other
+    covariate; and gradient boosting. `folds` is as for `TreatmentStack`.
+    """
+
+    folds: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.folds is not None:
+            object.__setattr__(self, "folds", require_whole("The folds of TreatmentEnsemble", self.folds, 2))
+
+    def describe(self) -> dict[str, Any]:
+        return {"name": "native ensemble", "folds": self.folds}
+
+    def fit_treatment(self, data: TreatmentData, seed: int) -> Propensity:
+        held_out, new = out_of_fold_probits(lambda clusters: _members(data, clusters), 3, data, self.folds, seed)
+        # Five numbers need no more than a sample of large data.
+        drawn = np.random.default_rng(seed).permutation(len(data.sizes))
+        enough = max(_CALIBRATION_ROWS / len(data.treatment), _CALIBRATION_TREATED / _rarer(data.treatment))
+        clusters = drawn < max(enough * len(drawn), _CALIBRATION_CLUSTERS)
+        rows = np.repeat(clusters, data.sizes)
+        return calibrated(
+            held_out[rows], new, data.treatment[rows], data.sizes[clusters], restore_first=True, by_variance=True
+        )
+
+
+def _rarer(treatment: Array) -> int:
+    return max(int(min(treatment.sum(), len(treatment) - treatment.sum())), 1)
+
+
+def _members(data: TreatmentData, clusters: Array) -> list[Array]:
+    rows = np.repeat(clusters, data.sizes)
+    treatment, others = data.treatment[rows].astype(float), np.vstack([data.features[~rows], data.new_features])
+    candidates = Candidates(data.features[rows])
+    located = locate(others, candidates.knots)
+    most = min(_MOST_TERMS, _rarer(treatment) // _ROWS_PER_TERM)
+    numbers = np.repeat(np.arange(clusters.sum()), data.sizes[clusters])
+    chosen = select_terms(candidates, treatment, numbers, most, alone(np.arange(0)))
+
+    terms = np.vstack([chosen, candidates.other_lines(chosen)])
+    design, centre, scale = candidates.standard_values(terms)
+    new_design = (candidates.terms(terms).values_at(*located) - centre[:, None]) / scale[:, None]
+    penalties = np.where(np.arange(len(terms)) < len(chosen), _CHOSEN_PENALTY, _OTHERS_PENALTY)
+    logits = []
+    for count in (len(chosen), len(terms)):
+        coefficients = _logistic(design[:count], treatment, penalties[:count])
+        logits.append(coefficients[0] + coefficients[1:] @ new_design[:count])
+    # Boosting cuts at every other knot.
+    bins, new_bins = (np.ascontiguousarray(each.T + 1) // 2 for each in (candidates.bins, located[0]))
+    logits.append(boosted_logits(bins, treatment, new_bins, _TREES, _RATE))
+    return [expit(each) for each in logits]
+
+
+def _logistic(design: Array, response: Array, penalties: Array) -> Array:
+    """The intercept and the ridge coefficients of a centred (terms, rows) design, by Newton's method."""
+    design, penalties = np.vstack([np.ones(len(response)), design]), np.append(1e-6, penalties)
+    coefficients = np.zeros(len(design))
+    coefficients[0] = np.log(response.mean() / (1 - response.mean()))
+    for _ in range(40):
+        probability = expit(coefficients @ design)
+        weighted = design * np.sqrt(probability * (1 - probability))
+        score = design @ (response - probability) - penalties * coefficients
+        move = np.linalg.solve(weighted @ weighted.T + np.diag(penalties), score)
+        coefficients += move / max(np.abs(move @ design).max() / 4, 1)
+        if score @ move < 0.1:
+            break
+    return coefficients

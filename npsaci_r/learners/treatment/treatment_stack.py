@@ -1,0 +1,84 @@
+"""Classifiers made into a random-intercept treatment model."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import joblib
+import numpy as np
+import sklearn
+from sklearn.base import clone
+from sklearn.ensemble import HistGradientBoostingClassifier
+
+from npsaci_r.arrays import Array
+from npsaci_r.learners.models import Propensity
+from npsaci_r.learners.protocols import TreatmentData
+from npsaci_r.learners.treatment.calibration import calibrated, out_of_fold_probits
+from npsaci_r.learners.treatment.sparse import SparseModel
+from npsaci_r.messages import InputError, require_whole
+
+# Trains on the given clusters (a mask) and returns probabilities for the other training rows, then the new rows.
+Member = Callable[[Array], Array]
+
+
+@dataclass(frozen=True)
+class TreatmentStack:
+    """A probit random-intercept model of the out-of-fold predictions of one or more classifiers.
+
+    By default these are a sparse model of splines, steps and two-way rules, and gradient boosting. `classifiers`
+    replaces them with any scikit-learn classifiers. `folds` inner folds, by cluster, give the out-of-fold
+    predictions: 3 by default, and 2 from 20,000 rows.
+    """
+
+    classifiers: Any = None
+    folds: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.folds is not None:
+            require_whole("The folds of TreatmentStack", self.folds, 2)
+        if self.classifiers is not None:
+            given = self.classifiers if isinstance(self.classifiers, list | tuple) else [self.classifiers]
+            for classifier in given:
+                if not hasattr(classifier, "predict_proba") or isinstance(classifier, type):
+                    raise InputError(f"A treatment classifier needs predict_proba, which {classifier!r} lacks.")
+            object.__setattr__(self, "classifiers", tuple(given))
+
+    def describe(self) -> dict[str, Any]:
+        described = {"name": "native stack", "folds": self.folds, "scikit-learn": sklearn.__version__}
+        if self.classifiers:
+            # A repr abbreviates long arguments, so it cannot key the cache alone.
+            described["classifiers"] = [repr(classifier) for classifier in self.classifiers]
+            described["digest"] = joblib.hash([clone(classifier) for classifier in self.classifiers])
+        return described
+
+    def fit_treatment(self, data: TreatmentData, seed: int) -> Propensity:
+        members = self._members(data, seed) if data.features.shape[1] and len(data.sizes) > 1 else []
+        probits = out_of_fold_probits(
+            lambda clusters: [member(clusters) for member in members], len(members), data, self.folds, seed
+        )
+        return calibrated(*probits, data.treatment, data.sizes, restore_first=not self.classifiers)
+
+    def _members(self, data: TreatmentData, seed: int) -> list[Member]:
+        if self.classifiers:
+            return [_classifier_member(classifier, data, seed) for classifier in self.classifiers]
+        boosting = HistGradientBoostingClassifier(
+            max_depth=2 if len(data.treatment) < 20_000 else 3,
+            max_iter=40,
+            learning_rate=0.2,
+            max_bins=32 if len(data.treatment) < 20_000 else 128,
+            early_stopping=False,
+        )
+        return [SparseModel(data).probabilities, _classifier_member(boosting, data, seed)]
+
+
+def _classifier_member(classifier: Any, data: TreatmentData, seed: int) -> Member:
+    def predict(clusters: Array) -> Array:
+        rows = np.repeat(clusters, data.sizes)
+        model = clone(classifier)
+        unseeded = [
+            name for name, value in model.get_params().items() if name.endswith("random_state") and value is None
+        ]
+        model.set_params(**dict.fromkeys(unseeded, seed)).fit(data.features[rows], data.treatment[rows])
+        return model.predict_proba(np.vstack([data.features[~rows], data.new_features]))[:, 1]
+
+    return predict

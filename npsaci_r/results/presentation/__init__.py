@@ -1,0 +1,1 @@
+"""A result as people read it: the summary, sentences, figures and the report."""

@@ -1,0 +1,76 @@
+"""What was found, what is in doubt, and how it was done: the sections of `Result.explain` and of the report."""
+
+import textwrap
+from dataclasses import dataclass
+from typing import Any
+
+from npsaci_r.results.presentation.explanation import caveats, methods, tipping
+from npsaci_r.results.presentation.explanation.findings import Findings, findings
+from npsaci_r.results.presentation.parts import Part
+from npsaci_r.results.presentation.words import study
+from npsaci_r.results.presentation.words.numbers import phrase
+
+WIDTH = 100
+
+
+class Text(str):
+    """A string that a console or notebook shows as it prints."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+@dataclass(frozen=True)
+class Explanation:
+    preface: str
+    findings: list[Findings]
+    sensitivity: list[Findings]
+    doubts: list[str]
+    methods: str
+    references: list[str]
+
+    @classmethod
+    def of(cls, parts: list[Part], thetas: Any = None, taus: Any = None) -> "Explanation":
+        result, paragraph = parts[0].result, methods.methods(parts)
+        preface = phrase(
+            *dict.fromkeys(part.terms.meaning for part in parts),
+            f"Averages are {study.average(result.settings)}.",
+            f"Each {parts[0].level} confidence interval (CI) is pointwise. Where one holds both signs, the effect is "
+            "called inconclusive: it may be as large as either limit.",
+        )
+        cautions = [*result.diagnostics.warnings, *result.settings.notes]
+        in_doubt = [*caveats.unsupported(parts), *cautions, *caveats.assumptions(parts)]
+        found = findings(parts, thetas, taus), tipping.sensitivity(parts, thetas, taus)
+        return cls(preface, *found, in_doubt, paragraph, methods.references(paragraph))
+
+    def as_text(self) -> Text:
+        blocks = [_underlined("Findings"), wrapped(self.preface), *map(_paragraphs, self.findings)]
+        if self.sensitivity:
+            blocks += [_underlined("Unmeasured confounding"), wrapped(tipping.RATIOS)]
+            blocks += map(_paragraphs, self.sensitivity)
+        blocks += [_underlined("Unsupported or in doubt"), _listed(self.doubts)]
+        blocks += [_underlined("Methods (a draft)"), wrapped(self.methods), _listed(self.references, "References:")]
+        return Text("\n\n".join(blocks))
+
+
+def wrapped(text: str, lead: str = "") -> str:
+    return textwrap.fill(
+        text,
+        WIDTH,
+        initial_indent=lead,
+        subsequent_indent=" " * len(lead),
+        break_on_hyphens=False,
+        break_long_words=False,
+    )
+
+
+def _paragraphs(found: Findings) -> str:
+    return _listed([f"{label}. {text}" for label, text in found.paragraphs], f"{found.heading}:")
+
+
+def _underlined(heading: str) -> str:
+    return f"{heading}\n{'-' * len(heading)}"
+
+
+def _listed(items: list[str], heading: str = "") -> str:
+    return "\n".join([wrapped(heading)] * bool(heading) + [wrapped(item, "- ") for item in items])

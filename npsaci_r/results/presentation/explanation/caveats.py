@@ -1,0 +1,79 @@
+"""What a result does not support, and what else a reader should doubt."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from npsaci_r.inference.estimands import EFFECTS
+from npsaci_r.results.presentation.parts import Part, at
+from npsaci_r.results.presentation.words import terms
+from npsaci_r.results.presentation.words.numbers import capital, joined, phrase
+from npsaci_r.support.ranges import runs
+
+
+def unsupported(parts: list[Part]) -> list[str]:
+    """Support does not depend on the outcome, so each policy is described once."""
+    found = []
+    for part in {part.policy: part for part in parts}.values():
+        groups_of: dict[str, list[Any]] = {}
+        for group in part.groups:
+            if text := _lacking(part, group):
+                groups_of.setdefault(text, []).append(group)
+        for text, groups in groups_of.items():
+            labels = [terms.subgroup(part.result.settings, group) for group in groups]
+            where = f"where {' or '.join(labels)}" * (len(groups) < len(part.groups))
+            found.append(capital(", ".join(filter(None, [part.under, where, text]))))
+    return found
+
+
+def _lacking(part: Part, group: Any) -> str:
+    lacking = part.lacking(group)
+    if lacking.empty:
+        return ""
+    names_at: dict[str, list[str]] = {}
+    for name, rows in lacking.groupby("estimand", sort=False):
+        names_at.setdefault(values_in_words(part, rows["theta"]), []).append(terms.named(name).lower())
+    listed = "; or ".join(f"the {joined(names)} {where}" for where, names in names_at.items())
+    consequence = (
+        "Those estimates have limits only by extrapolation, and are not findings."
+        if part.result.settings.extrapolate
+        else "Those estimates have no limits, and are not findings."
+    )
+    return phrase(f"the data do not support {listed}.", *_reasons(part, group), consequence)
+
+
+def values_in_words(part: Part, thetas: pd.Series) -> str:
+    if part.terms.arms:
+        return joined(part.terms.condition(theta) for theta in np.unique(thetas))
+    return f"at {part.terms.symbol} = {runs(part.thetas, np.isin(part.thetas, thetas))}"
+
+
+def _reasons(part: Part, group: Any) -> Iterator[str]:
+    """An effect is unsupported because one of its means is, perhaps at a reference that is not among the values."""
+    support = at(part.result.full_support, policy=part.policy, group=group)
+    means = support[~support["supported"] & ~support["estimand"].isin(EFFECTS)]
+    worst = means.sort_values("unseen_share", ascending=False, kind="stable").head(2 if part.terms.arms else 1)
+    for row in worst.itertuples():
+        where = f"in {part.terms.value(row.theta)}" if len(part.terms.arms) > 1 else f"at {part.terms.value(row.theta)}"
+        yield f"For the {terms.NAMES[row.estimand].lower()} {where}, {row.reason.partition(': ')[2]}."
+
+
+def assumptions(parts: list[Part]) -> list[str]:
+    result = parts[0].result
+    settings = result.settings
+    needs = ["no one is affected by treatment in another cluster"]
+    if not settings.design:
+        adjusted = any(settings.covariates.values())
+        needs.insert(0, "the covariates hold all confounders" if adjusted else "treatment is unconfounded")
+    if not settings.response:
+        needs.append("censoring is uninformative given treatment and covariates")
+    conditions = ", and if ".join(filter(None, [", if ".join(needs[:-1]), needs[-1]]))
+    found = [f"These are causal effects only if {conditions}. The data cannot check that."]
+    if "support" not in result._tables:
+        found.append(
+            "The release that saved this result did not assess support, so a row may have limits that the data "
+            "cannot bear. Estimate again to find out."
+        )
+    return found

@@ -1,0 +1,78 @@
+"""What was asked and how it was done, as a result records it."""
+
+import typing
+from typing import Any
+
+
+class Settings(dict[str, Any]):
+    """A plain dict of JSON values to its user and on disk, with a typed attribute for each key.
+
+    A default stands for a key that only some estimators write, or that an earlier release did not.
+    """
+
+    method: str
+    seed: int
+    bootstrap_seed: int
+    versions: dict[str, str]
+    seconds: dict[str, float]
+
+    # The data
+    columns: dict[str, str]
+    covariates: dict[str, list[str]]
+    categorical: list[str]
+    data: dict[str, int]
+    missing: str
+    event_value: str | None
+    treated_value: str | None
+    notes: list[str]
+    reading: dict[str, Any] | None = None
+    response: str | None = None
+    competing_values: Any = None
+    labels: dict[str, str] | None = None
+
+    # The question
+    policies: dict[str, dict[str, Any]]
+    outcomes: dict[str, dict[str, Any]]
+    design: str | None = None
+    average: str = "clusters"
+    sample_weight: str | None = None
+    by: str | None = None
+    groups: list[Any] | None = None
+    eligible: str | None = None
+    uptake: str | None = None
+    peers: dict[str, Any] | None = None
+    confounding: Any = None  # the grids of ratios, and how far tipping points were sought
+    extrapolate: bool = False
+
+    # The fit
+    learners: dict[str, dict[str, Any]]
+    folds: int
+    splits: int
+    bounded: bool = False
+    weights: str | None = None
+    subsample: int = 0
+    peer_covariates: bool = False
+    censoring_floor: float | None = None
+    features: dict[str, list[str]] | None = None  # for each model, all that it saw
+    trial: dict[str, Any] | None = None  # strata, and the working model of a trial with few clusters
+    monte_carlo: dict[str, Any] | None = None  # how far the seed moves the estimates
+    pooling: dict[str, Any] | None = None  # of imputations
+
+    # Confidence intervals
+    level: float
+    bands: str
+    bootstrap: int
+    small_sample: bool
+    keep_scores: bool
+
+
+def _attribute(key: str) -> property:
+    def read(settings: Settings) -> Any:
+        return settings.get(key, default) if has_default else settings[key]
+
+    has_default, default = key in vars(Settings), vars(Settings).get(key)
+    return property(read, lambda settings, value: settings.__setitem__(key, value))
+
+
+for _key in typing.get_type_hints(Settings):
+    setattr(Settings, _key, _attribute(_key))

@@ -1,0 +1,217 @@
+"""The tables of a sensitivity analysis: adjusted estimates, tipping points, and the measured covariates' strength."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from npsaci_r.arrays import Array
+from npsaci_r.estimation.averages import Target
+from npsaci_r.estimation.plan import CrossFitPlan
+from npsaci_r.estimation.running.cross_fitting import CrossFit
+from npsaci_r.inference import estimands
+from npsaci_r.inference.intervals import PolicyInference
+from npsaci_r.inference.splits import SplitEstimates
+from npsaci_r.results.assemble import Supplement
+from npsaci_r.results.study import Study
+from npsaci_r.results.tables import grid_columns, stacked
+from npsaci_r.results.tabulation import estimands_of, inferences
+from npsaci_r.sensitivity.bands import band_quantiles
+from npsaci_r.sensitivity.confounding import Confounding, uptake_variation
+from npsaci_r.sensitivity.covariate_strength import covariate_strength
+from npsaci_r.sensitivity.critical_values import PointwiseCorrection
+from npsaci_r.sensitivity.moments import NAMES, ConfoundedEstimates, moments_at
+from npsaci_r.sensitivity.tipping_points import DIRECTIONS, Effects, tipping_points
+
+_LEAST_SD = 0.01  # of the fitted intercept, for any cluster to be keener than another
+_CLEAR_VARIATION = 1.645
+_SURFACE_PERSONS = 9
+_NO_VARIATION = "uptake shows no variation between clusters"
+
+
+def sensitivity_of(study: Study, plan: CrossFitPlan, fit: CrossFit) -> Supplement:
+    confounded, people = fit.adjusted
+    confounding, sds = study.options.confounding, [each.intercept_sd for each in fit.checks]
+    variation = uptake_variation(study.cohort)
+    keenness_varies = bool(variation > 0 and max(sds) >= _LEAST_SD)
+    multipliers = plan.multipliers().of(np.arange(study.cohort.cluster_count)).T
+    adjusted = [_by_pair(confounding, *pair) for pair in zip(confounded, fit.estimates, strict=True)]
+    parts = [
+        _TargetTables(study, confounding, keenness_varies, *each)
+        for each in zip(study.targets, confounded, inferences(study, adjusted), strict=True)
+    ]
+    # Within a pair of ratios, the rows are those of the result's own table, in its order.
+    by_pair = pd.concat([each.adjusted(multipliers) for each in parts], ignore_index=True)
+    tables = {
+        "sensitivity": by_pair.sort_values(["person", "cluster"], kind="stable") if parts[1:] else by_pair,
+        "tipping_points": pd.concat([each.tipping_points() for each in parts]),
+        "sensitivity_surface": pd.concat([each.surface() for each in parts]),
+        "covariate_strength": _strength(study, people, float(np.mean(sds))),
+    }
+    grids = {name: getattr(confounding, name).tolist() for name in ("person", "cluster")}
+    described = grids | {"reach": {name: confounding.reach(name) for name in grids}, "keenness_varies": keenness_varies}
+    warnings = _warnings(keenness_varies, variation, float(np.mean(sds))) if confounding.varies_cluster else []
+    tables = {name: each.reset_index(drop=True) for name, each in tables.items()}
+    return Supplement(tables, {"confounding": described}, warnings)
+
+
+def _warnings(keenness_varies: bool, variation: float, sd: float) -> list[str]:
+    if not keenness_varies:
+        return [
+            "The fitted treatment model has no variation between clusters, so none is keener than another and the "
+            "cluster ratio of confounding has no meaning. The sensitivity table is missing where that ratio is not 1; "
+            "everything else stands."
+        ]
+    if variation < _CLEAR_VARIATION:
+        return [
+            f"There may be no variation between clusters in uptake beyond chance (z = {variation:.1f}, intercept sd "
+            f"{sd:.2g}), so the data hardly tell keen clusters from others. Do not rely on the cluster ratio of "
+            "confounding."
+        ]
+    return []
+
+
+def _by_pair(confounding: Confounding, confounded: ConfoundedEstimates, ordinary: SplitEstimates) -> SplitEstimates:
+    """Estimates with a column for each outcome column, cluster ratio and person ratio, and no draws."""
+    polynomials = confounded.polynomials[..., np.searchsorted(confounding.scored, confounding.cluster), :]
+    by_row = polynomials.reshape(len(polynomials), -1, *polynomials.shape[-2:])
+    moments = moments_at(by_row, np.arange(by_row.shape[1]), confounding.person)
+    estimate, second, third, fourth = moments.reshape(4, *polynomials.shape[:3], -1)
+    return SplitEstimates(estimate, second, third, fourth, estimate[:0, :, :3], None, ordinary.fold_of_cluster)
+
+
+@dataclass(frozen=True)
+class _TargetTables:
+    study: Study
+    confounding: Confounding
+    keenness_varies: bool
+    target: Target
+    confounded: ConfoundedEstimates
+    inference: PolicyInference
+
+    @cached_property
+    def _rows(self) -> tuple[pd.DataFrame, tuple[Array, ...]]:
+        """The keys of the target's rows in a result's table, and each one's (value, estimand, column)."""
+        policy, outcomes, blocks = self.target.policy, self.study.outcomes, []
+        for outcome, span in zip(outcomes.outcomes, outcomes.slices, strict=True):
+            value, column = np.indices((len(policy.values), len(outcome.taus))).reshape(2, -1)
+            for name in (each for each in estimands_of(policy) if each in NAMES):
+                labels = self.target.labels | {"outcome": outcome.name, "estimand": name}
+                place = {"value": value, "index": NAMES.index(name), "column": span.start + column}
+                blocks.append(labels | grid_columns(policy.values, outcome.taus) | place)
+        keys = stacked(blocks)
+        return keys, tuple(keys.pop(name).to_numpy() for name in ("value", "index", "column"))
+
+    def adjusted(self, multipliers: Array) -> pd.DataFrame:
+        options, person, cluster = self.study.options, self.confounding.person, self.confounding.cluster
+        surfaces = [self.inference.difference(name, slice(None)) for name in NAMES]
+
+        def by_pair(arrays: list[Array]) -> Array:
+            """To (person ratios, cluster ratios, values, estimands, columns)."""
+            shape = len(arrays[0]), len(NAMES), -1, len(cluster), len(person)
+            return np.stack(arrays, axis=1).reshape(shape).transpose(4, 3, 0, 1, 2)
+
+        estimate, se = by_pair([each.estimate for each in surfaces]), by_pair([each.se for each in surfaces])
+        if not self.keenness_varies:
+            estimate[:, cluster != 1] = se[:, cluster != 1] = np.nan
+        band = band_quantiles(
+            self.confounded,
+            multipliers,
+            person,
+            cluster,
+            se > 0,
+            self.target.policy.reference_index,
+            self.study.outcomes.slices,
+            options.bands,
+            options.level,
+        )
+        (keys, places), z = self._rows, ndtri((1 + options.level) / 2)
+        cells: Any = (..., *places)
+        columns = {"est": estimate[cells], "se": se[cells]}
+        correction = PointwiseCorrection(
+            *(by_pair([getattr(each.correction, part) for each in surfaces])[cells] for part in ("degrees", "skew"))
+        )
+        pointwise, uniform = correction.critical(options.level), correction.widened(np.maximum(band[cells], z))
+        for prefix, critical in (("P", pointwise), ("U", np.where(band[cells] > z, uniform, pointwise))):
+            margin = critical * columns["se"]
+            columns |= {f"{prefix}CL": columns["est"] - margin, f"{prefix}CU": columns["est"] + margin}
+        columns |= {"person": person[:, None, None], "cluster": cluster[:, None]}
+        return _beside(keys, np.arange(len(keys)), columns)
+
+    @cached_property
+    def _effects(self) -> tuple[Array, Array, Effects]:
+        """The rows that are effects, which of them the data support, and their dependence on the ratios."""
+        (keys, (value, index, column)), policy, options = self._rows, self.target.policy, self.study.options
+        is_contrast = keys["estimand"].isin(("oe", "se_1", "se_0")).to_numpy()
+        rows = np.flatnonzero((keys["estimand"] == "de").to_numpy() | is_contrast & (value != policy.reference_index))
+        value, index, column = value[rows], index[rows], column[rows]
+        holds = self.study.support[self.study.targets.index(self.target)].holds | options.extrapolate
+        supported = np.array([np.logical_and(*estimands.sides(holds, name, policy.reference_index)) for name in NAMES])
+        informative = policy.informative_clusters(self.study.cohort)
+        nodes = np.searchsorted(self.confounding.scored, self.confounding.nodes)
+        effects = Effects(
+            np.ascontiguousarray(self.confounded.polynomials[:, value, index, column][:, :, nodes]),
+            self.confounding.nodes,
+            self.study.cohort.cluster_count,
+            options.level,
+            options.small_sample,
+            None if informative is None else informative[is_contrast[rows].astype(int), value],
+        )
+        return rows, supported[index, value], effects
+
+    def tipping_points(self) -> pd.DataFrame:
+        rows, supported, effects = self._effects
+        reaches = {name: self.confounding.reach(name) for name in ("person", "cluster")}
+        reaches["both"] = min(reaches.values())
+        ratios, notes = np.full((len(rows), 3, 2, 2), np.nan), np.empty((len(rows), 3, 2), dtype=object)
+        searched = reaches if self.keenness_varies else {"person": reaches["person"]}
+        none = [f"none between {1 / reach:.3g} and {reach:.3g}" for reach in reaches.values()]
+        for of_limit, at_start in enumerate(("the estimate is already 0", "the interval already holds 0")):
+            found, chosen = ratios[:, :, of_limit], np.flatnonzero(supported)
+            found[chosen, : len(searched)] = tipping_points(effects, chosen, searched, bool(of_limit))
+            notes[..., of_limit] = np.select([np.isnan(found[..., 0]), (found == 1).all(axis=2)], [none, at_start], "")
+        notes[:, len(searched) :] = _NO_VARIATION
+        notes[~supported] = "the data do not support this effect"
+        ends = np.array(list(reaches.values()))[:, None]
+        columns: dict[str, Array] = {
+            "est": effects.at(np.arange(len(rows)), np.zeros((len(rows), 2)), False)[0][:, None, None],
+            "varied": np.array(list(DIRECTIONS), dtype=object)[:, None],
+            "moves": np.array(["estimate", "limit"], dtype=object),
+            "person": ratios[..., 0],
+            "cluster": ratios[..., 1],
+            "searched_from": 1 / ends,
+            "searched_to": ends,
+            "note": notes,
+        }
+        return _beside(self._rows[0], rows[:, None, None], columns)
+
+    def surface(self) -> pd.DataFrame:
+        """Each supported effect over the whole range searched, for the plot."""
+        rows, supported, effects = self._effects
+        person = self.confounding.reach("person") ** np.linspace(-1, 1, _SURFACE_PERSONS)
+        estimate, margin = effects.on_grid(np.flatnonzero(supported), person)
+        columns = {"cluster": effects.nodes[:, None], "person": person, "est": estimate, "margin": margin}
+        return _beside(self._rows[0], rows[supported, None, None], columns)
+
+
+def _beside(keys: pd.DataFrame, rows: Array, columns: dict[str, Array]) -> pd.DataFrame:
+    """Those rows of the keys and these columns, all broadcast together."""
+    rows, *values = (each.ravel() for each in np.broadcast_arrays(rows, *columns.values()))
+    return keys.take(rows).reset_index(drop=True).assign(**dict(zip(columns, values, strict=True)))
+
+
+def _strength(study: Study, people: Array, sd: float) -> pd.DataFrame:
+    names = np.concatenate([np.full(len(each.taus), each.name, dtype=object) for each in study.outcomes.outcomes])
+    blocks = [
+        average.labels
+        | {"outcome": names, "tau": study.outcomes.taus, "covariate": name, "person": person, "cluster": cluster}
+        for average in study.averages
+        for name, (person, cluster) in covariate_strength(
+            study.cohort, average.weight > 0, people[:, 1:], people[:, 0], sd
+        ).items()
+    ]
+    empty = [*study.averages[0].labels, "outcome", "tau", "covariate", "person", "cluster"]
+    return stacked(blocks) if blocks else pd.DataFrame(columns=empty)

@@ -1,0 +1,166 @@
+"""Whether the data hold the exposures that a policy's means need. No fitted model has a say.
+
+An exposure is a person's own treatment and the number treated in their cluster. A fitted treatment model gives every
+exposure some probability, even in a trial that rules it out, so it cannot tell a mean from an extrapolation.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from npsaci_r.arrays import Array, group_sums
+from npsaci_r.data.cohort import Cohort
+from npsaci_r.designs.as_assigned import AsAssigned
+from npsaci_r.designs.assignment import Assignment, FixedCounts, known_chances
+from npsaci_r.designs.trial_designs import Blocked
+from npsaci_r.learners.models import Propensity
+from npsaci_r.policies.base import Policy, Subsampling
+from npsaci_r.policies.tables.batch import ClusterBatch
+from npsaci_r.policies.tables.exchangeable import ExchangeableBatch
+from npsaci_r.support.patterns import fixed_pattern, nearest_in_size
+
+_NEAR_SHARE = 0.04
+_GAPS_BY_CHANCE = 1 / 3  # the unseen share allowed where coins left the gaps, so that seen exposures surround them
+_GAPS_BY_DESIGN = 0.05
+_HANDFUL = 8  # effective clusters
+_HANDFUL_IN_AN_ARM = 6
+_MOST_OF_ONE_SIZE = 40
+_NUMBERS_OF_ONE_SIZE = 2_000_000
+_NEVER = -50.0  # a log probability
+
+
+@dataclass(frozen=True)
+class Support:
+    """Arrays are (values of the policy's grid, 3), for mu, mu_1 and mu_0."""
+
+    unseen: Array  # the mean's share of exposures that the data lack
+    reason: Array  # why it is unsupported, or ""
+
+    @property
+    def holds(self) -> Array:
+        return self.reason == ""
+
+
+class Exposures:
+    """The exposures that the people with positive `weight` were seen in."""
+
+    def __init__(self, cohort: Cohort, weight: Array, assignment: Assignment | None = None) -> None:
+        self._cohort, self._weight, self._assignment = cohort, weight, assignment
+        self._totals = group_sums(weight, cohort.sizes)
+        self._has = group_sums(np.eye(2)[cohort.treatment] * (weight > 0)[:, None], cohort.sizes) > 0
+        self.pattern = None if assignment else fixed_pattern(cohort.sizes, cohort.treated_counts)
+        if self.pattern and self.pattern.one_count:
+            # Rounding shows neighbouring counts too, but no fitted model can weigh them, so the design is assumed.
+            self._assignment = Blocked().assignment(cohort)
+        self._exact = self.pattern is not None or isinstance(assignment, FixedCounts)
+        described = np.column_stack([cohort.sizes, cohort.treated_counts, self._has])[self._totals > 0]
+        self._kinds, self._multiplicity = np.unique(described, axis=0, return_counts=True)
+
+    def support(self, policy: Policy, subsample: int = 0) -> Support:
+        if isinstance(policy, AsAssigned):
+            return self._support_of_arms(policy)
+        cells = (len(policy.grid), 3)
+        unseen, ruled_out, load = np.zeros(cells), np.zeros(cells), np.zeros((len(self._kinds), *cells))
+        for batch, weight, near, shows in self._by_size():
+            mass = _exposure_mass(np.tensordot(weight, policy.count_law(batch, Subsampling(subsample)), 1))
+            showing = np.tensordot(self._multiplicity[near], shows, 1)
+            unseen += (mass * (showing == 0)).sum(axis=(2, 3))
+            # Each exposure's mass is shared among the clusters that show it.
+            load[near] += np.tensordot(shows / np.maximum(showing, 1), mass, ((1, 2), (2, 3)))
+            if self._assignment and self._assignment.has_gaps and policy.is_distribution:
+                ruled_out += np.tensordot(weight, self._ruled_out(policy, batch), 1)
+        total, squares = (np.tensordot(self._multiplicity, load**power, 1) for power in (1, 2))
+        carrying = total**2 / np.maximum(squares, 1e-300)
+
+        by_design = self._exact or bool(self._assignment and self._assignment.has_gaps)
+        reason = np.full(cells, "", dtype=object)
+        for cell in np.ndindex(cells):
+            if ruled_out[cell] > _GAPS_BY_DESIGN and not (self.pattern and unseen[cell] > _GAPS_BY_DESIGN):
+                design = "a blocked" if self.pattern else "the"
+                reason[cell] = f"{design} design rules out {ruled_out[cell]:.0%} of its exposures"
+            elif unseen[cell] > (_GAPS_BY_DESIGN if self.pattern else _GAPS_BY_CHANCE):
+                reason[cell] = f"{unseen[cell]:.0%} of its exposures have a treated share that no cluster shows"
+            elif carrying[cell] < self._fewest(_HANDFUL):
+                reason[cell] = _handful(carrying[cell])
+        return Support(np.clip(np.maximum(unseen, ruled_out) if by_design else unseen, 0, 1).round(12), reason)
+
+    def _fewest(self, handful: int) -> float:
+        """A study that is itself tiny is warned of as such, and its limits are widened."""
+        return min(handful, self._cohort.cluster_count / 3) - 1e-9
+
+    def _by_size(self) -> Iterator[tuple[ClusterBatch, Array, Array, Array]]:
+        """Some clusters of each size, their shares of the average, the kinds near that size, and what those show."""
+        cohort, kinds = self._cohort, self._kinds
+        for size in np.unique(kinds[:, 0]).tolist():
+            every = np.flatnonzero((cohort.sizes == size) & (self._totals > 0))
+            most = np.clip(_NUMBERS_OF_ONE_SIZE // size**2, 1, _MOST_OF_ONE_SIZE)
+            clusters = every[np.unique(np.linspace(0, len(every) - 1, most).round().astype(int))]
+            weight = self._totals[clusters] / self._totals[clusters].sum() * self._totals[every].sum()
+
+            near = nearest_in_size(kinds[:, 0], self._multiplicity, size)
+            scaled = kinds[near, 1] / kinds[near, 0] * size
+            reach = 0.5 if self._exact else max(0.5, _NEAR_SHARE * size)
+            close = np.abs(np.arange(size + 1) - scaled[:, None]) <= reach + 1e-9
+            shows = (close[:, None, :] & (kinds[near, 2:, None] > 0)).astype(float)
+            if self._assignment:
+                batch = self._assignment.batch(clusters, size)
+            else:
+                law = np.bincount(np.rint(scaled).astype(int), self._multiplicity[near], size + 1)
+                batch = self._plain_batch(clusters, size, law / law.sum())
+            yield batch, weight / self._totals.sum(), near, shows
+
+    def _plain_batch(self, clusters: Array, size: int, law: Array) -> ClusterBatch:
+        """Policies that build on the treatment model get the counts of similar clusters in its place."""
+        share = np.clip(law @ np.arange(size + 1) / size, 1e-3, 1 - 1e-3)
+        # A user's policy may rank or standardise the propensities, so they differ a little.
+        linear = known_chances(np.full((len(clusters), size), share)).linear + np.linspace(-1e-6, 1e-6, size)
+        plain = ClusterBatch.of_cohort(self._cohort, clusters, Propensity(linear, "logit", 0.0))
+        return ExchangeableBatch.of(plain, law[None])
+
+    def _ruled_out(self, policy: Policy, batch: ClusterBatch) -> Array:
+        """Each cluster's mass on exposures that its design does not give, as (clusters, values, 3)."""
+        count_occurs = batch.log_counts > _NEVER
+        occurs = np.stack([count_occurs[:, :-1], count_occurs[:, 1:]], axis=1)[:, None] & (
+            batch.shares > np.exp(_NEVER)
+        )
+        weight = self._weight[batch.rows] / self._totals[batch.clusters, None]
+        never = (~occurs * weight[:, :, None, None])[..., None]
+        return policy.own_tables(batch).apply(never)[..., 0]
+
+    def _support_of_arms(self, policy: AsAssigned) -> Support:
+        cohort, assignment = self._cohort, policy.assignment
+        impossible = np.column_stack([np.zeros(len(self._weight)), assignment.chance == 0, assignment.chance == 1])
+        silent = group_sums(impossible * self._weight[:, None], cohort.sizes)
+        showing = np.column_stack([self._totals > 0, self._has[:, 1], self._has[:, 0]])
+        unseen, reason = np.ones((len(policy.grid), 3)), np.full((len(policy.grid), 3), "", dtype=object)
+        for value, mean in np.ndindex(unseen.shape):
+            inside, who = assignment.arm == policy.arms[value], ("included", "treated", "untreated")[mean]
+            if not (clusters := showing[inside, mean].sum()):
+                reason[value, mean] = f"no one in that arm is {who}"
+                continue
+            unseen[value, mean] = share = silent[inside, mean].sum() / self._totals[inside].sum()
+            if share > _GAPS_BY_CHANCE:
+                reason[value, mean] = f"{share:.0%} of that arm had no chance to be {who}"
+            elif clusters < self._fewest(_HANDFUL_IN_AN_ARM):
+                reason[value, mean] = _handful(clusters)
+        return Support(unseen, reason)
+
+
+def _handful(clusters: float) -> str:
+    return f"its exposures are seen in only a handful of clusters (in effect {np.floor(10 * clusters + 1e-9) / 10:g})"
+
+
+def _exposure_mass(counts: Array) -> Array:
+    """From a policy's law of the count, (values, count), to each mean's (values, 3, own treatment, count).
+
+    Setting one's own treatment moves the count by one for those to whom the policy gave the other.
+    """
+    size = counts.shape[1] - 1
+    treated = counts * np.arange(size + 1) / size
+    untreated = counts - treated
+    mass = np.zeros((len(counts), 3, 2, size + 1))
+    mass[:, 0, 0], mass[:, 0, 1] = untreated, treated
+    mass[:, 1, 1] = treated + np.roll(untreated, 1, axis=1)
+    mass[:, 2, 0] = untreated + np.roll(treated, -1, axis=1)
+    return mass
