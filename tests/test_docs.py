@@ -14,8 +14,8 @@ from tests.helpers import run_r
 from validation.benchmarks.from_r import install_r_package
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-NEEDS_R = {"tutorial.md": pytest.mark.r("survival"), "authors-code.md": pytest.mark.r("survival", "lme4")}
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+NEEDS_R = {"observational-study.md": pytest.mark.r("survival"), "authors-code.md": pytest.mark.r("survival", "lme4")}
 
 
 def blocks(page):

@@ -15,7 +15,7 @@ from validation.benchmarks import tables as speed
 from validation.summary import arm_labels, worse_than_paper
 
 RESULTS = Path(__file__).parent / "results"
-_DOCS = sorted((Path(__file__).parents[1] / "docs").glob("*.md"))
+_DOCS = sorted((Path(__file__).parents[1] / "docs").rglob("*.md"))
 PAGES = [page for page in (*_DOCS, *sorted(RESULTS.glob("*.md"))) if "<!-- table:" in page.read_text(encoding="utf-8")]
 _SELDOM = 15  # percent of data sets; a row with limits in fewer has too few to show its own bias or coverage
 _BLOCK = re.compile(r"(<!-- table: (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
