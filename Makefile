@@ -1,8 +1,9 @@
 # Every target makes its own environment in .venv on first use.
 PYTHON ?= python3
 BIN := .venv/bin
+CONDA := $(firstword $(foreach tool,micromamba mamba conda,$(shell command -v $(tool))))
 
-.PHONY: demo test lint r r-check validate
+.PHONY: demo test lint r r-learners conda r-check validate
 
 demo: .venv/.package
 	$(BIN)/npsaci demo
@@ -16,8 +17,18 @@ lint: .venv/.tools
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
+# R's learners: for the R on the PATH if there is one, and otherwise with an R of their own from conda-forge.
+r:
+	@$(MAKE) --no-print-directory $(if $(shell command -v Rscript),r-learners,conda)
+
+conda:
+	@$(if $(CONDA),,echo "Install micromamba, mamba or conda, or else R 4.2 or later, and run this again." >&2; exit 1)
+	test -x .conda/bin/npsaci || $(CONDA) env create --quiet --yes --prefix "$(CURDIR)/.conda" --file environment.yml
+	$(CONDA) run --prefix "$(CURDIR)/.conda" npsaci doctor
+	@echo 'To use it, run: $(notdir $(CONDA)) activate "$(CURDIR)/.conda"'
+
 # Installs the rpy2 that fits the R on the PATH, and the R packages of DESCRIPTION.
-r: .venv/.package
+r-learners: .venv/.package
 	$(BIN)/npsaci install-r-deps --rpy2
 	$(BIN)/npsaci doctor
 

@@ -12,8 +12,8 @@ import npsaci_r
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="The folder's safety rests on POSIX modes.")
 CODE = (
-    "import numpy as np; from npsaci_r.learners.response.regression_forest import _mean_of; "
-    "assert _mean_of(np.arange(4.0), np.array([1, 3])) == 2"
+    "import numpy as np; from npsaci_r.learners.regression.candidates import histograms; "
+    "assert histograms(np.zeros((1, 2), np.uint8), np.ones(2))[0, 0] == 2"
 )
 
 

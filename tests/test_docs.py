@@ -1,6 +1,5 @@
 """The code in the docs runs, and prints what they say. A block after `<!-- not run -->` is left out."""
 
-import os
 import re
 import shlex
 from pathlib import Path
@@ -11,7 +10,6 @@ from matplotlib import pyplot
 import npsaci_r as nps
 from npsaci_r.cli import main
 from tests.helpers import run_r
-from validation.benchmarks.from_r import install_r_package
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -41,15 +39,6 @@ def run_r_file(code):
     return run_r("source('page.R', print.eval = TRUE, encoding = 'UTF-8')")
 
 
-@pytest.fixture(scope="session")
-def r_package(tmp_path_factory):
-    """The variables with which R finds the checkout's package. Where NPSACI_REQUIRE_R is set, it must install."""
-    try:
-        return install_r_package(tmp_path_factory.mktemp("library"))
-    except nps.RUnavailableError as error:
-        (pytest.fail if os.environ.get("NPSACI_REQUIRE_R") else pytest.skip)(str(error))
-
-
 @pytest.mark.parametrize(
     "page", [pytest.param(page, id=page.name, marks=NEEDS_R.get(page.name, ())) for page in PAGES if blocks(page)]
 )
@@ -58,8 +47,7 @@ def test_the_code_runs(page, tmp_path, monkeypatch, capsys, request):
     nps.datasets.vaccine(100).to_csv("data.csv", index=False)
     names, in_one_session = {}, session_in_r(page)
     if in_one_session:
-        for name, value in request.getfixturevalue("r_package").items():
-            monkeypatch.setenv(name, value)
+        request.getfixturevalue("r_package")
         printed = run_r_file("".join(code for language, code in in_one_session if language == "r"))
         assert [code for language, code in in_one_session if language == "text" and code not in printed] == []
     for language, code in (block for block in blocks(page) if block not in in_one_session):

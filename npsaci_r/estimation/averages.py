@@ -40,6 +40,7 @@ class Target:
 
 
 def averages(cohort: Cohort, over: str = "clusters") -> list[Average]:
+    """Each person's weight in the estimand, as (people,), for each subgroup or for everyone."""
     weight = cohort.person_weight if over == "clusters" else cohort.analysed.astype(float)
     if cohort.sample_weight is not None:
         given = np.where(cohort.analysed, cohort.sample_weight, 0.0)

@@ -80,6 +80,7 @@ class CrossFitPlan:
         return Multipliers(self.bootstrap, self.seed_for("bootstrap"), normal=self.small_sample, once=once)
 
     def fold_of_cluster(self, split: int) -> Array:
+        """The fold of each cluster in this split, as (clusters,)."""
         if self.cohort.given_folds is not None:
             return self.cohort.given_folds
         turn = np.random.default_rng(self.seed_for("folds", split)).permutation(self.cohort.cluster_count)

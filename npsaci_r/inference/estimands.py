@@ -37,6 +37,7 @@ def sides(means: Array, name: str, reference: int) -> tuple[Array, Array]:
 
 
 def estimand(means: Array, name: str, reference: int) -> Array:
+    """One estimand, from (..., values, 3, columns) to (..., values, columns)."""
     first, second = operands(means, name, reference)
     return first if second is None else first - second
 

@@ -64,6 +64,7 @@ class PolicyInference:
         self._splits, self._reference, self._shown, self._small_sample = splits, reference, shown, small_sample
 
     def difference(self, name: str, columns: slice) -> EstimateGrid:
+        """A mean, or a difference of two, with its standard error, as (values, taus)."""
         estimate, variance = self._by_split(name, columns)
         draws = estimands.estimand(self._splits.draws[..., columns], name, self._reference)
         return self._surface(name, columns, estimate, variance, draws)

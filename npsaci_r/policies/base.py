@@ -116,14 +116,16 @@ class Policy(ABC):
         return self.tables(batch, subsampling).counts
 
     @abstractmethod
-    def tables(self, batch: ClusterBatch, subsampling: Subsampling) -> PolicyTables: ...
+    def tables(self, batch: ClusterBatch, subsampling: Subsampling) -> PolicyTables:
+        """The weight w + phi on each (person, own treatment, treated peers), where phi is the influence of H on w."""
 
     @abstractmethod
     def own_tables(self, batch: ClusterBatch) -> PolicyTables:
         """The exact tables of w alone, which define the estimand."""
 
     @abstractmethod
-    def observed_weights(self, batch: ClusterBatch, kind: str) -> ObservedWeights: ...
+    def observed_weights(self, batch: ClusterBatch, kind: str) -> ObservedWeights:
+        """The weights on the residuals, for each cluster, policy value, mean and person."""
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}([{listing(self.values)}], reference={self.reference:g})"
@@ -175,6 +177,7 @@ class CountPolicy(Policy):
         return self.exposure_weights(batch) if kind == "exposure" else self.allocation_weights(batch)
 
     def allocation_weights(self, batch: ClusterBatch) -> ObservedWeights:
+        """The paper's weights w_j(A) / H(A) at the observed allocation A."""
         logs = self.log_probabilities(batch, batch.treatment[:, None, :])
         own, flipped = (each[:, :, 0] - batch.log_observed[..., None] for each in logs)
         return ObservedWeights.from_logs(batch, own, np.logaddexp(own, flipped))

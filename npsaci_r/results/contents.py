@@ -24,6 +24,9 @@ class ResultTables:
     _scores: ClusterScores | None
     _tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # those that only some results have
 
+    def __post_init__(self) -> None:
+        self.settings = Settings(self.settings)
+
     @cached_property
     def table(self) -> pd.DataFrame:
         """policy, outcome, estimand, theta, tau, est, se, pointwise limits PCL and PCU, uniform ones UCL and UCU.

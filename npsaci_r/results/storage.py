@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from npsaci_r.atomic import replacing, require_writable
+from npsaci_r.data.formats.r_stream import unserialize
 from npsaci_r.messages import InputError
 from npsaci_r.results.contents import ResultTables
 from npsaci_r.results.diagnostics import Diagnostics
@@ -107,11 +108,7 @@ def _stored_text(path: Path) -> str | bytes:
     if suffix == ".parquet":
         return bytes(pq.read_metadata(path).metadata[_KEY.encode()])
     if suffix == ".rds":
-        import rdata
-
-        attributes = rdata.parser.parse_file(path).object.attributes
-        assert attributes is not None
-        return str(rdata.conversion.convert(attributes)[_KEY][0])
+        return str(unserialize(path.read_bytes()).texts(_KEY)[0])
     if suffix == ".csv" and not _companion(path).exists():
         raise InputError(f"{path} has no {_companion(path).name} beside it, which would hold its settings.")
     return (_companion(path) if suffix == ".csv" else path).read_bytes()

@@ -26,7 +26,7 @@ def run(data, tmp_path, monkeypatch, capsys):
 def fitted_already(monkeypatch, result):
     """The shared result, with policy values 0.3, 0.5 and 0.7, in place of a fit."""
     copy = nps.Result(**{name: getattr(result, name) for name in result.__dataclass_fields__})
-    copy.settings = dict(result.settings)
+    copy.settings = type(result.settings)(result.settings)
     monkeypatch.setattr("npsaci_r.analysis.CrossFitAnalysis.run", lambda _: copy)
 
 

@@ -97,7 +97,8 @@ def test_round_trips_through_r(tmp_path, haven_and_bit64):
             d <- read.csv(paste0(seed, ".csv"), na.strings = "", encoding = "UTF-8", colClasses = c(
                 village = "character", cholera = "factor", vaccinated = "logical", seen = "Date"))
             if (seed != 1) d$village <- list(bit64::as.integer64, NULL, as.integer)[[seed + 1]](d$village)
-            saveRDS(d, paste0(seed, ".rds")); saveRDS(d, paste0(seed, "ascii.rds"), ascii = NA, version = 2)
+            saveRDS(d, paste0(seed, ".rds")); text <- file(paste0(seed, "ascii.rds"), "w")
+            serialize(d, text, ascii = NA, version = 2); close(text)
             save(d, file = paste0(seed, ".RData"), compress = "bzip2")
             writeBin(serialize(d, NULL, xdr = FALSE), paste0(seed, "native.rds"))
         }""",

@@ -6,11 +6,13 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 import pytest
-from distributed import Client, LocalCluster
 
 import npsaci_r as nps
 from npsaci_r.cli import main
 from tests.helpers import FIT, QUICK, Dying, KnownTreatment, fit, same, with_treatment
+
+distributed = pytest.importorskip("distributed")
+Client, LocalCluster = distributed.Client, distributed.LocalCluster
 
 
 @contextmanager

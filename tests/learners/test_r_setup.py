@@ -1,6 +1,7 @@
 """Finding R, and installing its packages from a small repository made here."""
 
 import os
+import re
 import subprocess
 import sys
 import tarfile
@@ -79,17 +80,27 @@ def add_package(folder, name, version, needs=""):
 
 @pytest.fixture
 def mirror(tmp_path, monkeypatch):
-    """A repository, and an R that sees none of this machine's site packages."""
+    """A repository of empty packages, and a DESCRIPTION that asks for later versions than any R really has."""
     contrib = tmp_path / "mirror" / "src" / "contrib"
-    for name, version in (("dbarts", "0.9-40"), ("lme4", "9.0"), ("survival", "9.0"), ("helper", "1.0")):
+    for name, version in (("dbarts", "99.0"), ("lme4", "99.0"), ("helper", "1.0")):
         add_package(contrib, name, version)
-    add_package(contrib, "randomForestSRC", "3.9.0", "Depends: R (>= 4.3.0)\nImports: helper")
+    add_package(contrib, "randomForestSRC", "99.0", "Depends: R (>= 4.3.0)\nImports: helper")
     add_package(contrib / "Archive" / "randomForestSRC", "randomForestSRC", "3.3.0", "Imports: helper")
     run_r('tools::write_PACKAGES(".")', contrib)
+    needs = f"Imports: dbarts (>= 99.0), lme4 (>= 99.0), randomForestSRC (>= {forest_version()})\n"
+    (tmp_path / "DESCRIPTION").write_text(needs)
+    bundled = environment.bundled
+    monkeypatch.setattr(
+        environment, "bundled", lambda name: tmp_path / name if name == "DESCRIPTION" else bundled(name)
+    )
     (tmp_path / "profile.R").write_text('.libPaths(Sys.getenv("R_LIBS"), include.site = FALSE)\n')
     monkeypatch.delenv("R_LIBS", raising=False)
     monkeypatch.setenv("R_PROFILE_USER", str(tmp_path / "profile.R"))
     return contrib
+
+
+def forest_version():
+    return "3.3.0" if environment.version_key(environment.r_version()) < (4, 3) else "99.0"
 
 
 def install(tmp_path):
@@ -99,8 +110,7 @@ def install(tmp_path):
 @pytest.mark.r
 def test_the_installer_picks_versions_that_fit_r(mirror, tmp_path):
     assert install(tmp_path) == 0
-    expected = "3.3.0" if environment.version_key(environment.r_version()) < (4, 3) else "3.9.0"
-    assert f"Version: {expected}" in (tmp_path / "my lib" / "randomForestSRC" / "DESCRIPTION").read_text()
+    assert f"Version: {forest_version()}" in (tmp_path / "my lib" / "randomForestSRC" / "DESCRIPTION").read_text()
     assert {"dbarts", "lme4", "helper"} <= {each.name for each in (tmp_path / "my lib").iterdir()}
 
 
@@ -186,3 +196,12 @@ ThreadPoolExecutor().submit(session._started).result()
 print([str(each.message) for each in heard])
 """
     assert run_python(code, tmp_path) == "[]"
+
+
+def test_the_conda_environment_has_the_packages_of_description():
+    text = environment.bundled("DESCRIPTION").with_name("environment.yml").read_text()
+    listed = dict(re.findall(r"^  - r-(\w+)(?:>?=([\d._]+))?$", text, re.MULTILINE))
+    needed = environment.requirements()
+    assert environment.version_key(listed.pop("base")) >= environment.version_key(needed.pop("R"))
+    assert listed == {name.lower(): version.replace("-", "_") for name, version in needed.items()}
+    assert re.search(r"channels:\n  - conda-forge\n  - nodefaults\ndependencies", text)

@@ -8,8 +8,8 @@ import npsaci_r as nps
 from npsaci_r.data.kaplan_meier import exit_order, step_values
 from npsaci_r.learners.models import CoxModel, SurvivalModel
 from npsaci_r.learners.protocols import SurvivalData
+from npsaci_r.learners.stacking import convex_weights
 from npsaci_r.learners.survival.stacked_model import StackedModel
-from npsaci_r.learners.survival.survival_stack import convex_weights
 from tests.helpers import Recording
 from tests.learners.test_hazard_regression import people, timed
 from tests.learners.test_native_learners import exits

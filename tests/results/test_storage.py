@@ -3,8 +3,10 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+import rdata
 
 import npsaci_r as nps
+from npsaci_r.data.formats.r_stream import unserialize
 from tests.helpers import cell, fit, run_r, same
 
 SUFFIXES = ["csv", "parquet", "rds"]
@@ -57,6 +59,12 @@ def test_other_tools_read_the_table(result, tmp_path):
     for suffix, read in (("csv", pd.read_csv), ("parquet", pd.read_parquet)):
         result.save(tmp_path / f"out.{suffix}")
         pd.testing.assert_frame_equal(read(tmp_path / f"out.{suffix}"), result.table)
+
+
+def test_the_rdata_package_reads_what_our_parser_does(result, tmp_path):
+    result.save(tmp_path / "out.rds")
+    theirs = rdata.conversion.convert(rdata.parser.parse_file(tmp_path / "out.rds").object.attributes)["npsaci_r"]
+    assert unserialize((tmp_path / "out.rds").read_bytes()).texts("npsaci_r") == list(theirs)
 
 
 @pytest.mark.r

@@ -59,6 +59,7 @@ class NuisanceFitter:
         return self._features[covariates]
 
     def propensity(self) -> Propensity:
+        """The treatment model H: a linear predictor for each held-out person, and the intercept's sd."""
         cohort, training = self.plan.cohort, self.training
         if np.ptp(cohort.treatment[training]) == 0:
             raise InputError(

@@ -22,6 +22,7 @@ class _MeanResponse:
 
 
 def hold_out_responses(fitter: NuisanceFitter) -> OutcomeFit:
+    """The regression g of the response, and the residuals Y - g of the held-out people, as (people, 1)."""
     plan, cohort, rows = fitter.plan, fitter.plan.cohort, fitter.outcome_rows
     assert cohort.response is not None
     features = fitter.exposure_features("event")

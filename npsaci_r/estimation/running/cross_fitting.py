@@ -57,6 +57,7 @@ class _Combiners:
 
 
 def cross_fit(plan: CrossFitPlan, n_jobs: int, client: Any, progress: bool | None) -> CrossFit:
+    """Algorithm S1: for each target, every split's estimate and variance, and the bootstrap's draws."""
     gathered, combiners = CrossFit(), _Combiners(plan)
     adjusted, stopwatch = plan.adjustment and plan.adjustment.combiner(plan), Stopwatch()
     # By default the bar appears only once a run has proved long; a log file gets a line now and then.

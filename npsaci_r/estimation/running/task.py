@@ -32,6 +32,7 @@ class TaskResult:
 
 
 def run_task(plan: CrossFitPlan, task: Task) -> TaskResult:
+    """Fit the nuisance models outside one fold, and return the moments of the scores inside it."""
     # One thread a task: workers do not oversubscribe the cores, and sums do not depend on their number.
     # Weights that overflow are refused by name once the scores are gathered.
     with _thread_pools(len(sys.modules)).limit(limits=1), np.errstate(over="ignore", invalid="ignore"):

@@ -39,7 +39,10 @@ def cluster_scores(
     weight_kind: str,
     subsampling: Subsampling,
 ) -> Iterator[ScoredBatch]:
-    """Scores batch by batch, so that a fold's scores need never all be in memory."""
+    """The paper's estimating function: sum_a (w + phi)(a) g(a) + w(A) / H(A) * residual, averaged over a cluster.
+
+    Scores are (clusters, values, 3, columns). They come batch by batch, so that a fold's need never all be in memory.
+    """
     policies, averages = list(dict.fromkeys(each.policy for each in targets)), [each.average for each in targets]
     value_count = sum(len(each.policy.grid) for each in targets)
 

@@ -57,10 +57,12 @@ class OutcomeRegression:
         return [self._model.regression(values[:, first : first + width]) for first in range(0, values.shape[1], width)]
 
     def node_count(self, size: int) -> int:
+        """How many quadrature nodes integrate the cluster intercept out of the treatment model H."""
         model = self._treatment
         return len(intercept_nodes(model.sd, size, model.link)[0]) if isinstance(model, Propensity) else 1
 
     def batches(self, value_count: int, draws: int) -> Iterator[ClusterBatch]:
+        """The clusters, in batches of one size that fit in memory, each with its treatment model H."""
         cohort, model, columns = self._cohort, self._treatment, self._values.shape[1]
         sizes = cohort.sizes[self.clusters]
         for size in np.unique(sizes).tolist():

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import logit, xlogy
 
 from npsaci_r.arrays import Array, group_sums
+from npsaci_r.learners.response.basis import AdditiveBasis
 from npsaci_r.learners.response.models import AdditiveResponse, invert_link
-from npsaci_r.learners.response.terms import Terms
 
 # One over the prior variance of a standardised term's coefficient, on each link's scale.
 _PRECISION = {"identity": 8.0, "logit": 2.0, "log": 8.0}
@@ -40,7 +40,7 @@ def families(response: Array) -> dict[str, Family]:
     return found
 
 
-def fit_additive(terms: Terms, rows: Array, response: Array, sizes: Array, family: Family) -> AdditiveResponse:
+def fit_additive(terms: AdditiveBasis, rows: Array, response: Array, sizes: Array, family: Family) -> AdditiveResponse:
     """Fit to `rows` of the terms, which lie in consecutive clusters of `sizes` and have this (varying) response.
 
     Every line is in the model. Other terms enter when the residuals call for them, and are then barely shrunk:
@@ -88,7 +88,7 @@ def _correlation_within(residuals: Array, sizes: Array) -> float:
     return float(np.clip(covariance * len(residuals) / squares, 0, 1))
 
 
-def _called_for(terms: Terms, values: Array, squares: Array, residuals: Array, sizes: Array) -> Array:
+def _called_for(terms: AdditiveBasis, values: Array, squares: Array, residuals: Array, sizes: Array) -> Array:
     """The terms that pass a score test, both with independent rows and with clusters as the units."""
     by_cluster = group_sums(values * residuals[:, None], sizes)
     variance = np.maximum(by_cluster.var(axis=0) * len(sizes), squares * np.mean(residuals**2))

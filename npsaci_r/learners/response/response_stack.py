@@ -6,15 +6,15 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.optimize import nnls
 
 from npsaci_r.arrays import Array
 from npsaci_r.learners.response.additive import Family, families, fit_additive
+from npsaci_r.learners.response.basis import AdditiveBasis
 from npsaci_r.learners.response.in_r import RegressionForestSRC
 from npsaci_r.learners.response.models import LinearResponse, ResponseMix
 from npsaci_r.learners.response.protocols import ResponseData, ResponseModel
 from npsaci_r.learners.response.regression_forest import grow_forest
-from npsaci_r.learners.response.terms import Terms
+from npsaci_r.learners.stacking import on_simplex
 from npsaci_r.messages import InputError, require_whole
 
 # With fewer, weights would be chosen by chance, and the additive model stands alone.
@@ -58,7 +58,7 @@ class ResponseStack:
         clusters = np.unique(data.clusters, return_inverse=True)[1]
         data = ResponseData(data.features, data.response.astype(float), clusters)
         data = data.take(np.argsort(clusters, kind="stable"))
-        terms, count = Terms(data.features), clusters.max() + 1
+        terms, count = AdditiveBasis(data.features), clusters.max() + 1
         members: dict[str, Member] = {
             name: partial(_additive, data, terms, family) for name, family in families(data.response).items()
         }
@@ -79,7 +79,7 @@ class ResponseStack:
         return self.forest.fit_smooth(data.take(rows), ntree, seed)
 
 
-def _additive(data: ResponseData, terms: Terms, family: Family, rows: Array) -> ResponseModel:
+def _additive(data: ResponseData, terms: AdditiveBasis, family: Family, rows: Array) -> ResponseModel:
     sizes = np.unique(data.clusters[rows], return_counts=True)[1]
     return fit_additive(terms, rows, data.response[rows], sizes, family)
 
@@ -91,9 +91,6 @@ def _best_weights(data: ResponseData, members: list[Member], fold_of_row: Array)
         if np.ptp(data.response[~held]) > 0:
             predicted = [member(~held).predict(data.features[held]) for member in members]
             errors[held] = (np.transpose(predicted) - data.response[held, None]) / data.response.std()
-    # With the errors' own scale in the last row, the solution is proportional to the best weights that sum to 1.
-    scale = np.linalg.norm(errors, axis=0).min() or 1.0
-    system = np.vstack([np.linalg.qr(errors / scale, mode="r"), np.ones(len(members))])
-    weights = nnls(system, np.eye(len(system))[-1])[0]
-    weights[weights < 0.02 * weights.sum()] = 0  # not worth the time that it takes to evaluate
+    weights = on_simplex(errors.T @ errors, list(range(len(members))))
+    weights[weights < 0.02] = 0  # not worth the time that it takes to evaluate
     return weights / weights.sum()

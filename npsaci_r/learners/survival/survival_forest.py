@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from npsaci_r.arrays import Array
 from npsaci_r.learners.models import Forest
 from npsaci_r.learners.protocols import COMPARED_STEPS, SurvivalData
-from npsaci_r.learners.trees.growing import BINS, grow_tree
+from npsaci_r.learners.trees.growing import bin_features, grow_tree
 from npsaci_r.messages import require_whole
 
 _EVENTS_PER_LEAF = 10
@@ -53,7 +52,7 @@ class SurvivalForest:
         mtry = min(self.mtry or max(math.ceil(features / 2), 2), features)
 
         by_exit = np.argsort(data.order, kind="stable")
-        binned, cuts = _bin(data.features[by_exit])
+        binned, cuts = bin_features(data.features[by_exit])
         order, status = data.order[by_exit], data.status[by_exit].astype(np.uint8)
         grid, times = data.steps(self.ntime)
         rng = np.random.default_rng(seed)
@@ -62,21 +61,8 @@ class SurvivalForest:
             chosen = np.zeros(rows, dtype=bool)
             chosen[rng.choice(rows, sampsize, replace=False, shuffle=False)] = True
             drawn = np.flatnonzero(chosen)
-            tree = grow_tree(binned.take(drawn, 0), cuts, order[drawn], status[drawn], grid, mtry, nodesize, tree_seed)
+            tree = grow_tree(
+                binned.take(drawn, 0), cuts, mtry, nodesize, tree_seed, (order[drawn], status[drawn], grid)
+            )
             trees.append(Forest(times, np.zeros(1, dtype=np.int64), *tree))
         return Forest.joined(trees)
-
-
-def _bin(features: Array) -> tuple[Array, Array]:
-    """Each value's bin, and each feature's upper bin edges: its own values if few, else quantiles."""
-    binned = np.empty(features.shape, dtype=np.uint8)
-    cuts = np.full((features.shape[1], BINS - 1), np.inf)
-    for index, values in enumerate(features.T):
-        ordered = np.sort(values)
-        distinct = np.unique(ordered)
-        edges = distinct if len(distinct) <= BINS else np.unique(ordered[np.arange(1, BINS) * len(values) // BINS])
-        edges = edges[edges < distinct[-1]]
-        midpoints = (edges + distinct[np.searchsorted(distinct, edges) + 1]) / 2
-        cuts[index, : len(edges)] = midpoints
-        binned[:, index] = np.searchsorted(midpoints, values)
-    return binned, cuts

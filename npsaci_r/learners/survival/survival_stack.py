@@ -1,6 +1,5 @@
 """A cross-validated stack of survival learners."""
 
-import itertools
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 from npsaci_r.arrays import Array
 from npsaci_r.data.kaplan_meier import kaplan_meier, step_values
 from npsaci_r.learners.protocols import SurvivalData, SurvivalLearner
+from npsaci_r.learners.stacking import convex_weights
 from npsaci_r.learners.survival.hazard_regression import HazardRegression
 from npsaci_r.learners.survival.stacked_model import StackedModel
 from npsaci_r.learners.survival.survival_forest import SurvivalForest
@@ -18,7 +18,6 @@ _TIMES = 7
 _LEAST_EXITS = 10  # in each inner training set, for the members to be compared at all
 _LEAST_UNCENSORED = 0.05
 _SAMPLED_ROWS, _SAMPLED_EXITS = 6_000, 600
-_LEAST_Z = 2.0
 _MOST_MEMBERS = 8
 
 
@@ -102,36 +101,3 @@ def _targets(data: SurvivalData, held: Array, training: SurvivalData) -> tuple[A
     own = data.order[held, None]
     seen = step_values(other_orders, remaining, np.minimum(own, orders))
     return times, own > orders, (data.status[held, None] | (own > orders)) / np.maximum(seen, _LEAST_UNCENSORED)
-
-
-def convex_weights(errors: Array, clusters: Array) -> Array:
-    """Least squares on the simplex, for errors as (members, rows, times), less the members that lack evidence."""
-    by_row = np.einsum("art,brt->abr", errors, errors).reshape(-1, len(clusters))
-    by_cluster = np.array([np.bincount(clusters, each) for each in by_row]).reshape(len(errors), len(errors), -1)
-    products, members = by_cluster.sum(axis=2), list(range(len(errors)))
-    while True:
-        weights = _on_simplex(products, members)
-        z = {}
-        for member in members[1:]:
-            if weights[member] > 0:
-                without = _on_simplex(products, [each for each in members if each != member])
-                # Each cluster's slope of the loss along the way to this member, at the start and at the end.
-                start, end = (np.einsum("a,b,abc->c", weights - without, at, by_cluster) for at in (without, weights))
-                z[member] = -start.sum() / max(end.std() * np.sqrt(len(end)), 1e-9 * products[0, 0], 1e-300)
-        if not z or min(z.values()) >= _LEAST_Z:
-            return weights
-        members.remove(min(z, key=z.__getitem__))
-
-
-def _on_simplex(products: Array, members: list[int]) -> Array:
-    """The best of the solutions on each face. Among equals, fewer and earlier members win."""
-    best, least = np.eye(len(products))[members[0]], products[members[0], members[0]]
-    for count in range(1, len(members) + 1):
-        for first, *rest in itertools.combinations(members, count):
-            weights = np.zeros(len(products))
-            gaps = products[rest] - products[first]
-            weights[rest] = np.linalg.lstsq(gaps[:, rest] - gaps[:, [first]], -gaps[:, first])[0] if rest else []
-            weights[first] = 1 - weights.sum()
-            if weights.min() >= 0 and (loss := weights @ products @ weights) < least * (1 - 1e-10):
-                best, least = weights, loss
-    return best

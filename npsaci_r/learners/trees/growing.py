@@ -1,4 +1,4 @@
-"""Growing one log-rank survival tree on binned features."""
+"""Growing a forest's trees on binned features: by the log-rank statistic for times, or by least squares."""
 
 import numpy as np
 from numba import njit
@@ -7,6 +7,23 @@ from numba.extending import register_jitable
 from npsaci_r.arrays import Array
 
 BINS = 32
+_NO_TIMES = np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.uint8), np.zeros(1, dtype=np.int64)
+_NO_RESPONSE = np.zeros((2, 0))
+
+
+def bin_features(features: Array) -> tuple[Array, Array]:
+    """Each value's bin, and each feature's upper bin edges: its own values if few, else quantiles."""
+    binned = np.empty(features.shape, dtype=np.uint8)
+    cuts = np.full((features.shape[1], BINS - 1), np.inf)
+    for index, values in enumerate(features.T):
+        ordered = np.sort(values)
+        distinct = np.unique(ordered)
+        edges = distinct if len(distinct) <= BINS else np.unique(ordered[np.arange(1, BINS) * len(values) // BINS])
+        edges = edges[edges < distinct[-1]]
+        midpoints = (edges + distinct[np.searchsorted(distinct, edges) + 1]) / 2
+        cuts[index, : len(edges)] = midpoints
+        binned[:, index] = np.searchsorted(midpoints, values)
+    return binned, cuts
 
 
 @register_jitable
@@ -64,6 +81,14 @@ def _kaplan_meier(members: Array, order: Array, status: Array, grid: Array, curv
 
 
 @register_jitable
+def _mean_of(values: Array, members: Array) -> float:
+    total = 0.0
+    for member in members:
+        total += values[member]
+    return total / len(members)
+
+
+@register_jitable
 def _partition(members: Array, values: Array, last_left: int, scratch: Array) -> int:
     """Move the left child's members to the front, keeping both children in order of exit."""
     left = right = 0
@@ -78,18 +103,28 @@ def _partition(members: Array, values: Array, last_left: int, scratch: Array) ->
 
 
 def grow_tree(
-    binned: Array, cuts: Array, order: Array, status: Array, grid: Array, mtry: int, leaf_size: int, seed: int
+    binned: Array,
+    cuts: Array,
+    mtry: int,
+    leaf_size: int,
+    seed: int,
+    times: tuple[Array, Array, Array] = _NO_TIMES,
+    response: Array = _NO_RESPONSE,
 ) -> tuple[Array, Array, Array, Array]:
-    """A Forest's feature, threshold, target and survival arrays for one tree. Rows come sorted by `order`."""
-    rows = len(order)
+    """A Forest's feature, threshold, target and leaf arrays for one tree.
+
+    Give either `times`, which is the rows' sorted exit order, their status and the curves' steps; or `response`, whose
+    first row guides the splits and whose second is averaged in the leaves.
+    """
+    rows = len(binned)
     most_leaves = max(rows // leaf_size, 1)
     feature, last_left, target = np.zeros((3, 2 * most_leaves), dtype=np.int64)
-    survival = np.empty((most_leaves, len(grid)))
+    leaves = np.empty((most_leaves, len(times[2])))
     everyone, shuffled = np.arange(rows, dtype=np.uint32), np.arange(binned.shape[1], dtype=np.uint32)
     work = everyone, np.empty_like(everyone), np.empty(rows), shuffled, np.empty((most_leaves + 1, 3), dtype=np.int64)
-    nodes = _grow(binned, order, status, grid, mtry, leaf_size, seed, (feature, last_left, target, survival), work)
+    nodes = _grow(binned, *times, response, mtry, leaf_size, seed, (feature, last_left, target, leaves), work)
     threshold = np.where(feature >= 0, cuts[feature, last_left], 0.0)
-    return feature[:nodes], threshold[:nodes], target[:nodes], survival[: (nodes + 1) // 2].copy()
+    return feature[:nodes], threshold[:nodes], target[:nodes], leaves[: (nodes + 1) // 2].copy()
 
 
 @njit(cache=True, nogil=True)
@@ -98,6 +133,7 @@ def _grow(
     order: Array,
     status: Array,
     grid: Array,
+    response: Array,
     mtry: int,
     leaf_size: int,
     seed: int,
@@ -106,13 +142,19 @@ def _grow(
 ) -> int:
     """Fill in the tree and return its number of nodes. Arrays come from outside, as that compiles much faster."""
     np.random.seed(seed)  # noqa: NPY002 (numba's own generator, apart from NumPy's)
-    feature, last_left, target, survival = tree
+    feature, last_left, target, values = tree
     everyone, scratch, scores, shuffled, pending = work
-    start, end, nodes, leaves, waiting = 0, len(order), 0, 0, 0
+    start, end, nodes, leaves, waiting = 0, len(binned), 0, 0, 0
     while True:
         members = everyone[start:end]
         split, level = -1, 0
-        if len(members) >= 2 * leaf_size and _log_rank_scores(members, order, status, scores) > 0:
+        if len(members) >= 2 * leaf_size and not len(order):
+            centre = _mean_of(response[0], members)
+            for position in range(len(members)):
+                scores[position] = response[0, members[position]] - centre
+            np.random.shuffle(shuffled)  # noqa: NPY002
+            split, level = _best_split(members, scores, binned, shuffled[:mtry], leaf_size)
+        elif len(members) >= 2 * leaf_size and _log_rank_scores(members, order, status, scores) > 0:
             for slot in range(mtry):
                 other = np.random.randint(slot, len(shuffled))  # noqa: NPY002
                 shuffled[slot], shuffled[other] = shuffled[other], shuffled[slot]
@@ -123,7 +165,10 @@ def _grow(
             pending[waiting, 0], pending[waiting, 1], pending[waiting, 2] = middle, end, nodes
             end, waiting = middle, waiting + 1
         else:
-            _kaplan_meier(members, order, status, grid, survival[leaves])
+            if len(order):
+                _kaplan_meier(members, order, status, grid, values[leaves])
+            else:
+                values[leaves, 0] = _mean_of(response[1], members)
             target[nodes], leaves = leaves, leaves + 1
             if not waiting:
                 return nodes + 1

@@ -11,7 +11,7 @@ _KNOTS = 48
 _SHARE_SCALE = 0.25
 
 
-class Terms:
+class AdditiveBasis:
     """Own treatment; each other feature's line, bowl and rougher shapes; and the lines times own treatment.
 
     A term is a curve in one feature, tabulated at that feature's knots, times a factor for each own treatment.
