@@ -12,9 +12,14 @@ if TYPE_CHECKING:
     from npsaci_r import datasets as datasets
     from npsaci_r.api import estimate as estimate
     from npsaci_r.api import ipcw as ipcw
+    from npsaci_r.api import pool as pool
     from npsaci_r.checking import check_data as check_data
     from npsaci_r.compat import estimator as estimator
     from npsaci_r.data.formats.read import read_data as read_data
+    from npsaci_r.data.peers import Among as Among
+    from npsaci_r.data.peers import Nearby as Nearby
+    from npsaci_r.data.peers import Network as Network
+    from npsaci_r.data.peers import Sharing as Sharing
     from npsaci_r.designs.as_assigned import AsAssigned as AsAssigned
     from npsaci_r.designs.trial_designs import Bernoulli as Bernoulli
     from npsaci_r.designs.trial_designs import Blocked as Blocked
@@ -57,10 +62,11 @@ if TYPE_CHECKING:
 
 # Names are imported on first use, which keeps `import npsaci_r` and `npsaci --help` quick.
 _NAMES_BY_MODULE = {
-    "api": ["estimate", "ipcw"],
+    "api": ["estimate", "ipcw", "pool"],
     "checking": ["check_data"],
     "compat": ["estimator"],
     "data.formats.read": ["read_data"],
+    "data.peers": ["Among", "Nearby", "Network", "Sharing"],
     "sensitivity.confounding": ["Confounding"],
     "learners.choice": ["Learners"],
     "learners.treatment.ensemble": ["TreatmentEnsemble"],

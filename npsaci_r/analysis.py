@@ -1,8 +1,11 @@
 """An analysis behind any entry point. Making one checks everything that can be checked; running it fits."""
 
 import dataclasses
+import math
 import secrets
+from abc import ABC, abstractmethod
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from npsaci_r.comparator.ipcw import fit_ipcw
@@ -10,28 +13,45 @@ from npsaci_r.comparator.result import from_ipcw
 from npsaci_r.data.build import Columns, build_cohort
 from npsaci_r.data.cohort import ROLES, Cohort
 from npsaci_r.data.formats.read import as_frame
+from npsaci_r.data.imputations import imputed_frames
+from npsaci_r.designs.as_assigned import AsAssigned
 from npsaci_r.estimation import arguments
-from npsaci_r.estimation.averages import Target, averages
+from npsaci_r.estimation.averages import targets_of
 from npsaci_r.estimation.nuisance.cache import open_cache, remembered_seed
 from npsaci_r.estimation.plan import CrossFitPlan
 from npsaci_r.estimation.running.cross_fitting import cross_fit
-from npsaci_r.learners.choice import Learners, choose_learners
+from npsaci_r.learners.choice import FAMILIES, Learners, choose_learners
 from npsaci_r.learners.response.choice import response_learner
-from npsaci_r.messages import InputError
+from npsaci_r.messages import InputError, require_choice
 from npsaci_r.options import DECLARED, Options
-from npsaci_r.results import assemble
+from npsaci_r.results import assemble, monte_carlo
+from npsaci_r.results.pooling import pooled
 from npsaci_r.results.result import Result
 from npsaci_r.results.study import Study
 from npsaci_r.sensitivity import confounding
 from npsaci_r.sensitivity.adjustment import ConfoundingAdjustment
 from npsaci_r.sensitivity.tabulation import sensitivity_of
+from npsaci_r.small_trials.estimator import MOST_CLUSTERS, fit_small_trial
+from npsaci_r.small_trials.randomization import RandomizationTests
+from npsaci_r.small_trials.uptake import uptake_of
+
+_TYPICAL_AUTO_SPLITS = 25
 
 
 def columns_of(options: Options) -> Columns:
     shared = {each.name: getattr(options, each.name) for each in dataclasses.fields(Columns) if each.name in DECLARED}
-    fold = options.folds if isinstance(options.folds, str) else None
+    design, outcomes = (
+        options.design,
+        options.outcome if isinstance(options.outcome, list | tuple) else [options.outcome],
+    )
     return Columns(
-        **shared, fold=fold, assignment=getattr(options.design, "column", None), known_design=options.design is not None
+        **shared,
+        fold=options.folds if isinstance(options.folds, str) else None,
+        assignment=getattr(design, "column", None),
+        known_design=design is not None,
+        strata=getattr(design, "strata", None),
+        randomised_clusters=getattr(design, "randomises_clusters", False),
+        horizons=tuple(tau for each in outcomes for tau in getattr(each, "taus", ()) if math.isfinite(tau)),
     )
 
 
@@ -39,30 +59,104 @@ def study_of(data: Any, options: Options) -> Study:
     policies, outcomes = arguments.question(options)
     if options.confounding is not None:
         confounding.require_observational(options.confounding, options.design)
-    columns = columns_of(options)
-    cohort = build_cohort(as_frame(data), columns)
+    arguments.require_compatible(options, policies)
+    frame, columns = as_frame(data), columns_of(options)
+    cohort = build_cohort(frame, columns)
     assignment = arguments.assignment_of(cohort, options)
     outcome_columns = arguments.outcome_columns(outcomes, cohort)
     if options.confounding is not None:
         confounding.require_meaning(options.confounding, cohort, outcome_columns)
+    others = [each.name for each in policies if not isinstance(each, AsAssigned)]
+    if others and cohort.links is not None and assignment and assignment.has_gaps and options.weights != "exposure":
+        options = dataclasses.replace(options, weights="exposure")
+        note = (
+            "The design rules out most allocations of a whole cluster, so the weights are of each person's own peers."
+        )
+        cohort = dataclasses.replace(cohort, notes=(*cohort.notes, note))
     policies = [each.for_design(assignment) for each in policies]
-    policies = [each.for_cohort(cohort, options.subsample or 0, options.weights) for each in policies]
-    targets = [Target(policy, average) for average in averages(cohort, options.average) for policy in policies]
-    return Study(options, columns, cohort, assignment, targets, outcome_columns)
+    policies = [each.for_cohort(cohort.treatable, options.subsample or 0, options.weights) for each in policies]
+    targets = targets_of(cohort, policies, options.average, assignment)
+    is_small_trial = _is_small_trial(options, cohort, others)
+    return Study(options, columns.found_in(frame), cohort, assignment, targets, outcome_columns, is_small_trial)
 
 
-class CrossFitAnalysis:
-    def __init__(self, data: Any, options: Options) -> None:
-        self.study = study = study_of(data, options)
-        cohort, outcomes = study.cohort, study.outcomes
-        folds = arguments.fold_count(cohort, options.folds, options.splits)
-        small = arguments.scores_are_small(cohort, study.policies, outcomes.outcomes, study.averages, options)
-        if options.confounding is not None:
-            confounding.require_room(
-                options.confounding, study.targets, len(outcomes), cohort.cluster_count, options.splits
+def _is_small_trial(options: Options, cohort: Cohort, other_policies: list[str]) -> bool:
+    if options.small_trial and other_policies:
+        raise InputError(
+            f"small_trial=True (--small-trial) compares a trial's own arms, so it cannot estimate {other_policies[0]}. "
+            "Give the trial's design= with the policy AsAssigned(), or leave out small_trial."
+        )
+    if options.small_trial is not None:
+        return options.small_trial
+    named = vars(options.learners).values() if isinstance(options.learners, Learners) else [options.learners]
+    by_name = all(each is None or isinstance(each, str) for each in named)
+    return not other_policies and by_name and cohort.cluster_count <= MOST_CLUSTERS
+
+
+class Analysis(ABC):
+    study: Study
+
+    def run(self) -> Result:
+        return assemble.announced(self.quietly(), depth=1)
+
+    @abstractmethod
+    def quietly(self) -> Result:
+        """The result, whose notes and warnings have not yet been given."""
+
+
+def analysis_of(data: Any, options: Options, ipcw: bool = False) -> Analysis:
+    if options.imputation is not None:
+        return ImputedAnalysis(data, options, ipcw)
+    if ipcw:
+        return IpcwAnalysis(data, options)
+    study = study_of(data, options)
+    return SmallTrialAnalysis(study) if study.is_small_trial else CrossFitAnalysis(study)
+
+
+def _seed(options: Options, cache: Path | None = None) -> int:
+    if options.seed is not None:
+        return options.seed
+    return remembered_seed(cache) if cache else secrets.randbelow(2**31)
+
+
+def _result(study: Study, fit: assemble.Fit, supplements: assemble.Supplements) -> Result:
+    """With what a trial's randomisation adds, whichever estimator ran."""
+    if study.cohort.uptake is not None:
+        supplements = {**supplements, "uptake": partial(uptake_of, study)}
+    result = assemble.result_of(study, fit, supplements)
+    if any(isinstance(each, AsAssigned) for each in study.policies):
+        result._deferred["randomization_test"] = RandomizationTests(study, result.seed)
+    return result
+
+
+class SmallTrialAnalysis(Analysis):
+    def __init__(self, study: Study) -> None:
+        self.study, options = study, study.options
+        for name in vars(options.learners).values() if isinstance(options.learners, Learners) else [options.learners]:
+            if isinstance(name, str):
+                require_choice("learners", name, ["auto", *FAMILIES])
+        if study.cohort.cluster_count < 4:
+            raise InputError(
+                f"There are {study.cohort.cluster_count} clusters, but at least 4 are needed. Check the cluster column."
             )
+        arguments.scores_are_small(study.cohort, study.policies, study.outcomes.outcomes, study.averages, options, 1)
+
+    def quietly(self) -> Result:
+        options = self.study.options
+        seed = _seed(options, None if options.cache is None else open_cache(options.cache))
+        return _result(self.study, fit_small_trial(self.study, seed), {})
+
+
+class CrossFitAnalysis(Analysis):
+    def __init__(self, study: Study) -> None:
+        self.study, options, cohort, outcomes = study, study.options, study.cohort, study.outcomes
+        splits = monte_carlo.MOST_SPLITS if isinstance(options.splits, str) else options.splits
+        likely = _TYPICAL_AUTO_SPLITS if options.splits == "auto" else splits
+        folds = arguments.fold_count(cohort, options.folds, options.splits)
+        small = arguments.scores_are_small(cohort, study.policies, outcomes.outcomes, study.averages, options, likely)
+        if options.confounding is not None:
+            confounding.require_room(options.confounding, study.targets, len(outcomes), cohort.cluster_count, likely)
         cache = None if options.cache is None else open_cache(options.cache)
-        drawn = remembered_seed(cache) if cache and options.seed is None else secrets.randbelow(2**31)
         self.plan = CrossFitPlan(
             cohort=cohort,
             assignment=study.assignment,
@@ -70,8 +164,8 @@ class CrossFitAnalysis:
             outcomes=outcomes,
             learners=_learners(options, cohort),
             folds=folds,
-            splits=options.splits,
-            seed=drawn if options.seed is None else options.seed,
+            splits=splits,
+            seed=_seed(options, cache),
             bounded=options.bounded,
             weights=options.weights,
             subsample=options.subsample or 0,
@@ -79,49 +173,80 @@ class CrossFitAnalysis:
             censoring_floor=options.censoring_floor,
             bootstrap=options.bootstrap,
             small_sample=options.small_sample,
-            keep_scores=options.keep_scores or small,
+            keep_scores=options.keep_scores or small or cohort.uptake is not None,
             cache=cache,
             adjustment=options.confounding and ConfoundingAdjustment(options.confounding),
         )
 
-    def run(self) -> Result:
-        options = self.study.options
-        fit = cross_fit(self.plan, options.n_jobs, options.client, options.progress)
-        supplements = {"tipping points": partial(sensitivity_of, self.study, self.plan, fit)}
-        return assemble.from_cross_fit(self.study, self.plan, fit, supplements if options.confounding else {})
+    def quietly(self) -> Result:
+        study, plan, options = self.study, self.plan, self.study.options
+        run = partial(cross_fit, n_jobs=options.n_jobs, client=options.client, progress=options.progress)
+        enough = partial(monte_carlo.has_settled, study) if options.splits == "auto" else None
+        if enough and plan.adjustment:
+            # The sensitivity analysis sets aside room for every split, so it must know their number.
+            splits = len(run(dataclasses.replace(plan, adjustment=None), enough=enough).estimates[0].estimate)
+            plan, enough = dataclasses.replace(plan, splits=splits), None
+        fit = run(plan, enough=enough)
+        supplements = {"tipping points": partial(sensitivity_of, study, plan, fit)} if plan.adjustment else {}
+        return _result(study, assemble.from_cross_fit(study, plan, fit), supplements)
 
 
 def _learners(options: Options, cohort: Cohort) -> Learners:
     """Only the models that this analysis fits need a learner that can run here."""
     given, roles = options.learners, ROLES[:2] * (options.response is None) + ROLES[2:] * (options.design is None)
-    if cohort.response is None:
-        return choose_learners(given, roles)
-    if hasattr(given, "fit") or hasattr(given, "fit_response"):
+    if cohort.response is not None and (hasattr(given, "fit") or hasattr(given, "fit_response")):
         given = Learners(response=given)
-    chosen = choose_learners(given, roles)
-    if isinstance(given, Learners):
-        given = given.event if given.response is None else given.response
-    return dataclasses.replace(chosen, response=response_learner(given, cohort.response[cohort.analysed]))
+    chosen, own = choose_learners(given, roles), given if isinstance(given, Learners) else Learners(given)
+    if cohort.response is not None:
+        response = response_learner(
+            own.event if own.response is None else own.response, cohort.response[cohort.observed]
+        )
+        chosen = dataclasses.replace(chosen, response=response)
+    if cohort.unobserved is not None:
+        usual = "parametric" if own.event == "parametric" else "native"
+        missing = response_learner(
+            usual if own.missing is None else own.missing, cohort.observed[cohort.analysed] * 1.0
+        )
+        chosen = dataclasses.replace(chosen, missing=missing)
+    return chosen
 
 
-class IpcwAnalysis:
+class IpcwAnalysis(Analysis):
     OPTIONS = frozenset(
         {name for name, each in DECLARED.items() if each.section in ("Columns", "Reading the data")}
-        - {"response", "competing_values"}
-        | {"policy", "outcome", "extrapolate", "censoring_model", "seed", "level", "bands", "bootstrap", "keep_scores"}
+        - {"response", "competing_values", "eligible", "uptake"}
+        | {"policy", "outcome", "extrapolate", "labels", "censoring_model"}
+        | {"seed", "level", "bands", "bootstrap", "keep_scores"}
     )
 
     def __init__(self, data: Any, options: Options) -> None:
         for name in options.changed():
-            if name not in self.OPTIONS:
+            if name not in self.OPTIONS or (name == "missing" and "adjust" in options.missing):
+                what = f"missing={options.missing!r}" if name == "missing" else name
                 raise InputError(
-                    f"{name} (--{name.replace('_', '-')}) does not apply to the IPCW estimator. The cross-fitted one, "
+                    f"{what} (--{name.replace('_', '-')}) does not apply to the IPCW estimator. The cross-fitted one, "
                     "estimate, has it."
                 )
         self.study = study_of(data, dataclasses.replace(options, small_sample=False))
 
-    def run(self) -> Result:
+    def quietly(self) -> Result:
         study = self.study
-        seed = secrets.randbelow(2**31) if study.options.seed is None else study.options.seed
         fit = fit_ipcw(study.cohort, study.policies, study.outcomes, study.options.censoring_model)
-        return from_ipcw(study, fit, seed)
+        return from_ipcw(study, fit, _seed(study.options))
+
+
+class ImputedAnalysis(Analysis):
+    """One analysis for each imputation, all with one seed, and Rubin's rules."""
+
+    def __init__(self, data: Any, options: Options, ipcw: bool) -> None:
+        if options.confounding is not None:
+            arguments.require_compatible(options, [])
+        seed = _seed(options, None if options.cache is None else open_cache(options.cache))
+        each, self._column = dataclasses.replace(options, imputation=None, seed=seed), str(options.imputation)
+        self._analyses = [
+            analysis_of(frame, each, ipcw) for frame in imputed_frames(as_frame(data), options.imputation)
+        ]
+        self.study = self._analyses[0].study
+
+    def quietly(self) -> Result:
+        return pooled([each.quietly() for each in self._analyses], self._column)

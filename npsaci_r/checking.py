@@ -12,7 +12,11 @@ from npsaci_r.analysis import columns_of, study_of
 from npsaci_r.data.build import build_cohort
 from npsaci_r.data.description import opening_lines
 from npsaci_r.data.formats.read import as_frame
+from npsaci_r.data.imputations import imputed_frames
 from npsaci_r.data.inventory import inventory
+from npsaci_r.data.people import read_people
+from npsaci_r.data.source import Source
+from npsaci_r.data.timeline import candidate_landmarks
 from npsaci_r.messages import NpsaciWarning, listing, require_choice
 from npsaci_r.options import DECLARED, Options
 from npsaci_r.outcomes import Risk
@@ -33,11 +37,14 @@ class DataCheck:
     support: dict[str, str] = dataclasses.field(default_factory=dict)
     reading: dict[str, Any] = dataclasses.field(default_factory=dict)  # as in a result's settings
     columns: pd.DataFrame | None = None  # if no roles were given
+    landmarks: pd.DataFrame | None = None  # some candidates, with treatment_time
 
     def __str__(self) -> str:
         parts = [_labelled(self.lines)]
         if self.columns is not None:
             parts += [_table(self.columns), "Name the cluster, the outcome and the treatment to check an analysis."]
+        if self.landmarks is not None and len(self.landmarks):
+            parts.append(f"Candidate landmarks:\n{_table(self.landmarks)}")
         if self.support:
             parts.append(f"Policy values that the data support:\n{_labelled(self.support, '  ')}")
         for title, items in (("Notes", self.notes), ("Notices", self.notices)):
@@ -67,22 +74,48 @@ def examine(frame: pd.DataFrame, options: Options) -> DataCheck:
     if all(getattr(options, role) is None for role in ("cluster", "time", "event", "response", "treatment")):
         notices = [each["text"] for each in frame.attrs.get("remarks", ()) if each["kind"] == "notice"]
         return DataCheck({"Rows": f"{len(frame):,}"}, notices, columns=inventory(frame))
+    if options.imputation is not None:
+        frames = imputed_frames(frame, options.imputation)
+        found = examine(frames[0], dataclasses.replace(options, imputation=None))
+        return dataclasses.replace(found, notes=[f"This is the first of {len(frames)} imputations.", *found.notes])
+    landmarks = None
+    if options.treatment_time is not None:
+        landmarks = _landmarks(frame, options)
+        if options.landmark is None:
+            advice = "Choose a landmark (--landmark) by which most treatment is over, and before most events occur."
+            return DataCheck({"Rows": f"{len(frame):,}"}, [advice], landmarks=landmarks)
     if options.policy is None and options.design is None:
         cohort = build_cohort(frame, columns_of(options))
         support = supported_values(cohort)
     else:
         if options.outcome is None and options.response is None:
-            options = dataclasses.replace(options, outcome=Risk(1))  # support does not depend on the outcome
+            options = dataclasses.replace(
+                options, outcome=Risk(1 + (options.landmark or 0))
+            )  # support does not depend on the outcome
         study = study_of(frame, options)
         cohort = study.cohort
         support = ({} if options.design else supported_values(cohort)) | _support_of_asked(study)
-    return DataCheck(opening_lines(cohort.reading), list(cohort.notices), list(cohort.notes), support, cohort.reading)
+    return DataCheck(
+        opening_lines(cohort.reading),
+        list(cohort.notices),
+        list(cohort.notes),
+        support,
+        cohort.reading,
+        landmarks=landmarks,
+    )
+
+
+def _landmarks(frame: pd.DataFrame, options: Options) -> pd.DataFrame:
+    columns = dataclasses.replace(columns_of(options), landmark=options.landmark or 1.0).found_in(frame)
+    people = read_people(Source(frame, [name for _, name in columns.uses()], columns.na_values), columns)
+    assert people.flag is not None and people.treated_at is not None
+    return candidate_landmarks(people.time, people.flag.values == 1, people.treated_at)
 
 
 def _support_of_asked(study: Study) -> dict[str, str]:
     lines = {}
     for target, support in zip(study.targets, study.support, strict=True):
-        grid, holds = target.policy.grid, support.holds[:, : 3 if target.policy.is_distribution else 1]
+        grid, holds = target.policy.grid, support.holds[:, : target.mean_count]
         whole = np.logical_and.reduce(holds, axis=1)
         parts = [f"every estimand at {listing(grid[whole], 10)}"] * bool(whole.any())
         for value in np.flatnonzero(~whole):

@@ -3,7 +3,7 @@
 import difflib
 import numbers
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -88,3 +88,17 @@ def require_grid(name: str, values: Any) -> Array:
     if not np.isfinite(grid).all():
         raise InputError(f"{name} must be finite, not {listing(grid[~np.isfinite(grid)])}.")
     return np.unique(grid)
+
+
+def as_list(items: Any) -> list[Any]:
+    """One item or several, without repeats."""
+    if items is None:
+        return []
+    if isinstance(items, set | frozenset):
+        return sorted(items, key=str)
+    if isinstance(items, str) or not isinstance(items, Iterable):
+        return [items]
+    items = list(items)
+    if nested := [item for item in items if not isinstance(item, Hashable)]:
+        raise InputError(f"Give a flat list of names or values, not one that holds {nested[0]!r}.")
+    return list(dict.fromkeys(items))

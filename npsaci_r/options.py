@@ -11,6 +11,7 @@ from typing import Any, Self
 from npsaci_r.messages import InputError, require_choice, require_flag, require_whole
 
 MOST_SPLITS = 1_000
+LABELLED = ("treatment", "event", "cluster", "time")
 
 Check = Callable[[str, Any], Any]
 Covariates = Sequence[Hashable] | Mapping[str, Sequence[Hashable]] | None
@@ -38,6 +39,30 @@ def _whole(least: int, most: float = float("inf")) -> Check:
         return int(value)
 
     return check
+
+
+def _splits(name: str, value: Any) -> int | str:
+    if not isinstance(value, str):
+        return int(_whole(1, MOST_SPLITS)(name, value))
+    if value != "auto":
+        raise InputError(f'{name} must be a whole number of at least 1, or "auto", not {value!r}.')
+    return value
+
+
+def _positive(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < float("inf"):
+        raise InputError(f"{name} must be a positive number, the time since the start of follow-up, not {value!r}.")
+    return float(value)
+
+
+def _labels(name: str, labels: Any) -> dict[str, str]:
+    if not isinstance(labels, Mapping):
+        raise InputError(f'{name} must be like {{"treatment": "vaccination", "time": "days"}}, not {labels!r}.')
+    for key, word in labels.items():
+        require_choice(f"A key of {name}", key, LABELLED)
+        if not isinstance(word, str) or not word.strip():
+            raise InputError(f"The label for {key!r} must be a word or phrase, not {word!r}.")
+    return {key: word.strip() for key, word in labels.items()}
 
 
 def fraction(name: str, value: Any) -> float:
@@ -79,11 +104,38 @@ class Options:
     response: Hashable | None = _column(
         "The column of an uncensored binary, count or continuous outcome, in place of time and event.", "COLUMN"
     )
-    treatment: Hashable = _column("The column of binary treatments.", "COLUMN")
+    treatment: Hashable = _column("The column of binary treatments; in a trial, the treatment assigned.", "COLUMN")
     covariates: Covariates = _column(
         'Columns for every model, or {"event": [...], "censoring": [...], "treatment": [...]}.', None
     )
     person: Hashable | None = _column("A column of people's ids, checked to be unique within a cluster.", "COLUMN")
+    eligible: Hashable | None = _column(
+        "A column that marks who could be treated. Effects are then given among the eligible, the ineligible and "
+        "everyone.",
+        "COLUMN",
+    )
+    uptake: Hashable | None = _column(
+        "In a trial, the column of the treatment actually taken. It allows complier effects.", "COLUMN"
+    )
+    origin: Any = _column(
+        "The column of dates on which follow-up starts, or one date for everyone. The time columns then hold dates, "
+        "and results are in days.",
+        "COLUMN|DATE",
+    )
+    treatment_time: Hashable | None = _column(
+        "In place of treatment: the column of when each person was treated, blank for never. It needs a landmark.",
+        "COLUMN",
+    )
+    landmark: float | None = _column(
+        "With treatment_time: analyse those still at risk at this time, by whether they had been treated by then.",
+        float,
+        _positive,
+    )
+    imputation: Hashable | None = _column(
+        "The column that numbers stacked imputations, which are analysed in turn and pooled. Rows numbered 0, the "
+        "original data, are left out.",
+        "COLUMN",
+    )
 
     event_value: Any = _reading("The value that marks an event, if it is none of the usual ones.", "VALUE")
     censored_values: Any = _reading("The values of the event column that mean censoring.", "A,B", repeats=True)
@@ -97,11 +149,16 @@ class Options:
         "Covariates that are categories although they look like numbers.", "A,B", repeats=True
     )
     na_values: Any = _reading("Codes that mean missing, for all columns or for each.", "[COLUMN=]A,B", repeats=True)
+    date_order: str | None = _reading(
+        "How to read dates such as 03/04/2021, where the data do not settle it: day first, or month first.",
+        ("dmy", "mdy"),
+    )
     missing: str = _option(
         "error",
         "Reading the data",
-        "Stop at a missing value, drop those people, impute covariates, or both.",
-        ("error", "drop", "impute", "impute+drop"),
+        "What to do about missing values: stop with an error, drop those people, impute covariates, or adjust for "
+        "outcomes that are missing at random.",
+        ("error", "drop", "impute", "impute+drop", "adjust", "impute+adjust"),
     )
 
     design: Any = _question(
@@ -120,17 +177,39 @@ class Options:
     )
     sample_weight: Hashable | None = _question("A column of sampling weights, known before treatment.", "COLUMN")
     by: Hashable | None = _question("A column of subgroups, known before treatment. They share one fit.", "COLUMN")
+    peers: Any = _question(
+        "Whose treatment affects a person: Network, Nearby, Sharing or Among. By default, everyone in their cluster.",
+        None,
+    )
     confounding: Any = _question("A Confounding: the unmeasured confounding that result.sensitivity allows for.", None)
     extrapolate: bool = _option(
-        False, "The question", "Give limits even where the data lack the exposures that a row needs.", bool
+        False, "The question", "Report confidence intervals even for estimates that the data do not support.", bool
+    )
+    labels: Mapping[str, str] | None = _question(
+        "Your words for the treatment, event, cluster and time unit, for sentences, tables and figures.",
+        "KEY=WORD,KEY=WORD",
+        _labels,
+        repeats=True,
     )
 
     learners: Any = _option("auto", "Fitting", '"auto", "r", "native", "parametric", or a Learners.', None)
     folds: int | str = _option(
         5, "Fitting", "The number of folds, or a column that gives each cluster's fold.", "NUMBER|COLUMN"
     )
-    splits: int = _option(
-        1, "Fitting", "How many times to draw the folds. Results are medians over them.", int, _whole(1, MOST_SPLITS)
+    splits: int | str = _option(
+        1,
+        "Fitting",
+        'How many times to draw the folds; results are medians over them. "auto" adds splits until the seed hardly '
+        "matters.",
+        "NUMBER|auto",
+        _splits,
+    )
+    small_trial: bool | None = _option(
+        None,
+        "Fitting",
+        "Use the estimator for trials with few clusters, which needs no cross-fitting. By default it is used for a "
+        "trial of at most 60 clusters that is analysed as assigned, unless you built the learners yourself.",
+        bool,
     )
     seed: int | None = _option(
         None, "Fitting", "Decides every random draw. Without one, a seed is drawn and recorded.", int, _whole(0)
@@ -163,19 +242,28 @@ class Options:
         ("auto", "exponential"),
     )
 
-    level: float = _option(0.95, "Limits", "The confidence level.", float, fraction)
+    level: float = _option(0.95, "Confidence intervals", "The confidence level.", float, fraction)
     bands: str = _option(
         "theta",
-        "Limits",
-        "Whether UCL and UCU are uniform over policy values, times or both.",
+        "Confidence intervals",
+        "Whether the confidence band, UCL to UCU, is uniform over policy values, times or both.",
         ("theta", "tau", "both"),
     )
-    bootstrap: int = _option(1000, "Limits", "The number of multiplier draws behind bands and tests.", int, _whole(100))
+    bootstrap: int = _option(
+        1000, "Confidence intervals", "The number of multiplier draws behind bands and tests.", int, _whole(100)
+    )
     small_sample: bool = _option(
-        True, "Limits", "Widen limits where a few clusters carry the estimate. Off, they are the paper's.", bool
+        True,
+        "Confidence intervals",
+        "Correct the confidence intervals where few clusters or few events carry the estimate. Off, they are the "
+        "paper's.",
+        bool,
     )
     keep_scores: bool = _option(
-        False, "Limits", "Keep the cluster scores however large they are, and save them with the result.", bool
+        False,
+        "Confidence intervals",
+        "Keep the cluster scores however large they are, and save them with the result.",
+        bool,
     )
 
     n_jobs: int = _option(1, "Running", "Worker processes; -1 for one a core.", int, _workers)

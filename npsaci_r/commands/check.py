@@ -15,8 +15,7 @@ from npsaci_r.options import Options
 def check_file(file: Path, given: dict[str, Any]) -> None:
     # The question's flags are those of `fit`, so that one word turns a check into a fit. None is needed.
     thetas, references, taus, outcomes = (given.pop(name) for name in ("thetas", "reference", "taus", "outcome"))
-    given["design"] = parsing.design(given["design"], given.pop("coins"))
-    given["confounding"] = parsing.confounding(given["confounding"])
+    parsing.shared_question(given)
     policies = given["policy"] or (["typeb"] if thetas else ["as-assigned"] if given["design"] else [])
     given["policy"] = parsing.policies(policies, thetas, references) or None
     if given["response"] is None and (taus or outcomes):

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from npsaci_r.analysis import CrossFitAnalysis, IpcwAnalysis
+from npsaci_r.analysis import IpcwAnalysis, analysis_of
 from npsaci_r.commands import parsing
 from npsaci_r.commands.flags import repeated_flags
 from npsaci_r.commands.output import Output
@@ -30,21 +30,24 @@ def fit_file(file: Path, given: dict[str, Any]) -> None:
         given["learners"] = Learners(
             **usual | {role: parsing.learner(word) for role, word in own_learners.items() if word}
         )
-    if given["folds"] and given["folds"].isdecimal():
-        given["folds"] = int(given["folds"])
+    given |= {
+        name: int(given[name])
+        for name in ("folds", "splits")
+        if given[name] and given[name].removeprefix("-").isdecimal()
+    }
 
-    kind: Any = IpcwAnalysis if given.pop("estimator") == "ipcw" else CrossFitAnalysis
+    ipcw = given.pop("estimator") == "ipcw"
     arguments = {name: value for name, value in given.items() if value is not None}
-    if kind is IpcwAnalysis and (unused := arguments.keys() - IpcwAnalysis.OPTIONS):
+    if ipcw and (unused := arguments.keys() - IpcwAnalysis.OPTIONS):
         raise InputError(f"--{min(unused).replace('_', '-')} does not apply to --estimator ipcw.")
-    if kind is CrossFitAnalysis and "censoring_model" in arguments:
+    if not ipcw and "censoring_model" in arguments:
         raise InputError("--censoring-model goes with --estimator ipcw. Here, use --censoring-learner.")
     with ExitStack() as stack, warnings.catch_warnings():
         warnings.simplefilter("ignore", NpsaciWarning)  # the output repeats them
         if "scheduler" in arguments:
             arguments["client"] = stack.enter_context(_connect(arguments.pop("scheduler")))
         arguments["keep_scores"] = bool(given["keep_scores"]) or output.needs_scores
-        analysis = kind(data, Options(**arguments))
+        analysis = analysis_of(data, Options(**arguments), ipcw)
         output.check(analysis.study)
         result = analysis.run()
     result.settings.keep_scores = bool(given["keep_scores"])
@@ -53,8 +56,7 @@ def fit_file(file: Path, given: dict[str, Any]) -> None:
 
 
 def _parse_question(given: dict[str, Any]) -> None:
-    given["design"] = parsing.design(given["design"], given.pop("coins"))
-    given["confounding"] = parsing.confounding(given["confounding"])
+    parsing.shared_question(given)
     thetas, taus = given.pop("thetas"), given.pop("taus")
     policies = given["policy"] or ["as-assigned" if given["design"] and not thetas else "typeb"]
     given["policy"] = parsing.policies(policies, thetas, given.pop("reference"))

@@ -10,7 +10,7 @@ from npsaci_r.options import DECLARED, Options
 _REPEATED = "npsaci.repeated"
 _NEGATIONS = {"bounded": "--unbounded"}
 _SHORT = {"n_jobs": ["-j"]}
-_REQUIRED = ("cluster", "treatment")
+_REQUIRED = ("cluster",)
 
 
 class Flag(click.Option):

@@ -14,8 +14,9 @@ LEARNERS = Choice(["auto", "r", "native", "parametric"], case_sensitive=False)
 EXPORTS = (
     *("effects", "tidy", "monotone", "tests", "contrast", "scores", "support", "subgroup-differences", "subgroup-test"),
     *("sensitivity", "tipping-points", "covariate-strength", "weights", "follow-up", "learners", "stacks", "spread"),
+    *("randomization-test", "uptake", "complier-effects", "missing-information", "cases-averted", "coverage-needed"),
 )
-PLOTS = ("effects", "curves", "forest", "map", "weights", "overlap", "sensitivity")
+PLOTS = ("effects", "curves", "forest", "map", "weights", "overlap", "sensitivity", "cases", "coverage")
 _MODELS = ("event", "censoring", "treatment")
 _column, _reading, _question, _fitting, _output = (
     partial(flag, section) for section in ("Columns", "Reading the data", "The question", "Fitting", "Output")
@@ -47,6 +48,9 @@ QUESTION = [
     ),
     _question("--coins", metavar="ARM=P,ARM=P", help="For two-stage: each arm's coin, if no fixed number was treated."),
     _question(
+        "--strata", multiple=True, metavar="COLUMN", help="The strata or pairs within which treatment was randomised."
+    ),
+    _question(
         "--policy",
         multiple=True,
         metavar="POLICY",
@@ -60,6 +64,12 @@ QUESTION = [
     ),
     _question("--taus", multiple=True, metavar="NUMBERS", help="Times, like --thetas: once, or for each outcome."),
     *declared("The question"),
+    _question(
+        "--peers",
+        metavar="PEERS",
+        help="Whose treatment affects a person: network:FILE, undirected-network:FILE, nearby:X,Y:DISTANCE, "
+        "nearby-degrees:LONGITUDE,LATITUDE:METRES, sharing:COLUMN or among:COLUMN. Default: their whole cluster.",
+    ),
     _question(
         "--confounding",
         multiple=True,
@@ -75,7 +85,7 @@ FITTING = [
         for model in (*_MODELS, "response")
     ),
     *declared("Fitting"),
-    *declared("Limits"),
+    *declared("Confidence intervals"),
 ]
 RUNNING = [*declared("Running"), flag("Running", "--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler.")]
 OUTPUT = [
@@ -102,6 +112,8 @@ OUTPUT = [
         help=f"Draw a figure of the first policy and outcome: {', '.join(PLOTS)}.",
     ),
     _output("--per", type=click.FloatRange(0, min_open=True), default=1, metavar="N", help="1000 plots per 1,000."),
+    _output("--target-mean", type=float, help="The mean outcome to reach, for the coverage needed."),
+    _output("--target-reduction", type=float, help="In its place, the share by which to lower the reference's mean."),
     _output("--time-unit", metavar="UNIT", help="The unit of the times, such as days, for sentences and figures."),
 ]
 

@@ -26,6 +26,7 @@ from npsaci_r.results.study import Study
 _STANDARD_OUTPUT = Path("-")
 _OF_DIAGNOSTICS = ("weights", "follow-up", "learners", "stacks", "spread")
 _OF_CONFOUNDING = {"sensitivity", "tipping-points", "covariate-strength"}
+_NEEDING = {"uptake": "uptake", "complier-effects": "uptake", "randomization-test": "design"}
 _OF_SUBGROUPS = {"subgroup-differences", "subgroup-test"}
 
 
@@ -44,6 +45,8 @@ class Output:
     per: float = 1
     explain: bool = False
     time_unit: str | None = None
+    target_mean: float | None = None
+    target_reduction: float | None = None
 
     def __post_init__(self) -> None:
         tables = [
@@ -57,6 +60,15 @@ class Output:
                 contrast_side(side)
         if "contrast" in dict(self.export) and not self.contrast:
             raise InputError("--export contrast needs a --contrast.")
+        if ("coverage-needed" in dict(self.export) or "coverage" in dict(self.plot) or self._target) and len(
+            self._target
+        ) != 1:
+            raise InputError("The coverage needed takes one target: --target-mean or --target-reduction.")
+
+    @property
+    def _target(self) -> dict[str, Any]:
+        given = {"mean": self.target_mean, "reduction": self.target_reduction}
+        return {name: value for name, value in given.items() if value is not None}
 
     @property
     def needs_scores(self) -> bool:
@@ -83,6 +95,9 @@ class Output:
             raise InputError(f"--export {min(of_subgroups)} needs --by, a column with at least 2 values.")
         if (needing := (asked | dict(self.plot).keys()) & _OF_CONFOUNDING) and study.options.confounding is None:
             raise InputError(f"{min(needing)} needs --confounding, such as --confounding person=0.8,1.25.")
+        for name in asked & _NEEDING.keys():
+            if getattr(study.options, _NEEDING[name]) is None:
+                raise InputError(f"--export {name} needs --{_NEEDING[name]}.")
         if "map" in dict(self.plot) and study.cohort.response is not None:
             raise InputError("--plot map shows policy values by times, and a response has no times. Use effects.")
         if self.out and self.out != _STANDARD_OUTPUT:
@@ -139,13 +154,19 @@ class Output:
         from npsaci_r.results.presentation.plots import draw
 
         with replacing(path) as scratch:
-            figure = draw(result, kind, per=self.per, time_unit=self.time_unit)
+            figure = draw(
+                result, kind, per=self.per, time_unit=self.time_unit, **(self._target if kind == "coverage" else {})
+            )
             figure.savefig(scratch, format=path.suffix.lower()[1:], dpi=300)
 
     def _table(self, result: Result, name: str) -> pd.DataFrame:
         scale = self.scale or "difference"
         if name in ("effects", "tidy"):
             return getattr(result, name)(scale)
+        if name == "coverage-needed":
+            return result.coverage_needed(**self._target)
+        if name == "cases-averted":
+            return result.cases_averted(1000 if self.per == 1 else self.per)
         if name == "contrast":
             sides = ([_named(side, result.settings.policies) for side in pair] for pair in self.contrast)
             return pd.concat([result.contrast(first, second, scale) for first, second in sides], ignore_index=True)
@@ -163,8 +184,12 @@ class Output:
         if self.test:
             rows = self._table(result, "tests").to_string(index=False, na_rep="all", float_format="{:.4g}".format)
             parts.append(f"Test of interference:\n{rows}")
+        if self._target:
+            parts.append(
+                f"Coverage needed:\n{self._table(result, 'coverage-needed').to_string(index=False, max_rows=100)}"
+            )
         if self.explain:
-            parts.append(result.explain(time_unit=self.time_unit))
+            parts.append(result.explain(time_unit=self.time_unit, **self._target))
         return parts
 
 

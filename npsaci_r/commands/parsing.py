@@ -8,6 +8,7 @@ from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import Any
 
+from npsaci_r.data.peers import Among, Nearby, Network, Sharing
 from npsaci_r.designs.as_assigned import AsAssigned
 from npsaci_r.designs.trial_designs import Bernoulli, Blocked, ClusterRandomized, TwoStage
 from npsaci_r.estimation.arguments import MAX_GRID_SIDE
@@ -31,6 +32,14 @@ _DESIGNS = {
     "cluster-randomized": "cluster-randomized",
     "two-stage": "two-stage:ARM_COLUMN",
     "bernoulli": "bernoulli:PROBABILITY or bernoulli:COLUMN",
+}
+_PEERS = {
+    "network": "FILE",
+    "undirected-network": "FILE",
+    "nearby": "X,Y:DISTANCE",
+    "nearby-degrees": "LONGITUDE,LATITUDE:METRES",
+    "sharing": "COLUMN",
+    "among": "COLUMN",
 }
 _TIMED_OUTCOMES: dict[str, Callable[..., Any]] = {"risk": Risk, "rmst": RMST}
 
@@ -57,9 +66,37 @@ def numbers(flag: str, text: str) -> list[float]:
     return found
 
 
-def design(text: str | None, coins: str | None) -> Any:
+def shared_question(given: dict[str, Any]) -> None:
+    """Turn the flags that `fit` and `check` read alike into arguments of `estimate`."""
+    given["design"] = design(given["design"], given.pop("coins"), column_names(given.pop("strata"), ()))
+    given |= {
+        "confounding": confounding(given["confounding"]),
+        "labels": labels(given["labels"]),
+        "peers": peers(given["peers"]),
+    }
+
+
+def peers(text: str | None) -> Any:
+    if text is None or ".py:" in text:
+        return text and users_object(text)
+    word, _, argument = text.partition(":")
+    require_choice("--peers", word := word.lower(), _PEERS)
+    coordinates, _, distance = argument.rpartition(":")
+    if not argument or (word.startswith("nearby") and not coordinates):
+        raise InputError(f"Write --peers {word}:{_PEERS[word]}, not {text}.")
+    if word.startswith("nearby"):
+        return Nearby(column_names([coordinates], ()), _number("--peers", distance), degrees=word != "nearby")
+    if word.endswith("network"):
+        return Network(argument, directed=word == "network")
+    return Sharing(argument) if word == "sharing" else Among(argument)
+
+
+def design(text: str | None, coins: str | None, strata: Sequence[str] = ()) -> Any:
+    if strata and (text is None or ".py:" in text or text.lower().startswith("bernoulli")):
+        raise InputError("--strata goes with --design cluster-randomized, two-stage:ARM_COLUMN or blocked.")
     if text is None and coins is None:
         return None
+    within = {"strata": strata[0] if len(strata) == 1 else list(strata)} if strata else {}
     if text is not None and ".py:" in text:
         return users_object(text)
     word, _, argument = (text or "").partition(":")
@@ -71,10 +108,17 @@ def design(text: str | None, coins: str | None) -> Any:
         raise InputError(f"Write --design {_DESIGNS[word]}, not {text}.")
     if word == "two-stage":
         pairs = [pair.rpartition("=") for pair in column_names([coins or ""], ())]
-        return TwoStage(argument, {arm: _number("--coins", coin) for arm, _, coin in pairs} or None)
+        return TwoStage(argument, {arm: _number("--coins", coin) for arm, _, coin in pairs} or None, **within)
     if word == "bernoulli":
         return Bernoulli(float(argument) if argument.replace(".", "", 1).isdecimal() else argument)
-    return Blocked() if word == "blocked" else ClusterRandomized()
+    return Blocked(**within) if word == "blocked" else ClusterRandomized(**within)
+
+
+def labels(texts: Sequence[str]) -> dict[str, str] | None:
+    pairs = [pair.partition("=") for pair in column_names(texts, ())]
+    if not all(equals for _, equals, _ in pairs):
+        raise InputError(f"Write --labels treatment=vaccination,time=days, not {','.join(texts)!r}.")
+    return {key.strip(): word for key, _, word in pairs} or None
 
 
 def confounding(texts: Sequence[str]) -> Confounding | None:

@@ -5,7 +5,7 @@ import numpy as np
 from npsaci_r.comparator.ipcw import IpcwFit
 from npsaci_r.inference.multipliers import Multipliers
 from npsaci_r.inference.splits import from_scores
-from npsaci_r.results.assemble import result_of, versions
+from npsaci_r.results.assemble import Fit, result_of
 from npsaci_r.results.result import Result
 from npsaci_r.results.study import Study
 
@@ -22,7 +22,6 @@ def from_ipcw(study: Study, fit: IpcwFit, seed: int) -> Result:
             "censoring": {"name": fit.censoring_name},
             "treatment": {"name": "logistic mixed model"},
         },
-        "versions": dict(versions()),
         "bootstrap_seed": seed,
         "seconds": {},
     }
@@ -31,4 +30,4 @@ def from_ipcw(study: Study, fit: IpcwFit, seed: int) -> Result:
         from_scores(scores[None], one_fold, policy.reference_index, Multipliers(bootstrap, seed, normal=False))
         for policy, scores in zip(fit.policies, fit.scores, strict=True)
     ]
-    return result_of(study, estimates, {}, [fit.checks], fit.warnings, settings)
+    return result_of(study, Fit(estimates, [fit.checks], settings, warnings=fit.warnings))

@@ -1,7 +1,7 @@
 """The checked data, as read-only arrays in an order that depends on their content alone."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 from npsaci_r.arrays import Array, group_sums, starts_of
 
 ROLES = ("event", "censoring", "treatment")
+_BY_CLUSTER = ("sizes", "labels", "given_folds")
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,13 @@ class Cohort:
     assignment: Array | None = None  # a known design's column: arms, or probabilities of treatment
     notices: tuple[str, ...] = ()  # reasons to doubt that the data were read as they were meant
     reading: dict[str, Any] = field(default_factory=dict)  # what was read, as JSON
+    unobserved: Array | None = None  # who is analysed although their outcome is missing
+    eligible: Array | None = None  # who could be treated; every cluster has someone
+    uptake: Array | None = None  # the treatment taken, where `treatment` is the one assigned; NaN if unknown
+    stratum: Array | None = None  # positions in `stratum_labels`
+    stratum_labels: tuple[Any, ...] = ()
+    links: Any = None  # a sparse (people, people) matrix, whose rows mark each person's peers; None for whole clusters
+    size_is_baseline: bool = True  # where clusters were randomised, how many are recruited may depend on the arm
 
     def __post_init__(self) -> None:
         for array in vars(self).values():
@@ -72,14 +80,80 @@ class Cohort:
         return ~self.event if self.competing is None else ~self.event & (self.competing == 0)
 
     @cached_property
+    def cluster(self) -> Array:
+        """The position of each person's cluster."""
+        return self.per_person(np.arange(self.cluster_count))
+
+    @cached_property
+    def observed(self) -> Array:
+        """Whose outcome is known and used."""
+        return self.analysed if self.unobserved is None else self.analysed & ~self.unobserved
+
+    @cached_property
+    def can_be_treated(self) -> Array:
+        return np.ones(len(self.time), dtype=bool) if self.eligible is None else self.eligible
+
+    @cached_property
+    def eligible_rows(self) -> Array:
+        return np.flatnonzero(self.can_be_treated)
+
+    @cached_property
+    def eligible_links(self) -> Any:
+        """`links` with a column for each person of `treatable`."""
+        return self.links if self.eligible is None else self.links[:, self.eligible_rows]
+
+    @cached_property
+    def treatable(self) -> "Cohort":
+        """The eligible alone, in the same clusters. Designs, policies and the treatment model see only them."""
+        if (rows := self.eligible) is None:
+            return self
+        by_person = {
+            each.name: value[rows]
+            for each in fields(self)
+            if isinstance(value := getattr(self, each.name), np.ndarray) and each.name not in _BY_CLUSTER
+        }
+        covariates = {name: Covariate(name, x.values[rows], x.encoded[rows]) for name, x in self.covariates.items()}
+        kept: dict[str, Any] = by_person | {"eligible": None, "analysed": np.ones(rows.sum(), dtype=bool)}
+        return replace(self, **kept, sizes=group_sums(rows * 1, self.sizes), covariates=covariates, links=None)
+
+    def carried(self, values: Array) -> Array:
+        """Values for the eligible alone, who share equally those of the ineligible in their cluster.
+
+        A cluster's weight for the overall mean serves all its members, so sums that use it are unchanged.
+        """
+        if self.eligible is None:
+            return values
+        outside = group_sums((values.T * ~self.eligible).T, self.sizes)
+        return values[self.eligible] + self.treatable.per_person((outside.T / self.treatable.sizes).T)
+
+    def over_peers(self, values: Array) -> Array:
+        """Each person's sum of `values` over their peers."""
+        if self.links is not None:
+            return np.asarray(self.links @ values)
+        return self.per_person(group_sums(values, self.sizes)) - values
+
+    @cached_property
+    def peer_counts(self) -> Array:
+        """How many of each person's peers could be treated."""
+        return self.over_peers(self.can_be_treated * 1).astype(np.int64)
+
+    @cached_property
+    def treated_peers(self) -> Array:
+        return self.over_peers(self.treatment).astype(np.int64)
+
+    @cached_property
     def peer_share(self) -> Array:
-        """The treated share of each person's peers; 0 in a cluster of one."""
-        return (self.per_person(self.treated_counts) - self.treatment) / np.maximum(self.per_person(self.sizes) - 1, 1)
+        """The treated share of each person's eligible peers; 0 for someone who has none."""
+        return self.treated_peers / np.maximum(self.peer_counts, 1)
 
     @cached_property
     def person_weight(self) -> Array:
         """Each person's weight in their cluster's mean outcome."""
-        return self.analysed / self.per_person(group_sums(self.analysed.astype(float), self.sizes))
+        return self.within_clusters(self.analysed)
+
+    def within_clusters(self, included: Array) -> Array:
+        """Weights that average the included people of each cluster that has any."""
+        return included / self.per_person(np.maximum(group_sums(included * 1, self.sizes), 1))
 
     def per_person(self, per_cluster: Array) -> Array:
         return np.repeat(per_cluster, self.sizes, axis=0)

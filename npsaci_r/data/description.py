@@ -6,15 +6,18 @@ import numpy as np
 import pandas as pd
 
 from npsaci_r.arrays import Array
+from npsaci_r.data import timeline
 from npsaci_r.data.cohort import Cohort
 from npsaci_r.data.columns import Columns
+from npsaci_r.data.missing import Inclusion
 from npsaci_r.data.people import People
-from npsaci_r.messages import listing
+from npsaci_r.messages import as_list, listing
 
 _LEVELS_KEPT = 5
+_LARGEST_TYPICAL_COUNT = 2  # of episodes for one person; a score or a sum of money is no count of cases
 
 
-def record(cohort: Cohort, columns: Columns, people: People) -> dict[str, Any]:
+def record(cohort: Cohort, columns: Columns, people: People, inclusion: Inclusion) -> dict[str, Any]:
     """Counts and ranges are of those analysed; clusters' sizes include those who remain only as peers."""
     analysed, names = cohort.analysed, {role: str(name) for role, name in columns.single_roles().items()}
     reading: dict[str, Any] = {
@@ -33,9 +36,16 @@ def record(cohort: Cohort, columns: Columns, people: People) -> dict[str, Any]:
     }
     coding = {} if people.flag is None else {"yes": people.flag.yes, "no": people.flag.no}
     if cohort.response is not None:
-        response = cohort.response[analysed]
-        summary = {"count": int(response.sum())} if coding else {"mean": float(response.mean()), **_range(response)}
-        reading["response"] = {"column": names["response"], **coding, **summary}
+        response = cohort.response[cohort.observed]
+        summary = (
+            {"count": int(response.sum()), "treated": int(cohort.response @ cohort.treatment)}
+            if coding
+            else {"mean": float(response.mean()), **_range(response)}
+        )
+        is_count = bool(
+            response.min() == 0 and not (response % 1).any() and np.median(response) <= _LARGEST_TYPICAL_COUNT
+        )
+        reading["response"] = {"column": names["response"], **coding, **summary, "is_count": is_count}
     else:
         causes = np.zeros(0) if cohort.competing is None else cohort.competing
         competing = {label: int((causes == code).sum()) for code, label in enumerate(cohort.competing_labels, 1)}
@@ -45,12 +55,29 @@ def record(cohort: Cohort, columns: Columns, people: People) -> dict[str, Any]:
             "count": int(cohort.event.sum()),
             "competing": competing,
         }
-        reading["time"] = {"column": names["time"], **_range(cohort.time[analysed])}
+        reading["time"] = {"column": names["time"], **_range(cohort.time[cohort.observed])}
+        reading["event"]["treated"] = int(cohort.treatment[cohort.event].sum())
+        if (origin := columns.origin_date if columns.origin is None else columns.origin) is not None:
+            reading["time"]["origin"] = str(origin).removesuffix(" 00:00:00")
     if cohort.sample_weight is not None:
         reading["sample_weight"] = {"column": names["sample_weight"], **_range(cohort.sample_weight[analysed])}
     if cohort.group is not None:
         sizes = np.bincount(cohort.group[analysed]).tolist()
         reading["by"] = {"column": names["by"], "counts": dict(zip(map(str, cohort.group_labels), sizes, strict=True))}
+    if cohort.unobserved is not None:
+        reading["unobserved"] = int(cohort.unobserved.sum())
+    if cohort.eligible is not None:
+        reading["eligible"] = {"column": names["eligible"], "count": int(cohort.eligible[analysed].sum())}
+    if cohort.stratum is not None:
+        column = " + ".join(map(str, as_list(columns.strata)))
+        reading["strata"] = {"column": column, "count": len(np.unique(cohort.stratum))}
+    if cohort.links is not None:
+        counts = np.diff(cohort.links.indptr)[analysed]
+        reading["peers"] = {"rule": columns.peers.describe(), "median": float(np.median(counts)), **_range(counts)}
+        reading["peers"]["none"] = int((counts == 0).sum())
+    if people.treated_at is not None and people.flag is not None and columns.landmark:
+        reading["flow"] = timeline.flow(columns.landmark, people.time, people.flag.values == 1, people.treated_at)
+    reading["dropped"] = inclusion.dropped
     return reading
 
 
@@ -77,17 +104,32 @@ def opening_lines(reading: dict[str, Any] | None) -> dict[str, str]:
         "People": f"{people:,} in {clusters['count']:,} clusters ({clusters['column']}) of size {sizes}",
         "Treated": f"{_yes(treatment)}; untreated: {_no(treatment, people - treatment['count'])}",
     }
-    if event := reading.get("event"):
-        lines["Events"] = (
-            f"{_yes(event)}; censored: {_no(event, people - event['count'] - sum(event['competing'].values()))}"
+    if flow := reading.get("flow"):
+        lines["Landmark"] = (
+            f"time {flow['landmark']:g}. Before it, {flow['events_before']:,} people had the event and "
+            f"{flow['left_before']:,} left; they are neither analysed nor peers. {flow['at_risk']:,} were still at risk"
         )
+        lines["Treated"] = (
+            f"{flow['treated_by']:,} by the landmark ({treatment['column']}); untreated: "
+            f"{flow['at_risk'] - flow['treated_by']:,}, of whom {flow['treated_after']:,} were treated later"
+        )
+    if eligible := reading.get("eligible"):
+        lines["Eligible"] = f"{eligible['count']:,} ({eligible['column']}); ineligible: {people - eligible['count']:,}"
+    observed = people - reading.get("unobserved", 0)
+    if event := reading.get("event"):
+        censored = observed - event["count"] - sum(event["competing"].values())
+        lines["Events"] = f"{_yes(event)}{_by_treatment(event)}; censored: {_no(event, censored)}"
         if causes := event["competing"]:
             lines["Competing"] = "; ".join(
                 f"{count:,} with {event['column']} = {value}" for value, count in causes.items()
             )
         lines["Times"] = f"{reading['time']['column']}, {_span(reading['time'])}"
+        lines["Times"] += f" days since {reading['time']['origin']}" if "origin" in reading["time"] else ""
     elif "yes" in (response := reading["response"]):
-        lines["Response"] = f"{_yes(response)}, counted as 1; the rest: {_no(response, people - response['count'])}"
+        lines["Response"] = (
+            f"{_yes(response)}{_by_treatment(response)}, counted as 1; the rest: "
+            f"{_no(response, observed - response['count'])}"
+        )
     else:
         lines["Response"] = f"{response['column']}, {_span(response)}, mean {_number(response['mean'])}"
     lines["Covariates"] = "; ".join(f"{name} ({_kind(each)})" for name, each in reading["covariates"].items()) or "none"
@@ -97,11 +139,25 @@ def opening_lines(reading: dict[str, Any] | None) -> dict[str, str]:
         lines["Subgroups"] = f"{by['column']}: " + ", ".join(
             f"{value} ({count:,})" for value, count in by["counts"].items()
         )
+    if peers := reading.get("peers"):
+        alone = f"; {peers['none']:,} people have none" * bool(peers["none"])
+        lines["Peers"] = f"{peers['rule']}: {_span(peers)} for each person (median {_number(peers['median'])}){alone}"
+    if observed < people:
+        lines["Missing"] = f"{people - observed:,} outcomes, adjusted for as missing at random"
     lines["Dropped"] = "none"
-    if dropped := reading["rows"] - people:
-        peers = f"; {reading['peers_only']:,} of them still count as peers" * bool(reading["peers_only"])
-        lines["Dropped"] = f"{dropped:,} of {reading['rows']:,} rows, for missing values{peers}"
+    if dropped := dropped_count(reading):
+        still = f"; {reading['peers_only']:,} of them still count as peers" * bool(reading["peers_only"])
+        lines["Dropped"] = f"{dropped:,} of {reading['rows']:,} rows, for missing values{still}"
     return lines
+
+
+def dropped_count(reading: dict[str, Any]) -> int:
+    """For missing values."""
+    return int(reading.get("dropped", reading["rows"] - reading["people"]))
+
+
+def _by_treatment(flag: dict[str, Any]) -> str:
+    return f" ({flag['treated']:,} treated, {flag['count'] - flag['treated']:,} untreated)" if "treated" in flag else ""
 
 
 def _number(value: float) -> str:

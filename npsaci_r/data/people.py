@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 
 from npsaci_r.arrays import Array
-from npsaci_r.data import roles, values
-from npsaci_r.data.checks import codes, coding, labels, rows
+from npsaci_r.data import roles, timeline, values
+from npsaci_r.data.checks import codes, coding, labels, outcomes, rows, times
 from npsaci_r.data.cohort import Covariate
-from npsaci_r.data.columns import Columns, as_list
+from npsaci_r.data.columns import Columns
 from npsaci_r.data.covariates import read_covariate
 from npsaci_r.data.parsing.flags import Flag, read_binary, read_status
 from npsaci_r.data.parsing.numerals import parse_numbers
 from npsaci_r.data.parsing.text import as_text
 from npsaci_r.data.source import Source
-from npsaci_r.messages import InputError
+from npsaci_r.messages import InputError, as_list
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,7 @@ class People:
     flag: Flag | None  # the event, or a response of yes and no
     response: Array | None
     odd_blanks: list[str]  # why some blanks may not be missing values
+    treated_at: Array | None = None  # NaN for the never treated
 
 
 def read_people(source: Source, columns: Columns) -> People:
@@ -37,8 +38,11 @@ def read_people(source: Source, columns: Columns) -> People:
     cluster, cluster_labels = values.joined_groups(list(parts.values()))
     totals = [each for name, part in parts.items() for each in rows.totals(name, *part)]
     try:
-        time, flag, response = _read_outcome(source, columns)
-        treatment = read_binary(source.levels(columns.treatment), "treatment", columns.treated_value)
+        time, treated_at, flag, response = _read_outcome(source, columns)
+        if treated_at is None:
+            treatment = read_binary(source.levels(columns.treatment), "treatment", columns.treated_value)
+        else:
+            treatment = timeline.treated_by(columns.landmark or 0, treated_at)
     except InputError as error:
         if not totals:
             raise
@@ -57,29 +61,44 @@ def read_people(source: Source, columns: Columns) -> People:
         if not source.has_no_codes(name):
             source.notices += codes.among_labels(name, *part, "one cluster")
     source.notices += totals + odd_blanks
-    if columns.treated_value is None:
+    if columns.treated_value is None and treated_at is None:
         source.notices += coding.treatment_upside_down(columns.treatment, treatment)
     source.notices += coding.code_for_no(columns.treatment, columns.treated_value, treatment, "treated_value")
     if columns.person is None:
-        traits = [treatment.values, *(_as_numbers(each) for each in covariates)]
+        traits = [treatment.values, *(as_numbers(each) for each in covariates)]
         event = flag.values == 1 if flag is not None and response is None else np.zeros(len(time), dtype=bool)
         source.notices += rows.several_a_person(source.frame, source.used, cluster, traits, time, event)
-    return People(cluster, cluster_labels, treatment, covariates, time, flag, response, odd_blanks)
+    outcome = response if response is not None or flag is None else flag.values
+    assert outcome is not None
+    source.notices += outcomes.given_away(covariates, time, outcome, response is not None)
+    if response is None and treated_at is None and not columns.known_design:
+        origin = timeline.origin_of(source, columns)
+        source.notices += times.treated_during_follow_up(other_columns(source, columns), treatment.values, time, origin)
+    return People(cluster, cluster_labels, treatment, covariates, time, flag, response, odd_blanks, treated_at)
 
 
-def _read_outcome(source: Source, columns: Columns) -> tuple[Array, Flag | None, Array | None]:
+def other_columns(source: Source, columns: Columns) -> dict[Hashable, pd.Series]:
+    """The covariates, and the columns that the analysis does not use."""
+    taken = {name for role, name in columns.uses() if role not in ("covariate", "by", "cluster")}
+    return {name: column for name, column in source.frame.items() if name not in taken}
+
+
+def _read_outcome(source: Source, columns: Columns) -> tuple[Array, Array | None, Flag | None, Array | None]:
     if columns.response is not None:
         flag, response = _read_response(source, columns.response, columns)
-        return np.zeros(len(response)), flag, response
-    time = values.read_times(source.measured(columns.time))
+        return np.zeros(len(response)), None, flag, response
+    time, treated_at = timeline.read_times(source, columns)
     status = read_status(
         source.levels(columns.event), columns.event_value, columns.censored_values, columns.competing_values
     )
     source.notices += status.notices + coding.code_for_no(columns.event, columns.event_value, status, "event_value")
     if columns.event_value is None and not as_list(columns.censored_values):
         source.notices += coding.event_upside_down(columns.event, status, time)
-    look_for_codes(source, columns.time, time)
-    return time, status, None
+    times.refuse_times_for_cases_only(columns.time, time, status.values)
+    if timeline.origin_of(source, columns) is None:
+        look_for_codes(source, columns.time, time)
+        source.notices += times.dates_as_times(columns.time, time)
+    return time, treated_at, status, None
 
 
 def _read_response(source: Source, name: Hashable, columns: Columns) -> tuple[Flag | None, Array]:
@@ -122,5 +141,5 @@ def look_for_codes(source: Source, name: Hashable, numbers: Array) -> None:
         source.notices += codes.among_numbers(name, numbers, source.value_codes(name))
 
 
-def _as_numbers(covariate: Covariate) -> Array:
+def as_numbers(covariate: Covariate) -> Array:
     return covariate.encoded @ np.arange(1, covariate.encoded.shape[1] + 1)

@@ -1,9 +1,12 @@
-"""The optional columns: folds, people's ids, sampling weights, subgroups and the design's assignment."""
+"""The optional columns: folds, people's ids, sampling weights, subgroups, eligibility, uptake and the design's."""
+
+from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
 
 from npsaci_r.arrays import Array
+from npsaci_r.data.parsing.levels import Levels
 from npsaci_r.data.parsing.numerals import parse_numbers
 from npsaci_r.data.parsing.text import as_text, option, rows_of
 from npsaci_r.data.values import read_groups, read_numbers
@@ -91,3 +94,24 @@ def read_assignment(column: pd.Series, kept: Array) -> tuple[Array, Array]:
             "How treatment was assigned must be known for everyone."
         )
     return codes, values
+
+
+def read_yes_no(levels: Levels, role: str, value: str | None = None) -> Array:
+    """1, 0 or NaN, for who is eligible or took the treatment."""
+    ones = levels.matching("1" if value is None else value)
+    if (value is None and not levels.meanings(levels.labels) <= {0.0, 1.0}) or (value is not None and not ones):
+        example = f"{levels.name}={levels.labels[0]}"
+        cure = f" Or name the value that marks them, as in eligible={example!r}." * (role == "eligible")
+        raise InputError(
+            f"The {role} column {levels.name!r} has the values {levels.shown(levels.labels)}"
+            f"{'' if value is None else f', and never {value!r}'}. Code it as 1 and 0, or as yes and no.{cure}"
+        )
+    return np.where(levels.index < 0, np.nan, levels.mask(ones))
+
+
+def require_known(name: Hashable, role: str, absent: Array) -> None:
+    if absent.any():
+        raise InputError(
+            f"The {role} column {name!r} has {absent.sum():,} missing ({rows_of(absent)}). It must be known for "
+            "everyone."
+        )

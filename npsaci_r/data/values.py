@@ -7,6 +7,7 @@ import pyarrow as pa
 from npsaci_r.arrays import Array
 from npsaci_r.data.covariates import MAX_LEVELS, read_covariate
 from npsaci_r.data.parsing.flags import read_flag
+from npsaci_r.data.parsing.missing_codes import CODES
 from npsaci_r.data.parsing.numerals import holds_dates, not_numbers, parse_numbers, refuse_durations
 from npsaci_r.data.parsing.text import MISSING_WORDS, as_text, option, rows_of, spelled
 from npsaci_r.messages import InputError
@@ -18,7 +19,9 @@ def read_numbers(column: pd.Series, role: str) -> Array:
     """Finite numbers, or NaN."""
     subject = f"The {role} column {column.name!r}"
     if holds_dates(column):
-        raise InputError(f"{subject} holds dates. Subtract each person's start date to give a number.")
+        cure = f"Name the dates on which follow-up starts with {option('origin')}, or subtract them to give a number."
+        cure = cure if "time" in role else "Convert them to numbers."
+        raise InputError(f"{subject} holds dates. {cure}")
     refuse_durations(column)
     numbers, unreadable = parse_numbers(column)
     if unreadable.any():
@@ -37,9 +40,13 @@ def read_times(column: pd.Series) -> Array:
         raise InputError(f"The time column {column.name!r} is logical. Are time and event swapped?")
     times = read_numbers(column, "time")
     if (times < 0).any():
+        negative = np.unique(times[times < 0])
+        cure = "Those times precede the origin: correct them, or leave out people who left before follow-up began."
+        if len(negative) == 1 and negative[0] in CODES:
+            code = f"If {spelled(negative[0])} means missing, list it in {option('na_values')}."
+            cure = f"{cure} {code}" if negative[0] > -10 else code
         raise InputError(
-            f"The time column {column.name!r} is negative in {rows_of(times < 0)}. Times count from 0. "
-            f"If {spelled(times[times < 0][0])} means missing, list it in {option('na_values')}."
+            f"The time column {column.name!r} is negative in {rows_of(times < 0)}. Times count from 0. {cure}"
         )
     return _as_typed(times)
 

@@ -2,7 +2,6 @@
 
 import copy
 import itertools
-from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -12,9 +11,8 @@ from npsaci_r.data.cohort import Cohort
 from npsaci_r.designs.assignment import Assignment
 from npsaci_r.designs.trial_designs import arm_label
 from npsaci_r.messages import InputError, listing, suggestion
-from npsaci_r.policies.base import Policy, PolicyTables, Subsampling
-from npsaci_r.policies.tables.batch import ClusterBatch
-from npsaci_r.policies.tables.weights import ObservedWeights
+from npsaci_r.policies.base import Policy
+from npsaci_r.policies.tables.weights import members
 
 _APART = 1e-6  # between the values of arms with the same treated share
 
@@ -27,11 +25,11 @@ class AsAssigned(Policy):
     """
 
     symbol = "arm"
+    allows_peers = True
 
     # Set by `for_design`:
     assignment: Assignment
     arms: Array  # the arm of each value
-    _informing: Array  # (clusters, 3): whether a cluster could have had people in each of its arm's means
 
     def __init__(self, reference: Any = None, name: str | None = None) -> None:
         super().__init__(0.0, None, name)
@@ -43,7 +41,7 @@ class AsAssigned(Policy):
                 "AsAssigned compares the arms of a trial, so it needs design=: Bernoulli, Blocked, TwoStage or "
                 "ClusterRandomized (--design)."
             )
-        labels, cohort = assignment.labels, assignment.cohort
+        labels = assignment.labels
         numbered = not any(isinstance(label, str) for label in labels)
         values = np.array(labels if numbered else assignment.coverage, dtype=float)
         arms = np.argsort(values, kind="stable")
@@ -53,8 +51,6 @@ class AsAssigned(Policy):
         Policy.__init__(bound, values, values[self._reference_among(assignment, values)], self.name)
         bound.assignment, bound.arms = assignment, arms
         bound.symbol = "arm" if numbered else "share"
-        possible = np.column_stack([np.ones(len(cohort.time)), assignment.chance, 1 - assignment.chance])
-        bound._informing = group_sums(possible, cohort.sizes) > 0
         return bound
 
     def _reference_among(self, assignment: Assignment, values: Array) -> int:
@@ -83,17 +79,14 @@ class AsAssigned(Policy):
         return super().describe() | {"arms": self.arm_names, "coverage": self.assignment.coverage[self.arms].tolist()}
 
     def notes(self) -> list[str]:
-        found = []
-        for arm, name in zip(self.arms, self.arm_names, strict=True):
-            informing = self._informing[self.assignment.arm == arm]
-            where = f" of arm {name}" if len(self.arms) > 1 else ""
-            for mean, who, estimand in ((1, "treated", "mu_1"), (2, "untreated", "mu_0")):
-                if 0 < (silent := int((~informing[:, mean]).sum())) < len(informing):
-                    found.append(
-                        f"No one is {who} in {silent:,} of the {len(informing):,} clusters{where}, which therefore "
-                        f"say nothing of {estimand}."
-                    )
-        return found
+        comparable, cohort = self.assignment.comparable, self.assignment.cohort
+        if comparable.all():
+            return []
+        return [
+            f"{(~comparable).sum():,} people, in {len(np.unique(cohort.cluster[~comparable])):,} clusters, could not "
+            "have had both treatments: their probability was 0 or 1, or their cluster too small. They count in the "
+            "overall mean and effect only, so that the direct and spillover effects compare the same people."
+        ]
 
     def _laws(self, size: int) -> Array:
         """The law of a person's exposure in each mean, as (values, 3, own treatment, treated peers)."""
@@ -107,59 +100,24 @@ class AsAssigned(Policy):
             laws[:, mean, own] = given / given.sum(axis=1, keepdims=True)
         return laws
 
-    def _weights(self, batch: ClusterBatch) -> tuple[Array, Array]:
-        """The inverse probability of one's arm, and of one's arm and treatment: (clusters, values, people)."""
-        assignment, arm = self.assignment, self.assignment.arm[batch.clusters]
-        shares = np.array([self._informing[assignment.arm == each].sum(axis=0) for each in range(len(self.arms))])
-        shares = shares[arm] / len(assignment.arm)
-        chance = assignment.chance[batch.rows]
-        own = np.where(batch.treatment == 1, chance * shares[:, 1:2], (1 - chance) * shares[:, 2:])
-        inside = (arm[:, None] == self.arms)[..., None]
-        return inside / np.broadcast_to(shares[:, :1], own.shape)[:, None], inside / own[:, None]
+    def expected(self, means: Array) -> Array:
+        """From (people, own treatment, treated peers, columns) to each arm's means, as (people, values, 3, columns)."""
+        laws = self._laws(means.shape[2])
+        flat = laws.reshape(3 * len(laws), -1) @ means.reshape(len(means), -1, means.shape[3])
+        return flat.reshape(len(means), len(laws), 3, -1)
 
-    def own_tables(self, batch: ClusterBatch) -> PolicyTables:
-        counts = self.assignment.arm_laws(batch.size)[self.arms]
-        counts = np.broadcast_to(counts, (len(batch.clusters), *counts.shape))
-        return PolicyTables([_Expected(self._laws(batch.size))], counts)
+    def inverse_chances(self, cohort: Cohort) -> Array:
+        """One over the probability of each person's arm, and of their arm and treatment, as (people, 3).
 
-    def tables(self, batch: ClusterBatch, subsampling: Subsampling) -> PolicyTables:
-        own, (joint, peers) = self.own_tables(batch), self._weights(batch)
-        treated = batch.treatment[:, None, :]
-        weights = np.stack([joint, peers * treated, peers * (1 - treated)], axis=2)
-        return PolicyTables(
-            own.parts, own.counts, _ObservedLessExpected(batch.treatment, self._laws(batch.size), weights)
-        )
-
-    def observed_weights(self, batch: ClusterBatch, kind: str) -> ObservedWeights:
-        with np.errstate(divide="ignore"):
-            return ObservedWeights.from_logs(batch, *map(np.log, self._weights(batch)))
+        It is 0 in the mean of the treatment that they did not have.
+        """
+        assignment, own = self.assignment, (np.arange(cohort.cluster_count), self.assignment.arm)
+        informing = group_sums(assignment.comparable * 1, assignment.cohort.sizes) > 0
+        of_arm = np.column_stack([assignment.arm_chances()[own], *[assignment.arm_chances(informing)[own]] * 2])
+        chance = np.zeros(len(cohort.time))
+        chance[cohort.can_be_treated] = assignment.chance
+        both = cohort.per_person(of_arm) * np.column_stack([np.ones(len(chance)), chance, 1 - chance])
+        return np.divide(members(cohort.treatment), both, out=np.zeros(both.shape), where=both > 0)
 
     def __repr__(self) -> str:
         return f"AsAssigned({'' if self.reference_arm is None else f'reference={self.reference_arm!r}'})"
-
-
-@dataclass(frozen=True)
-class _Expected:
-    """The table that gives every person the same law of exposure."""
-
-    laws: Array
-
-    def apply(self, means: Array) -> Array:
-        return np.einsum("ctko,vmtk->cvmo", means.sum(axis=1), self.laws)
-
-
-@dataclass(frozen=True)
-class _ObservedLessExpected:
-    """With the residual, this turns the weighted term into the observed outcome less its expectation."""
-
-    treatment: Array
-    laws: Array
-    weights: Array  # (clusters, values, 3, people)
-
-    def apply(self, means: Array) -> Array:
-        clusters, size = self.treatment.shape
-        peers = self.treatment.sum(axis=1, keepdims=True) - self.treatment
-        observed = means[*np.indices((clusters, size)), self.treatment, peers]
-        pooled = self.weights.reshape(clusters, -1, size) @ means.reshape(clusters, size, -1)
-        pooled = pooled.reshape(*self.weights.shape[:3], *means.shape[2:])
-        return self.weights @ observed[:, None] - np.einsum("cvmtko,vmtk->cvmo", pooled, self.laws)

@@ -4,7 +4,7 @@ import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,9 @@ _CONTROL_NAMES = ("0", "control", "controls", "pure control", "none", "placebo")
 class TrialDesign(ABC):
     """How treatment was randomised."""
 
+    strata: Any = None
+    randomises_clusters: ClassVar[bool] = False
+
     @property
     def column(self) -> Hashable | None:
         """The column that the design reads, if any."""
@@ -37,6 +40,21 @@ class TrialDesign(ABC):
             names = listing(sorted(cohort.labels[at_fault]), 10)
             where = f"cluster{'s' * (int(at_fault.sum()) > 1)} {names}"
             raise InputError(f"The data contradict the design {self!r}: {what} in {where}. {advice}".strip())
+
+    def _within_strata(self, assignment: Assignment) -> Assignment:
+        if (stratum := (cohort := assignment.cohort).stratum) is not None:
+            varies = group_sums((stratum != cohort.per_person(stratum[cohort.starts[:-1]])) * 1, cohort.sizes) > 0
+            self._refuse(cohort, varies, "the stratum varies", "Everyone in a cluster must be in the same stratum.")
+            if assignment.compared.mean() < 0.5:
+                raise InputError(
+                    f"The data contradict the design {self!r}: {(~assignment.compared).sum():,} of the "
+                    f"{len(assignment.arm):,} clusters are in a stratum that lacks an arm. Check the column of strata."
+                )
+        return assignment
+
+    def _written(self, *arguments: str) -> str:
+        strata = [] if self.strata is None else [f"strata={self.strata!r}"]
+        return f"{type(self).__name__}({', '.join([*arguments, *strata])})"
 
     def _require_possible(self, assignment: Assignment) -> Assignment:
         """For coins: what happened must have had a chance, person by person and arm by arm."""
@@ -94,9 +112,17 @@ class Bernoulli(TrialDesign):
         return f"Bernoulli({self.column or float(self.probability)!r})"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Blocked(TrialDesign):
-    """A fixed number in each cluster was chosen at random: multicentre trials, pairs, litters."""
+    """A fixed number in each cluster was chosen at random: multicentre trials, pairs, litters.
+
+    `strata` names the column, or columns, if the numbers were fixed within parts of each cluster.
+    """
+
+    strata: Any = None
+
+    def __repr__(self) -> str:
+        return self._written()
 
     def assignment(self, cohort: Cohort) -> Assignment:
         if not _mixed(cohort).any():
@@ -104,17 +130,33 @@ class Blocked(TrialDesign):
                 "The data contradict the design Blocked(): no cluster has both treated and untreated people. If "
                 "whole clusters were randomised, use design=ClusterRandomized()."
             )
-        return FixedCounts(*_one_arm(cohort))
+        assignment = FixedCounts(*_one_arm(cohort))
+        if not assignment.comparable.any():
+            raise InputError(f"The data contradict the design {self!r}: no stratum of a cluster has both treatments.")
+        return assignment
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class ClusterRandomized(TrialDesign):
-    """Whole clusters were treated, or not, at random."""
+    """Whole clusters were treated, or not, at random: within `strata`, if that names a column.
+
+    Pairs are strata of two.
+    """
+
+    strata: Any = None
+    randomises_clusters = True
+
+    def __repr__(self) -> str:
+        return self._written()
 
     def assignment(self, cohort: Cohort) -> Assignment:
-        advice = "If only some people in a cluster were to be treated, use design=TwoStage(arm)."
+        advice = (
+            "If only some people could be treated, mark them with eligible=. If some were chosen at random, use "
+            "design=TwoStage(arm)."
+        )
         self._refuse(cohort, _mixed(cohort), "treatment varies", advice)
-        return ArmCoins(cohort, (cohort.treated_counts > 0).astype(np.int64), [0, 1], np.array([0.0, 1.0]))
+        arm = (cohort.treated_counts > 0).astype(np.int64)
+        return self._within_strata(ArmCoins(cohort, arm, [0, 1], np.array([0.0, 1.0])))
 
 
 def _mixed(cohort: Cohort) -> Array:
@@ -125,11 +167,14 @@ def _mixed(cohort: Cohort) -> Array:
 class TwoStage(TrialDesign):
     """Clusters were randomised to the arms in the column `arm`, and then a fixed number in each was treated.
 
-    `coins` maps each arm to a probability, if people were treated by independent coins instead.
+    `coins` maps each arm to a probability, if people were treated by independent coins instead. `strata` names the
+    column, or columns, within which clusters were randomised.
     """
 
     arm: Hashable
     coins: Mapping[Any, float] | None = None
+    strata: Any = None
+    randomises_clusters = True
 
     def __post_init__(self) -> None:
         if self.arm is None or not isinstance(self.arm, Hashable):
@@ -157,10 +202,11 @@ class TwoStage(TrialDesign):
             )
         if self.coins is None:
             self._require_pure_controls(cohort, arm, labels)
-            return FixedCounts(cohort, arm, labels)
+            return self._within_strata(FixedCounts(cohort, arm, labels))
         if absent := [label for label in labels if label not in self.coins]:
             raise InputError(f"coins has no probability for the arm {listing(absent)}; it has {listing(self.coins)}.")
-        return self._require_possible(ArmCoins(cohort, arm, labels, np.array([self.coins[each] for each in labels])))
+        coins = np.array([self.coins[each] for each in labels])
+        return self._within_strata(self._require_possible(ArmCoins(cohort, arm, labels, coins)))
 
     def _require_pure_controls(self, cohort: Cohort, arm: Array, labels: list[Any]) -> None:
         """Rounding leaves small clusters with no one treated. An arm whose larger ones have none is a control."""
@@ -175,7 +221,7 @@ class TwoStage(TrialDesign):
                     self._refuse(cohort, some, what, "If coins decided who is treated, give them with coins=.")
 
     def __repr__(self) -> str:
-        return f"TwoStage({self.arm!r}{'' if self.coins is None else f', coins={self.coins!r}'})"
+        return self._written(repr(self.arm), *[f"coins={self.coins!r}"] * (self.coins is not None))
 
 
 def arm_label(value: Any) -> Any:

@@ -4,9 +4,11 @@ import copy
 from typing import Any
 
 from npsaci_r.data.cohort import Cohort
+from npsaci_r.data.parsing.text import option
+from npsaci_r.data.peers import Peers
 from npsaci_r.designs.as_assigned import AsAssigned
 from npsaci_r.designs.assignment import Assignment
-from npsaci_r.designs.trial_designs import TrialDesign
+from npsaci_r.designs.trial_designs import Blocked, TrialDesign
 from npsaci_r.estimation.averages import Average
 from npsaci_r.messages import InputError, require_whole
 from npsaci_r.options import Options
@@ -18,6 +20,7 @@ MAX_GRID_CELLS = 50_000
 MAX_BOOTSTRAP_CELLS = 100_000_000
 _MOST_HELD_SCORES = 300_000_000  # numbers, so 2.4 GB
 _SMALL_SCORES = 10_000_000
+_EXCLUSIVE = [(name, "confounding") for name in ("peers", "eligible", "imputation")] + [("peers", "subsample")]
 
 
 def question(options: Options) -> tuple[list[Policy], list[Outcome]]:
@@ -73,7 +76,7 @@ def _named_list(given: Any, kind: type, argument: str, example: str) -> list[Any
 def assignment_of(cohort: Cohort, options: Options) -> Assignment | None:
     if options.design is None:
         return None
-    assignment: Assignment = options.design.assignment(cohort)
+    assignment: Assignment = options.design.assignment(cohort.treatable)
     if options.subsample and assignment.has_gaps:
         raise InputError(
             f"subsample draws allocations as the design does, and {options.design!r} never gives some that a policy "
@@ -82,15 +85,47 @@ def assignment_of(cohort: Cohort, options: Options) -> Assignment | None:
     return assignment
 
 
+def require_compatible(options: Options, policies: list[Policy]) -> None:
+    """Refuse by name what the estimator cannot do together."""
+    if options.peers is not None and not isinstance(options.peers, Peers):
+        raise InputError(
+            "peers must be nps.Network(...), nps.Nearby(...), nps.Sharing(...) or nps.Among(...), not "
+            f"{options.peers!r:.80}."
+        )
+    for first, second in _EXCLUSIVE:
+        if getattr(options, first) is not None and getattr(options, second):
+            raise InputError(f"{option(second)} cannot be used with {option(first)}. Leave out one of the two.")
+    others = [each.name for each in policies if not isinstance(each, AsAssigned)]
+    if options.uptake is not None and len(others) == len(policies):
+        raise InputError(
+            f"{option('uptake')} needs the policy AsAssigned(), since complier effects are of a trial's arms."
+        )
+    if others and isinstance(options.design, Blocked) and options.design.strata is not None:
+        raise InputError(f"{others[0]} cannot be used with strata within clusters. Use the policy AsAssigned().")
+    for policy in policies:
+        if options.peers is not None and not policy.allows_peers:
+            raise InputError(
+                f"{policy.name} cannot be used with {option('peers')}, since it depends on the treatment of the whole "
+                "cluster. Use TypeB, CIPS, PPSS or AsAssigned."
+            )
+
+
 def outcome_columns(outcomes: list[Outcome], cohort: Cohort) -> OutcomeColumns:
-    time, event = cohort.time[cohort.analysed], cohort.event[cohort.analysed]
+    time, event = cohort.time[cohort.observed], cohort.event[cohort.observed]
+    if flow := cohort.reading.get("flow"):
+        for outcome in outcomes:
+            if outcome.taus.min() <= flow["landmark"]:
+                raise InputError(
+                    f"The times of {outcome.name} count from the origin, so they must be after the landmark, "
+                    f"{flow['landmark']:g}; {outcome.taus.min():g} is not."
+                )
     return OutcomeColumns([outcome.for_follow_up(time, event) for outcome in outcomes])
 
 
-def fold_count(cohort: Cohort, folds: Any, splits: int) -> int:
+def fold_count(cohort: Cohort, folds: Any, splits: int | str) -> int:
     if cohort.given_folds is not None:
-        if splits > 1:
-            raise InputError(f"splits={splits} needs drawn folds, but the column {folds!r} fixes them.")
+        if splits != 1:
+            raise InputError(f"splits={splits!r} needs drawn folds, but the column {folds!r} fixes them.")
         count = int(cohort.given_folds.max()) + 1
     else:
         count = require_whole("folds", folds, 2)
@@ -103,7 +138,12 @@ def fold_count(cohort: Cohort, folds: Any, splits: int) -> int:
 
 
 def scores_are_small(
-    cohort: Cohort, policies: list[Policy], outcomes: list[Outcome], averages: list[Average], options: Options
+    cohort: Cohort,
+    policies: list[Policy],
+    outcomes: list[Outcome],
+    averages: list[Average],
+    options: Options,
+    splits: int,
 ) -> bool:
     """Whether to keep them unasked. A weighted average holds one split's in any case, so those must fit."""
     cells = len(averages) * sum(len(each.grid) for each in policies) * sum(len(each.taus) for each in outcomes)
@@ -113,4 +153,4 @@ def scores_are_small(
             f"With average='people', sample_weight or by, {cells:,} combinations of subgroup, policy value and time "
             f"are too many for {cohort.cluster_count:,} clusters. Use a coarser grid, or several calls with one cache."
         )
-    return numbers * options.splits <= _SMALL_SCORES
+    return numbers * splits <= _SMALL_SCORES

@@ -82,14 +82,17 @@ class WeightSummary:
     log_mean: Array  # before scaling; near 0 when the treatment model is right and positivity holds
     quantiles: Array  # (quantiles, values), for mu
     coverage: Array  # (values,): the policy's treated share, summed over clusters
+    by_person: Array  # (2, values, 3): the sums of people's squared weights, and of their products with the reference's
 
 
 class WeightCheck:
-    def __init__(self, value_count: int) -> None:
+    def __init__(self, value_count: int, reference: int = 0) -> None:
+        self._reference, self._spreads = reference, list[Array]()
         self._log_weights: list[Array] = []
         self._coverage = np.zeros(value_count)
 
-    def add(self, log_weights: Array, coverage: Array) -> None:
+    def add(self, log_weights: Array, coverage: Array, spread: Array | float = 1.0) -> None:
+        self._spreads.append(np.broadcast_to(spread, (2, *log_weights.shape)))
         self._log_weights.append(log_weights)
         self._coverage += coverage
 
@@ -99,7 +102,8 @@ class WeightCheck:
         weights = np.exp(logs - np.where(np.isfinite(log_mean), log_mean, 0.0))
         quantiles = np.quantile(weights[..., 0], WEIGHT_QUANTILES, axis=0)
         totals = weights.sum(axis=0), (weights**2).sum(axis=0), weights.max(axis=0)
-        return WeightSummary(*totals, log_mean, quantiles, self._coverage)
+        by_person = np.concatenate(self._spreads, axis=1) * [weights**2, weights * weights[:, [self._reference]]]
+        return WeightSummary(*totals, log_mean, quantiles, self._coverage, by_person.sum(axis=1))
 
 
 @dataclass(frozen=True)
@@ -111,3 +115,5 @@ class FoldChecks:
     propensity_histogram: Array
     intercept_sd: float
     member_weights: dict[str, dict[str, float]] = field(default_factory=dict)  # by model, for those that are stacks
+    least_observed: float = 1.0
+    exposure_sums: dict[str, Array] = field(default_factory=dict)  # see `exposure_checks`

@@ -16,7 +16,8 @@ from npsaci_r.outcomes import OutcomeColumns
 from npsaci_r.policies.base import Policy, Subsampling
 
 _MOST_AVERAGED_SCORES = 125_000_000  # numbers in single precision, so 0.5 GB
-_STREAMS = ("folds", "event", "censoring", "treatment", "subsample", "bootstrap", "response")
+_CLUSTERS_A_FOLD = 6
+_STREAMS = ("folds", "event", "censoring", "treatment", "subsample", "bootstrap", "response", "missing")
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,24 @@ class CrossFitPlan:
     cache: Path | None
     adjustment: Adjustment | None = None
 
+    @property
+    def is_stratified(self) -> bool:
+        return self.assignment is not None and bool(self.assignment.stratum.any())
+
+    def is_plain(self, target: Target) -> bool:
+        """Whether its estimate is the plain mean of independent scores, which can be reduced as they arrive."""
+        return target.average.is_even and target.comparable is None and not self.is_stratified
+
+    def is_thin(self, target: Target) -> bool:
+        """Whether it is a subgroup that some fold may well lack, among the treated or the untreated of an arm."""
+        cohort, labels = self.cohort, target.average.labels
+        if "group" not in labels and labels.get("among") != "ineligible":
+            return False
+        inside = target.average.weight > 0
+        arm = self.assignment.arm if self.assignment else np.zeros(cohort.cluster_count, dtype=int)
+        showing = [np.bincount(arm[np.unique(cohort.cluster[inside & (cohort.treatment == own)])]) for own in (0, 1)]
+        return min(count for counts in showing for count in counts if count) < _CLUSTERS_A_FOLD * self.folds
+
     def tasks(self) -> list[Task]:
         return [Task(split, fold) for split in range(self.splits) for fold in range(self.folds)]
 
@@ -84,7 +103,12 @@ class CrossFitPlan:
         if self.cohort.given_folds is not None:
             return self.cohort.given_folds
         turn = np.random.default_rng(self.seed_for("folds", split)).permutation(self.cohort.cluster_count)
-        if self.assignment is not None:
-            # Dealing arm after arm gives every fold its share of each.
-            turn = np.lexsort((turn, self.assignment.arm)).argsort()
+        if (assignment := self.assignment) is None:
+            return turn % self.folds
+        if assignment.is_matched and assignment.stratum.max() >= self.folds - 1:
+            # A pair stays together, since each one's arm tells the other's.
+            firsts = np.unique(assignment.stratum, return_index=True)[1]
+            return turn[firsts].argsort().argsort()[assignment.stratum] % self.folds
+        # Dealing arm after arm gives every fold its share of each.
+        turn = np.lexsort((turn, assignment.stratum, assignment.arm)).argsort()
         return turn % self.folds

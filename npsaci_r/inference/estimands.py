@@ -19,6 +19,7 @@ DEFINITIONS: dict[str, tuple[int, int | None, bool]] = {
 }
 NAMES = tuple(DEFINITIONS)
 EFFECTS = NAMES[3:]
+AGAINST_REFERENCE = ("oe", "se_1", "se_0")  # these are 0 at the reference, by definition
 
 
 def operands(means: Array, name: str, reference: int) -> tuple[Array, Array | None]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from npsaci_r.arrays import Array
 from npsaci_r.inference.bootstrap import Draws
+from npsaci_r.inference.estimands import all_estimands
 from npsaci_r.inference.multipliers import Multipliers
 from npsaci_r.inference.score_moments import FoldSummary, ScoreAccumulator, moments_about
 
@@ -21,6 +22,10 @@ class SplitEstimates:
     draws: Array  # (bootstrap draws, values, 3, columns), of the scores averaged over splits
     scores: Array | None  # (splits, clusters, values, 3, columns)
     fold_of_cluster: Array  # (splits, clusters)
+    degrees: Array | None = None  # (values, estimands): of freedom, where they come from a design and not from moments
+    # For the intervals of risks with few events:
+    people: Array | None = None  # (values, 3, columns): Kish's effective number; NaN for an outcome that is no risk
+    overlap: Array | None = None  # (values, 3): the correlation of people's weights with those at the reference
 
     @property
     def cluster_count(self) -> int:
@@ -60,6 +65,11 @@ class SplitCombiner:
         if scores[0] is not None:
             self._scores.append(np.concatenate(scores)[order])
 
+    def so_far(self) -> tuple[Array, Array]:
+        """Each finished split's estimates, and their variances."""
+        estimate, variance = (np.array([split[part] for split in self._splits]) for part in (0, 1))
+        return estimate, variance / len(self._splits[0][-1])
+
     def finish(self) -> SplitEstimates:
         assert self._draws is not None
         estimate, variance, third, fourth, fold_of_cluster = map(np.array, zip(*self._splits, strict=True))
@@ -79,3 +89,17 @@ def from_scores(scores: Array, fold_of_cluster: Array, reference: int, multiplie
             stream.add(clusters, split_scores[clusters])
             combiner.add(stream.summary())
     return combiner.finish()
+
+
+def from_influence(
+    estimate: Array, influence: Array, reference: int, multipliers: Multipliers, degrees: Array
+) -> SplitEstimates:
+    """For an estimator without folds, whose error is about the sum over clusters of (clusters, values, 3, columns)."""
+    clusters = len(influence)
+    deviations = clusters * all_estimands(influence, reference)
+    moments = [np.mean(deviations**power, axis=0)[None] for power in (2, 3, 4)]
+    draws = np.tensordot(multipliers.of(np.arange(clusters)), influence, 1)
+    scores, folds = (estimate + clusters * influence)[None], np.zeros((1, clusters), dtype=int)
+    return SplitEstimates(
+        all_estimands(estimate, reference)[None], moments[0], moments[1], moments[2], draws, scores, folds, degrees
+    )

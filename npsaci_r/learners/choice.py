@@ -34,16 +34,20 @@ class Learners:
     """A learner for each model: a learner object, or "auto", "r", "native" or "parametric".
 
     `treatment` may also be any scikit-learn classifier. `response` serves an uncensored response, and may be any
-    scikit-learn estimator; left as None, it follows `event`.
+    scikit-learn estimator; left as None, it follows `event`. `missing` is the same for whose outcome is observed,
+    with missing="adjust".
     """
 
     event: Any = "auto"
     censoring: Any = "auto"
     treatment: Any = "auto"
     response: Any = None
+    missing: Any = None
 
     def _used(self) -> dict[str, Any]:
-        return {role: learner for role in ("response", *ROLES) if (learner := getattr(self, role)) is not None}
+        return {
+            role: learner for role in ("response", *ROLES, "missing") if (learner := getattr(self, role)) is not None
+        }
 
     def describe(self) -> dict[str, dict[str, Any]]:
         return {role: learner.describe() for role, learner in self._used().items()}

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,7 +11,7 @@ from npsaci_r.arrays import Array
 from npsaci_r.data.cohort import Cohort
 from npsaci_r.messages import InputError, listing, require_grid
 from npsaci_r.policies.tables.batch import ClusterBatch
-from npsaci_r.policies.tables.count_tables import PooledTable, ScaledTable, Table, TableByAllocation, TableByCount
+from npsaci_r.policies.tables.count_tables import PooledTable, Table, TableByAllocation, TableByCount
 from npsaci_r.policies.tables.weights import ObservedWeights
 
 
@@ -26,7 +27,6 @@ class Subsampling:
 class PolicyTables:
     parts: list[Table]  # they sum to the table of w + phi
     counts: Array  # the policy's probability of each treated count, as (clusters, values, people + 1)
-    weighted: Table | None = None  # a further part that bounding scales, as it does the residuals
 
     @property
     def coverage(self) -> Array:
@@ -39,27 +39,34 @@ class PolicyTables:
             total += table.apply(means)
         return total
 
+    def apply_to_first(self, means: Array) -> Array:
+        """For the first person of each cluster alone, whose means are (clusters, own treatment, peers, columns)."""
+        clusters, _, size, _ = means.shape
+        if not self.poolable:
+            return self.apply(np.pad(means[:, None], ((0, 0), (0, size - 1), (0, 0), (0, 0), (0, 0))))
+        parts: list[Any] = self.parts
+        sums = (
+            each.by_value(each.pool(means[:, None], np.arange(size), np.ones((clusters, 1)), slice(1)))
+            for each in parts
+        )
+        return reduce(np.add, sums)
+
     @property
     def poolable(self) -> bool:
         """Whether the people of a cluster can be taken a few at a time; see `PooledTable`."""
         return all(isinstance(part, PooledTable) for part in self.parts)
-
-    def bounded_by(self, log_bound: Array | float) -> "PolicyTables":
-        if self.weighted is None:
-            return self
-        return PolicyTables([*self.parts, ScaledTable(self.weighted, np.exp(-np.asarray(log_bound)))], self.counts)
 
 
 @dataclass(frozen=True)
 class Perturbation:
     """A policy with one estimated parameter moved by `step`, and each cluster's influence on that parameter."""
 
-    policy: "Policy"
+    policy: Any
     step: float
     influence: Array  # (clusters, values or 1)
 
 
-class Policy(ABC):
+class Policy:
     """A family of treatment policies, indexed by `values`, with contrasts against `reference`.
 
     `grid` is `values`, followed by the reference if it is not among them.
@@ -68,6 +75,7 @@ class Policy(ABC):
     name: str
     symbol: str = "theta"
     is_distribution: ClassVar[bool] = True  # if not, there is no mu_1 or mu_0 and nothing to bound by
+    allows_peers: ClassVar[bool] = False  # whether its law for some of a cluster's people needs none of the others
 
     def __init__(self, values: Any, reference: Any = None, name: str | None = None) -> None:
         self.name = str(name) if name else type(self).__name__
@@ -97,7 +105,7 @@ class Policy(ABC):
         """One for each parameter that `for_cohort` estimated: they give the delta-method term."""
         return []
 
-    def informative_clusters(self, cohort: Cohort) -> Array | None:
+    def informative_clusters(self, cohort: Cohort, among: Array | slice = slice(None)) -> Array | None:
         """If only some clusters inform a value: how many do for its means, and for its contrasts, as (2, values)."""
         return None
 
@@ -110,6 +118,13 @@ class Policy(ABC):
     def describe(self) -> dict[str, Any]:
         described = {"symbol": self.symbol, "grid": self.grid.tolist(), "reference": self.reference}
         return described | {"kind": type(self).__name__}
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}([{listing(self.values)}], reference={self.reference:g})"
+
+
+class TablePolicy(Policy, ABC):
+    """A policy that gives each allocation a weight. All are, but a trial's own arms."""
 
     def count_law(self, batch: ClusterBatch, subsampling: Subsampling) -> Array:
         """How the policy's weight is spread over the treated counts, as (clusters, values, people + 1)."""
@@ -127,11 +142,8 @@ class Policy(ABC):
     def observed_weights(self, batch: ClusterBatch, kind: str) -> ObservedWeights:
         """The weights on the residuals, for each cluster, policy value, mean and person."""
 
-    def __repr__(self) -> str:
-        return f"{type(self).__name__}([{listing(self.values)}], reference={self.reference:g})"
 
-
-class CountPolicy(Policy):
+class CountPolicy(TablePolicy):
     """A policy whose value changes how many are treated, but not who is treated given that count."""
 
     @abstractmethod

@@ -11,6 +11,8 @@ from npsaci_r.policies.tilted import TiltedPolicy
 class FixedOddsPolicy(TiltedPolicy):
     """log Q(a) = a @ log_odds + log_tilt[value, number treated]."""
 
+    allows_peers = True
+
     @abstractmethod
     def log_odds(self, batch: ClusterBatch) -> Array:
         """(clusters, people)."""

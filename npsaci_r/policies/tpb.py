@@ -27,8 +27,8 @@ class TPB(TiltedPolicy):
         # The slack makes 3/10 >= 0.3 hold whatever arithmetic made the grid.
         return np.ceil(np.multiply.outer(size, self.grid) - 1e-9).astype(int)
 
-    def _clusters_meeting(self, cohort: Cohort) -> Array:
-        return (cohort.treated_counts[:, None] >= self._least_counts(cohort.sizes)).sum(axis=0)
+    def _clusters_meeting(self, cohort: Cohort, among: Array | slice = slice(None)) -> Array:
+        return (cohort.treated_counts[:, None] >= self._least_counts(cohort.sizes))[among].sum(axis=0)
 
     def for_cohort(self, cohort: Cohort, subsample: int, weights: str) -> Self:
         if (unmet := self._clusters_meeting(cohort) == 0).any():
@@ -38,9 +38,9 @@ class TPB(TiltedPolicy):
             )
         return self
 
-    def informative_clusters(self, cohort: Cohort) -> Array:
+    def informative_clusters(self, cohort: Cohort, among: Array | slice = slice(None)) -> Array:
         """Means rest on the clusters that meet a bound, and contrasts also on those that meet one bound alone."""
-        meeting = self._clusters_meeting(cohort)
+        meeting = self._clusters_meeting(cohort, among)
         reference = meeting[self.reference_index]
         return np.array([meeting, np.minimum(np.abs(meeting - reference), np.minimum(meeting, reference))])
 

@@ -1,5 +1,7 @@
 """What a result holds, and its views as tables. Plots, the summary and the report work from this."""
 
+import dataclasses
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -9,10 +11,13 @@ import pandas as pd
 
 from npsaci_r.inference.estimands import EFFECTS
 from npsaci_r.messages import InputError, notify, require_choice
-from npsaci_r.results import tables
+from npsaci_r.options import fraction
+from npsaci_r.results import compliers, tables
 from npsaci_r.results.diagnostics import Diagnostics
 from npsaci_r.results.scores import ClusterScores
 from npsaci_r.results.settings import Settings
+
+_MOST_COVARIANCES = 5_000  # rows
 
 
 @dataclass(repr=False, eq=False)
@@ -23,15 +28,58 @@ class ResultTables:
     settings: Settings
     _scores: ClusterScores | None
     _tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # those that only some results have
+    _deferred: dict[str, Callable[[], pd.DataFrame]] = field(default_factory=dict)  # more, made when first wanted
 
     def __post_init__(self) -> None:
         self.settings = Settings(self.settings)
+
+    def _all_tables(self) -> dict[str, pd.DataFrame]:
+        self._tables |= {name: make() for name, make in self._deferred.items() if name not in self._tables}
+        return self._tables
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy holds no data on people, which the deferred tables need."""
+        return vars(self) | {"_tables": self._all_tables(), "_deferred": {}}
+
+    @cached_property
+    def _populations(self) -> dict[str | None, "ResultTables"]:
+        """For each value of `among`, a view without that column. Sentences and figures take one at a time."""
+        if "among" not in self._estimates:
+            return {self.settings.among: self}
+
+        def view(among: str) -> ResultTables:
+            def own(table: Any) -> Any:
+                has_among = isinstance(table, pd.DataFrame) and "among" in table
+                return (
+                    table[table["among"] == among].drop(columns="among").reset_index(drop=True) if has_among else table
+                )
+
+            diagnostics = Diagnostics(**{name: own(each) for name, each in vars(self.diagnostics).items()})
+            settings, further = (
+                Settings(self.settings, among=among),
+                {name: own(each) for name, each in self._tables.items()},
+            )
+            settings.policies = {
+                name: each for name, each in settings.policies.items() if name in set(own(self._estimates)["policy"])
+            }
+            return dataclasses.replace(
+                self,
+                _estimates=own(self._estimates),
+                _tests=own(self._tests),
+                diagnostics=diagnostics,
+                settings=settings,
+                _scores=None,
+                _tables=further,
+            )
+
+        return {among: view(among) for among in self._estimates["among"].unique()}
 
     @cached_property
     def table(self) -> pd.DataFrame:
         """policy, outcome, estimand, theta, tau, est, se, pointwise limits PCL and PCU, uniform ones UCL and UCU.
 
-        With `by`, `group` comes first. A row that the data do not support has `est` alone; see `support`.
+        `among` comes first with `eligible`, and `group` with `by`. A row that the data do not support has no confidence
+        interval; see `support`.
         """
         return self.bands(self.settings.bands)
 
@@ -55,17 +103,44 @@ class ResultTables:
 
     def bands(self, over: str) -> pd.DataFrame:
         """The table with bands uniform over policy values ("theta"), times ("tau") or "both"."""
-        return tables.with_limits(self._estimates[self._estimates["estimand"] != "te"], "difference", over)
+        return tables.with_limits(
+            self._estimates[self._estimates["estimand"] != "te"], "difference", over, self.settings
+        )
+
+    def confint(self, level: float = 0.95, scale: str = "difference") -> pd.DataFrame:
+        """Pointwise confidence intervals at any level, for the rows of `table` or, on another scale, of `effects`."""
+        self._require_scale(scale)
+        rows = self._estimates[self._estimates["estimand"] != "te"] if scale == "difference" else self._estimates
+        return tables.with_limits(rows, scale, "theta", self.settings, fraction("level", level)).drop(
+            columns=["UCL", "UCU"]
+        )
+
+    def vcov(self) -> pd.DataFrame:
+        """The covariance matrix of the estimates in `table`, in its order. An unsupported row's entries are missing."""
+        if len(rows := self.table) > _MOST_COVARIANCES:
+            raise InputError(
+                f"The table has {len(rows):,} rows, and vcov is limited to {_MOST_COVARIANCES:,}. Use a coarser grid."
+            )
+        keys = rows[[*tables.group_key(rows), *tables.KEYS]]
+        names = pd.MultiIndex.from_frame(keys)
+        return pd.DataFrame(
+            self._kept_scores().correlations(keys, self.settings) * np.outer(rows["se"], rows["se"]), names, names
+        )
 
     def effects(self, scale: str = "difference", bands: str | None = None) -> pd.DataFrame:
         """de, oe, se_1, se_0 and the total effect te, as a "difference", a "ratio" or "effectiveness" (1 - ratio).
 
         te compares the treated under theta with the untreated under the reference. Limits for ratios and
-        effectiveness come from the log scale, and `se` is that of the log ratio.
+        effectiveness come from the log scale unless events are few, and `se` is that of the log ratio.
         """
         self._require_scale(scale)
         effects = self._estimates[self._estimates["estimand"].isin(EFFECTS)]
-        return tables.with_limits(effects, scale, bands or self.settings.bands)
+        table = tables.with_limits(effects, scale, bands or self.settings.bands, self.settings)
+        if undefined := int(
+            (table["est"].isna() & tables.on_scale(effects, "difference")["se"].notna().to_numpy()).sum()
+        ):
+            notify(f"{undefined:,} ratios are missing, because a mean in them is estimated as 0 or less.")
+        return table
 
     @property
     def has_ratios(self) -> bool:
@@ -92,7 +167,7 @@ class ResultTables:
         self._require_scale(scale)
         withheld = self.full_support[~self.full_support["supported"]]
         estimates = self._kept_scores().contrast(first, second, scale, self.settings, withheld)
-        table = tables.with_limits(estimates, scale, "tau")
+        table = tables.with_limits(estimates, scale, "tau", self.settings)
         return table.drop(columns=["estimand", "theta"]).rename(columns={"policy": "contrast"})
 
     def scores(self) -> pd.DataFrame:
@@ -103,6 +178,47 @@ class ResultTables:
         if self._scores is None:
             raise InputError("This result holds no cluster scores. Estimate again with keep_scores=True.")
         return self._scores
+
+    def randomization_test(self) -> pd.DataFrame:
+        """For a trial: two-sided p-values from redrawing the assignment as the design drew it.
+
+        For `de`, treatments are redrawn within an arm's clusters. For `oe`, `se_0` and `se_1`, the arm and the
+        reference are redrawn among their clusters. `exact` says that every possible assignment was tried.
+        """
+        if "randomization_test" not in self._all_tables():
+            raise InputError(
+                "Randomisation tests need a trial, estimated by this release with design= and the policy AsAssigned(), "
+                "and cannot be pooled over imputations."
+            )
+        return self._tables["randomization_test"].copy()
+
+    def uptake(self) -> pd.DataFrame:
+        """How many of the eligible took the treatment, by arm and by what they were assigned."""
+        if "uptake" not in self._tables:
+            raise InputError(
+                "This needs a trial estimated with uptake= (--uptake), the column of who took the treatment."
+            )
+        return self._tables["uptake"].copy()
+
+    def complier_effects(self) -> pd.DataFrame:
+        """The effect of treatment on those who take it only if assigned to, with the columns of `table`.
+
+        It is the direct effect on the outcome over that on uptake; where whole clusters were assigned, the overall
+        effect. The interval is Fieller's, and is unbounded if assignment may not have changed uptake at all.
+        """
+        self.uptake()
+        return compliers.complier_effects(self._estimates, self._tables["uptake_effects"], self.settings)
+
+    def missing_information(self) -> pd.DataFrame:
+        """For pooled imputations: each row's fraction of missing information, `fmi`, and its degrees of freedom."""
+        if not self.settings.pooling:
+            raise InputError(
+                "This needs a result pooled over imputations, by imputation= (--imputation) or nps.pool()."
+            )
+        rows = tables.on_scale(self._estimates[self._estimates["estimand"] != "te"], "difference").reset_index(
+            drop=True
+        )
+        return rows[[*tables.group_key(rows), *tables.KEYS]].assign(fmi=rows["missing_information"], df=rows["degrees"])
 
     def subgroup_differences(self) -> pd.DataFrame:
         """Each estimand in `group` less the same in `versus`, for every pair, with pointwise limits and a p-value."""

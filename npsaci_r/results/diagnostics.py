@@ -19,7 +19,7 @@ from npsaci_r.outcomes import OutcomeColumns
 from npsaci_r.results.study import Study
 from npsaci_r.results.tables import KEYS, group_key, stacked
 
-_MEASURES = {"treatment": "log loss", "response": "mean squared error"}
+_MEASURES = {"treatment": "log loss", "response": "mean squared error", "missing": "mean squared error"}
 _SHOWN = ("weights", "follow_up", "learners", "stacks", "spread")
 
 
@@ -65,7 +65,7 @@ class Diagnostics:
 
 def diagnose(study: Study, checks: list[FoldChecks], by_split: pd.DataFrame, splits: int) -> Diagnostics:
     cohort = study.cohort
-    observed = np.bincount(share_bin(cohort.treated_counts, cohort.sizes), minlength=SHARE_BINS)
+    observed = np.bincount(share_bin(cohort.treated_counts, cohort.treatable.sizes), minlength=SHARE_BINS)
     weights, quantiles = [], []
     for index, (target, support) in enumerate(zip(study.targets, study.support, strict=True)):
         folds = [each.weights[index] for each in checks]
@@ -96,7 +96,7 @@ def _weight_columns(cohort: Cohort, target: Target, folds: list[WeightSummary], 
     policy, coverage = target.policy, by_split("coverage").sum(axis=1).mean(axis=0) / cohort.cluster_count
     total = by_split("total").sum(axis=1)
     effective = np.median(total**2 / np.maximum(by_split("squares").sum(axis=1), 1e-300), axis=0)
-    effective[:, 1:] = effective[:, 1:] if policy.is_distribution else np.nan
+    effective[:, 1:] = effective[:, 1:] if target.mean_count == 3 else np.nan
     largest = np.median(by_split("largest").max(axis=1) / np.maximum(total, 1e-300), axis=0)
     return {
         "effective_clusters": effective[:, 0],
@@ -107,13 +107,13 @@ def _weight_columns(cohort: Cohort, target: Target, folds: list[WeightSummary], 
         "mean_weight": np.median(np.exp(np.minimum(by_split("log_mean")[..., 0], 700)).mean(axis=1), axis=0),
         "policy_coverage": coverage if policy.is_distribution else np.nan * coverage,
         "observed_coverage": np.full(
-            len(policy.grid), (target.average.totals * cohort.treated_counts / cohort.sizes).mean()
+            len(policy.grid), (target.average.totals * cohort.treated_counts / cohort.treatable.sizes).mean()
         ),
     }
 
 
 def _follow_up(cohort: Cohort, outcomes: OutcomeColumns, checks: list[FoldChecks], splits: int) -> pd.DataFrame:
-    times, event_times = np.sort(cohort.time[cohort.analysed]), np.sort(cohort.time[cohort.event])
+    times, event_times = np.sort(cohort.time[cohort.observed]), np.sort(cohort.time[cohort.event])
     floored = np.reshape([each.floored for each in checks], (splits, -1, len(outcomes))).sum(axis=1)
     return pd.DataFrame(
         {

@@ -31,20 +31,21 @@ def positivity(study: Study, weights: pd.DataFrame, settings: Settings) -> Itera
             "allocations than those seen."
         )
     for policy in study.policies:
-        yield from policy.cautions(study.cohort)
+        yield from policy.cautions(study.cohort.treatable)
     start = 0
     for target, support in zip(study.targets, study.support, strict=True):
         rows, start = weights.iloc[start : start + len(target.policy.grid)], start + len(target.policy.grid)
         # What a trial's arms cannot show, such as the treated among controls, is no surprise to whoever ran it.
         expected = isinstance(target.policy, AsAssigned) and not study.options.extrapolate
-        lacking = _means(target.policy, ~support.holds & ~(expected & (support.unseen == 1)))
+        lacking = _means(target, ~support.holds & ~((expected or study.is_small_trial) & (support.unseen == 1)))
         if lacking.any():
             yield _unsupported(study, target, support, lacking)
-        yield from _weights(target, rows, support, settings)
+        if not study.is_small_trial:  # whose degrees of freedom allow for uneven weights
+            yield from _weights(target, rows, support, settings)
 
 
-def _means(policy: Policy, cells: Array) -> Array:
-    return cells if policy.is_distribution else cells[:, :1]
+def _means(target: Target, cells: Array) -> Array:
+    return cells[:, : target.mean_count]
 
 
 def _values(policy: Policy, chosen: Array) -> str:
@@ -63,14 +64,14 @@ def _unsupported(study: Study, target: Target, support: Support, lacking: Array)
         if column.any():
             by_values.setdefault(_values(policy, column), []).append(name)
     where = " and ".join(f"{', '.join(names)} at {values}" for values, names in by_values.items())
-    value, mean = np.unravel_index(np.where(lacking, _means(policy, support.unseen), -1).argmax(), lacking.shape)
+    value, mean = np.unravel_index(np.where(lacking, _means(target, support.unseen), -1).argmax(), lacking.shape)
     consequence = (
-        "With extrapolate=True these, and the effects that need them, have limits, but they rest on the models' "
-        "extrapolation and may well miss"
+        "With extrapolate=True these, and the effects that need them, have confidence intervals, but they rest on the "
+        "models' extrapolation and may well miss"
         if study.options.extrapolate
-        else "These, and the effects that need them, have no limits; see result.support"
+        else "No confidence interval is reported for these, or for the effects that need them; see result.support"
     )
-    if (sound := _means(policy, support.holds).all(axis=1)).any():
+    if (sound := _means(target, support.holds).all(axis=1)).any():
         advice = _keep_to(policy, sound)
     elif (scan := scan_of(policy)) and (sound := study.exposures[target.average].support(scan).holds.all(axis=1)).any():
         advice = _keep_to(scan, sound)
@@ -86,7 +87,7 @@ def _weights(target: Target, rows: pd.DataFrame, support: Support, settings: Set
     """Support does not see covariates; the weights do."""
     policy, clusters = target.policy, int((target.average.totals > 0).sum())
     effective = rows[["effective_clusters", "effective_treated", "effective_untreated"]].to_numpy()
-    effective = _means(policy, np.where(support.holds, effective, np.inf)).min(axis=1)
+    effective = _means(target, np.where(support.holds, effective, np.inf)).min(axis=1)
     thin = effective < min(_FEW_EFFECTIVE, clusters / 3)
     mean_weight = rows["mean_weight"].to_numpy()
     low, high = _PLAUSIBLE_MEAN_WEIGHT
@@ -97,8 +98,8 @@ def _weights(target: Target, rows: pd.DataFrame, support: Support, settings: Set
         return
 
     if isinstance(policy, AsAssigned):
-        advice = f"Read those limits as approximate: {CANNOT_ANSWER} more firmly."
-    elif (sound := ~thin & ~off & ~wild & _means(policy, support.holds).all(axis=1)).any():
+        advice = f"Read those intervals as approximate: {CANNOT_ANSWER} more firmly."
+    elif (sound := ~thin & ~off & ~wild & _means(target, support.holds).all(axis=1)).any():
         advice = _keep_to(policy, sound)
     elif settings.weights == "allocation":
         advice = f"Use weights='exposure'. If the warning stays, {CANNOT_ANSWER} with these covariates."

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from npsaci_r.results import storage, tidy
+from npsaci_r.options import fraction
+from npsaci_r.results import decisions, storage, tidy
 from npsaci_r.results.contents import ResultTables
 from npsaci_r.results.presentation import summary
 from npsaci_r.results.presentation.explanation import Explanation
@@ -27,29 +28,53 @@ class Result(ResultTables):
         thetas: Any = None,
         taus: Any = None,
         time_unit: str | None = None,
+        mean: float | None = None,
+        reduction: float | None = None,
     ) -> str:
         """The main findings in sentences, what is unsupported or in doubt, and a draft of the methods with citations.
 
         By default it covers every policy and outcome, at the ends of the supported policy values and at the last time
-        with sound follow-up. `time_unit`, such as "days", names the unit of the times.
+        with sound follow-up. `time_unit`, such as "days", names the unit of the times. With a target `mean` or
+        `reduction`, it also gives the coverage needed.
         """
-        return Explanation.of(parts_of(self, policy, outcome, time_unit), thetas, taus).as_text()
+        return Explanation.of(parts_of(self, policy, outcome, time_unit), thetas, taus, mean, reduction).as_text()
 
-    def tidy(self, scale: str = "difference") -> pd.DataFrame:
+    def coverage_needed(self, mean: float | None = None, reduction: float | None = None) -> pd.DataFrame:
+        """The least policy value that brings the outcome to `mean`, or cuts the reference's by the share `reduction`.
+
+        `est`, `PCL` and `PCU` are policy values, interpolated between those estimated. The interval holds the values
+        whose own confidence intervals hold the target. Nothing leaves the supported range, `lowest` to `highest`, and
+        `note` says when the answer may lie outside it.
+        """
+        return decisions.coverage_needed(self, mean, reduction)
+
+    def cases_averted(self, per: float = 1000) -> pd.DataFrame:
+        """Cases averted by each policy value against the reference, for each `per` people.
+
+        The `estimand` is "total"; its "direct" and "spillover" parts, if everyone has the same probability of
+        treatment; "without_spillover", which is what the direct effect alone would predict; or "per_person_treated",
+        which is for each extra person treated.
+        """
+        return decisions.cases_averted(self, per)
+
+    def tidy(self, scale: str = "difference", level: float | None = None) -> pd.DataFrame:
         """The table under broom's names: term, estimate, std.error, statistic, conf.low, conf.high and p.value.
 
-        Then come policy, outcome, theta, tau, group (with `by`) and supported. Limits are pointwise, and the p-value,
-        for a value of 0, has their small-sample correction. As a "ratio" or "effectiveness", the rows are those of
-        `effects`, and the standard error and test are of the log ratio.
+        Then come policy, outcome, theta, tau, among (with `eligible`), group (with `by`), supported and reference,
+        which marks a comparison of the reference with itself. That is 0 by definition, and has no interval. Limits are
+        pointwise, and the p-value, for a value of 0, has their small-sample correction. As a "ratio" or
+        "effectiveness", the rows are those of `effects`, and the standard error and test are of the log ratio.
         """
-        return tidy.tidy(self, scale)
+        return tidy.tidy(self, scale, level and fraction("level", level))
 
     def plot(self, kind: str | None = None, **options: Any) -> "Figure":
-        """Draw "effects" (the default), "forest", "curves", "map", "sensitivity", "weights" or "overlap".
+        """Draw "effects" (the default), "forest", "curves", "map", "sensitivity", "cases", "coverage" or a check.
 
-        Options: `policy` and `outcome` (names), `group` (with `by`), `per` (1000 for a per-1,000 scale), `time_unit`,
-        `width` (in inches), `thetas` and `taus` (the panels or rows), `estimands`, and for curves `until` (the last
-        time) and `monotone` (True by default).
+        The checks are "weights" and "overlap". Options: `title`, `policy` and `outcome` (names), `among` (with
+        `eligible`), `group` (with `by`), `per` (1000 for a per-1,000 scale), `time_unit`, `width` (in inches), `thetas`
+        and `taus` (the panels or rows), `estimands`, and for curves `until` (the last time), `monotone` (True by
+        default) and `overlay` (True for all policy values or arms in one panel). "coverage" needs a target `mean` or
+        `reduction`.
         """
         from npsaci_r.results.presentation.plots import draw
 

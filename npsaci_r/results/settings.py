@@ -21,6 +21,7 @@ class Settings(dict[str, Any]):
     covariates: dict[str, list[str]]
     categorical: list[str]
     data: dict[str, int]
+    cluster_digest: str | None = None  # of the clusters' ids and sizes, by which imputations are known to be alike
     missing: str
     event_value: str | None
     treated_value: str | None
@@ -38,9 +39,11 @@ class Settings(dict[str, Any]):
     sample_weight: str | None = None
     by: str | None = None
     groups: list[Any] | None = None
+    averages: list[dict[str, Any]] | None = None  # each one's `among` and `group`
+    eligible_shares: list[float] | None = None  # of each one's weight
     eligible: str | None = None
+    among: str | None = None  # only in the view of a result that `ResultTables.among` gives
     uptake: str | None = None
-    peers: dict[str, Any] | None = None
     confounding: Any = None  # the grids of ratios, and how far tipping points were sought
     extrapolate: bool = False
 

@@ -21,7 +21,8 @@ from npsaci_r.results.diagnostics import Diagnostics
 from npsaci_r.results.scores import ClusterScores
 from npsaci_r.results.settings import Settings
 
-FORMAT_VERSION = 2  # 1 has no further tables, subgroups or logical columns
+# 1 has no further tables, subgroups or logical columns. 2 has no eligibility, pooling or intervals for few events.
+FORMAT_VERSION = 3
 SUFFIXES = (".csv", ".parquet", ".rds")
 _KEY = "npsaci_r"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -129,6 +130,11 @@ def _document(contents: ResultTables) -> dict[str, Any]:
         "labels": [label if isinstance(label, str | int | float) else str(label) for label in contents._scores.labels],
         "fold_of_cluster": _pack(contents._scores.fold_of_cluster),
         "by_policy": {name: _pack(array) for name, array in contents._scores.by_policy.items()},
+        "further": {
+            policy: {name: _pack(array) for name, array in parts.items()}
+            for policy, parts in contents._scores.further.items()
+        },
+        "imputation": contents._scores.imputation,
     }
     return {
         "format_version": FORMAT_VERSION,
@@ -138,7 +144,7 @@ def _document(contents: ResultTables) -> dict[str, Any]:
         "tests": _pack_frame(contents._tests),
         "diagnostics": {name: _pack_frame(frame) for name, frame in diagnostics.items()},
         "scores": scores,
-        "tables": {name: _pack_frame(frame) for name, frame in contents._tables.items()},
+        "tables": {name: _pack_frame(frame) for name, frame in contents._all_tables().items()},
     }
 
 
@@ -148,6 +154,11 @@ def _contents(document: dict[str, Any]) -> ResultTables:
         document["scores"]["labels"],
         _unpack(document["scores"]["fold_of_cluster"]),
         {name: _unpack(packed) for name, packed in document["scores"]["by_policy"].items()},
+        {
+            policy: {name: _unpack(each) for name, each in parts.items()}
+            for policy, parts in document["scores"].get("further", {}).items()
+        },
+        document["scores"].get("imputation", []),
     )
     diagnostics = Diagnostics(**frames, warnings=document["warnings"])
     estimates, tests = _unpack_frame(document["estimates"]), _unpack_frame(document["tests"])

@@ -8,7 +8,8 @@ import pandas as pd
 from npsaci_r.arrays import Array
 from npsaci_r.inference import estimands
 from npsaci_r.inference.intervals import BAND_AXES, EstimateGrid
-from npsaci_r.messages import notify, require_choice
+from npsaci_r.inference.limits import Intervals
+from npsaci_r.messages import require_choice
 from npsaci_r.results.settings import Settings
 
 KEYS = ["policy", "outcome", "estimand", "theta", "tau"]
@@ -17,8 +18,8 @@ SCALES = ("difference", "ratio", "effectiveness")
 
 
 def group_key(table: pd.DataFrame) -> list[str]:
-    """What comes before `KEYS` in a table of subgroups."""
-    return ["group"] if "group" in table else []
+    """What comes before `KEYS` in a table with eligibility or subgroups."""
+    return [name for name in ("among", "group") if name in table]
 
 
 def grid_columns(values: Array, taus: Array) -> dict[str, Any]:
@@ -26,42 +27,58 @@ def grid_columns(values: Array, taus: Array) -> dict[str, Any]:
 
 
 def surface_columns(surface: EstimateGrid, scale: str, level: float) -> dict[str, Any]:
-    columns = {"est": surface.estimate, "se": surface.se}
-    columns |= {f"critical_{name}": values for name, values in surface.multipliers(level).items()}
-    columns |= {"degrees": surface.correction.degrees, "skew": surface.correction.skew}
+    columns = surface.columns() | {f"critical_{name}": values for name, values in surface.multipliers(level).items()}
     return {"scale": scale} | {name: values.ravel() for name, values in columns.items()}
 
 
 def stacked(blocks: list[dict[str, Any]]) -> pd.DataFrame:
-    """One frame from blocks of columns, where a scalar fills its block."""
+    """One frame from blocks of columns. A scalar fills its block, and a number that a block lacks is missing."""
     lengths = [max(np.size(column) for column in block.values()) for block in blocks]
     columns = {}
-    for name, example in blocks[0].items():
-        parts = [block[name] for block in blocks]
+    for name, example in {name: column for block in blocks for name, column in block.items()}.items():
+        parts = [
+            block[name] if name in block else np.full(length, np.nan)
+            for block, length in zip(blocks, lengths, strict=True)
+        ]
         kind = object if isinstance(example, str) else None
         columns[name] = np.concatenate(parts) if np.ndim(example) else np.repeat(np.array(parts, dtype=kind), lengths)
     return pd.DataFrame(columns)
 
 
-def with_limits(estimates: pd.DataFrame, scale: str, bands: str) -> pd.DataFrame:
-    """The public columns. For ratios and effectiveness, `se` is that of the log ratio."""
+def on_scale(estimates: pd.DataFrame, scale: str) -> pd.DataFrame:
+    return estimates[estimates["scale"] == ("difference" if scale == "difference" else "log ratio")]
+
+
+def with_limits(
+    estimates: pd.DataFrame, scale: str, bands: str, settings: Settings, level: float | None = None
+) -> pd.DataFrame:
+    """The public columns. For ratios and effectiveness, `se` is that of the log ratio.
+
+    Another `level` than the result's changes the pointwise limits only.
+    """
     require_choice("scale", scale, SCALES)
     require_choice("bands", bands, BAND_AXES)
-    rows = estimates[estimates["scale"] == ("difference" if scale == "difference" else "log ratio")]
-    table = rows[[*group_key(rows), *KEYS, "est", "se"]].copy()
-    for prefix, critical in (("P", rows["critical_pointwise"]), ("U", rows[f"critical_{bands}"])):
-        table[f"{prefix}CL"], table[f"{prefix}CU"] = (
-            rows["est"] - critical * rows["se"],
-            rows["est"] + critical * rows["se"],
-        )
+    rows = on_scale(estimates, scale)
+    table, intervals = (
+        rows[[*group_key(rows), *KEYS, "est", "se"]].copy(),
+        Intervals(rows, scale != "difference", settings.level),
+    )
+    table["PCL"], table["PCU"] = (
+        intervals.at_level(level) if level else intervals.at(rows["critical_pointwise"].to_numpy())
+    )
+    table["UCL"], table["UCU"] = intervals.at(rows[f"critical_{bands}"].to_numpy())
     if scale != "difference":
-        if undefined := int(table["est"].isna().sum()):
-            notify(f"{undefined:,} ratios are missing, because a mean in them is estimated as 0 or less.")
         with np.errstate(over="ignore"):
             table[["est", *LIMITS]] = np.exp(table[["est", *LIMITS]])
     if scale == "effectiveness":
         table[["est", *LIMITS]] = 1 - table[["est", "PCU", "PCL", "UCU", "UCL"]].to_numpy()
     return table.reset_index(drop=True)
+
+
+def is_reference(rows: pd.DataFrame, settings: Settings) -> pd.Series:
+    """The rows that compare the reference with itself, and so are 0 by definition."""
+    references = rows["policy"].map({name: each["reference"] for name, each in settings.policies.items()})
+    return (rows["theta"] == references) & rows["estimand"].isin(estimands.AGAINST_REFERENCE)
 
 
 def made_monotone(table: pd.DataFrame, settings: Settings) -> pd.DataFrame:

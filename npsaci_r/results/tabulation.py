@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from npsaci_r.arrays import Array
+from npsaci_r.estimation.averages import Target
 from npsaci_r.inference import estimands
-from npsaci_r.inference.interference import contrast_test, horizontal_line_test
+from npsaci_r.inference.interference import interference_test
 from npsaci_r.inference.intervals import EstimateGrid, PolicyInference
 from npsaci_r.inference.splits import SplitEstimates
 from npsaci_r.policies.base import Policy
@@ -18,8 +19,8 @@ from npsaci_r.support.exposures import Support
 _TEST_COLUMNS = ["policy", "outcome", "estimand", "method", "tau", "statistic", "p_value"]
 
 
-def estimands_of(policy: Policy) -> tuple[str, ...]:
-    return estimands.NAMES if policy.is_distribution else ("mu", "oe")
+def estimands_of(target: Target) -> tuple[str, ...]:
+    return estimands.NAMES if target.mean_count == 3 else ("mu", "oe")
 
 
 def inferences(study: Study, splits: list[SplitEstimates]) -> list[PolicyInference]:
@@ -30,8 +31,8 @@ def inferences(study: Study, splits: list[SplitEstimates]) -> list[PolicyInferen
             target.policy.reference_index,
             len(target.policy.values),
             study.options.small_sample,
-            target.policy.informative_clusters(study.cohort),
-            None if study.options.extrapolate else support.holds,
+            study.informative_clusters(target),
+            (study.is_estimable(support) if study.options.extrapolate else support.holds),
         )
         for target, support, fitted in zip(study.targets, study.support, splits, strict=True)
     ]
@@ -42,27 +43,32 @@ def tabulate(
 ) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
     """Every estimate on both scales with all its multipliers; the interference tests; each split's means."""
     estimates, tests, by_split, level = [], [], [], study.options.level
-    for target, inference, fitted in zip(study.targets, by_target, splits, strict=True):
+    for target, support, inference, fitted in zip(study.targets, study.support, by_target, splits, strict=True):
         policy = target.policy
         for outcome, columns in zip(study.outcomes.outcomes, study.outcomes.slices, strict=True):
-            for name in estimands_of(policy):
+            for name in estimands_of(target):
                 labels = target.labels | {"outcome": outcome.name, "estimand": name}
                 cells = labels | grid_columns(policy.values, outcome.taus)
-                surface = inference.difference(name, columns)
-                estimates.append(cells | surface_columns(surface, "difference", level))
-                if name in estimands.EFFECTS:
-                    estimates.append(cells | surface_columns(inference.log_ratio(name, columns), "log ratio", level))
-                else:
+                surfaces = {"difference": (surface := inference.difference(name, columns))}
+                surfaces |= {"log ratio": inference.log_ratio(name, columns)} if name in estimands.EFFECTS else {}
+                estimable = np.logical_and(*estimands.sides(study.is_estimable(support), name, policy.reference_index))
+                for scale, each in surfaces.items():
+                    each.estimate[~estimable[: len(policy.values)]] = np.nan
+                    estimates.append(cells | surface_columns(each, scale, level))
+                if name == "se_0":
+                    estimates[-2]["spillover_correlation"] = inference.spillover_correlation(columns).ravel()
+                if name not in estimands.EFFECTS:
                     means = fitted.estimate[:, : len(policy.values), estimands.NAMES.index(name), columns]
                     by_split += [cells | {"split": split + 1, "est": each.ravel()} for split, each in enumerate(means)]
-                if name[-2:] in ("_0", "_1") and len(policy.values if name.startswith("mu") else policy.grid) > 1:
+                is_tested = name[-2:] in ("_0", "_1") or target.average.labels.get("among") == "ineligible"
+                if is_tested and len(policy.values if name.startswith("mu") else policy.grid) > 1:
                     tests.append(labels | _test_columns(name, surface, outcome.taus))
     return stacked(estimates), stacked(tests) if tests else pd.DataFrame(columns=_TEST_COLUMNS), stacked(by_split)
 
 
 def _test_columns(name: str, surface: EstimateGrid, taus: Array) -> dict[str, Any]:
-    method, test = ("band", horizontal_line_test) if name.startswith("mu") else ("contrast", contrast_test)
-    statistics, p_values = test(surface)
+    method = "band" if name.startswith("mu") else "contrast"
+    statistics, p_values = interference_test(method, surface)
     rows = slice(None) if len(taus) > 1 else slice(1)
     times = np.append(taus, np.nan)
     return {"method": method, "tau": times[rows], "statistic": statistics[rows], "p_value": p_values[rows]}
@@ -73,7 +79,7 @@ def support_table(study: Study) -> pd.DataFrame:
     blocks = [
         target.labels | {"estimand": name, "theta": target.policy.grid} | _support_columns(target.policy, support, name)
         for target, support in zip(study.targets, study.support, strict=True)
-        for name in estimands_of(target.policy)
+        for name in estimands_of(target)
     ]
     return stacked(blocks)
 

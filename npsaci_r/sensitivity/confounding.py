@@ -26,7 +26,7 @@ class Confounding:
     Args:
         person: The mean outcome of those who took treatment over that of those who did not, with the same covariates
             and in the same cluster, had both been treated alike.
-        cluster: The same ratio for a cluster one standard deviation keener on treatment than another.
+        cluster: The same ratio for a cluster with uptake one standard deviation higher than another's.
     """
 
     def __init__(self, person: Any = 1.0, cluster: Any = 1.0) -> None:
@@ -82,9 +82,9 @@ def require_observational(confounding: Any, design: Any) -> None:
 
 def require_meaning(confounding: Confounding, cohort: Cohort, outcomes: OutcomeColumns) -> None:
     if cohort.response is not None:
-        least = {"The response": cohort.response[cohort.analysed].min()}
+        least = {"The response": cohort.response[cohort.observed].min()}
     else:
-        times = np.append(np.unique(cohort.time[cohort.analysed]), np.inf)
+        times = np.append(np.unique(cohort.time[cohort.observed]), np.inf)
         least = {f"The outcome {each.name!r}": each.values(times).min() for each in outcomes.outcomes}
     for subject, value in least.items():
         if value < 0:
@@ -94,9 +94,9 @@ def require_meaning(confounding: Confounding, cohort: Cohort, outcomes: OutcomeC
             )
     if confounding.varies_cluster and uptake_variation(cohort) <= 0:
         raise InputError(
-            "The cluster ratio of confounding (--confounding) compares keen clusters with others, but these data show "
-            "no variation between clusters: given the covariates, their uptake differs no more than chance would make "
-            "it. Give the person ratio alone."
+            "The cluster ratio of confounding (--confounding) compares clusters by their level of uptake, but these "
+            "data show no variation between clusters: given the covariates, their uptake differs no more than chance "
+            "would make it. Give the person ratio alone."
         )
 
 

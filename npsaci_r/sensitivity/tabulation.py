@@ -14,6 +14,7 @@ from npsaci_r.estimation.plan import CrossFitPlan
 from npsaci_r.estimation.running.cross_fitting import CrossFit
 from npsaci_r.inference import estimands
 from npsaci_r.inference.intervals import PolicyInference
+from npsaci_r.inference.limits import Intervals
 from npsaci_r.inference.splits import SplitEstimates
 from npsaci_r.results.assemble import Supplement
 from npsaci_r.results.study import Study
@@ -26,13 +27,13 @@ from npsaci_r.sensitivity.critical_values import PointwiseCorrection
 from npsaci_r.sensitivity.moments import NAMES, ConfoundedEstimates, moments_at
 from npsaci_r.sensitivity.tipping_points import DIRECTIONS, Effects, tipping_points
 
-_LEAST_SD = 0.01  # of the fitted intercept, for any cluster to be keener than another
+_LEAST_SD = 0.01  # of the fitted intercept, for any cluster to have higher uptake than another
 _CLEAR_VARIATION = 1.645
 _SURFACE_PERSONS = 9
 _NO_VARIATION = "uptake shows no variation between clusters"
 
 
-def sensitivity_of(study: Study, plan: CrossFitPlan, fit: CrossFit) -> Supplement:
+def sensitivity_of(study: Study, plan: CrossFitPlan, fit: CrossFit, splits: list[SplitEstimates]) -> Supplement:
     confounded, people = fit.adjusted
     confounding, sds = study.options.confounding, [each.intercept_sd for each in fit.checks]
     variation = uptake_variation(study.cohort)
@@ -41,7 +42,7 @@ def sensitivity_of(study: Study, plan: CrossFitPlan, fit: CrossFit) -> Supplemen
     adjusted = [_by_pair(confounding, *pair) for pair in zip(confounded, fit.estimates, strict=True)]
     parts = [
         _TargetTables(study, confounding, keenness_varies, *each)
-        for each in zip(study.targets, confounded, inferences(study, adjusted), strict=True)
+        for each in zip(study.targets, confounded, inferences(study, adjusted), inferences(study, splits), strict=True)
     ]
     # Within a pair of ratios, the rows are those of the result's own table, in its order.
     by_pair = pd.concat([each.adjusted(multipliers) for each in parts], ignore_index=True)
@@ -61,15 +62,15 @@ def sensitivity_of(study: Study, plan: CrossFitPlan, fit: CrossFit) -> Supplemen
 def _warnings(keenness_varies: bool, variation: float, sd: float) -> list[str]:
     if not keenness_varies:
         return [
-            "The fitted treatment model has no variation between clusters, so none is keener than another and the "
-            "cluster ratio of confounding has no meaning. The sensitivity table is missing where that ratio is not 1; "
-            "everything else stands."
+            "The fitted treatment model has no variation between clusters, so none has higher uptake than another and "
+            "the cluster ratio of confounding has no meaning. The sensitivity table is missing where that ratio is "
+            "not 1; everything else stands."
         ]
     if variation < _CLEAR_VARIATION:
         return [
             f"There may be no variation between clusters in uptake beyond chance (z = {variation:.1f}, intercept sd "
-            f"{sd:.2g}), so the data hardly tell keen clusters from others. Do not rely on the cluster ratio of "
-            "confounding."
+            f"{sd:.2g}), so the data hardly tell clusters with high uptake from others. Do not rely on the cluster "
+            "ratio of confounding."
         ]
     return []
 
@@ -91,6 +92,7 @@ class _TargetTables:
     target: Target
     confounded: ConfoundedEstimates
     inference: PolicyInference
+    unadjusted: PolicyInference
 
     @cached_property
     def _rows(self) -> tuple[pd.DataFrame, tuple[Array, ...]]:
@@ -98,12 +100,32 @@ class _TargetTables:
         policy, outcomes, blocks = self.target.policy, self.study.outcomes, []
         for outcome, span in zip(outcomes.outcomes, outcomes.slices, strict=True):
             value, column = np.indices((len(policy.values), len(outcome.taus))).reshape(2, -1)
-            for name in (each for each in estimands_of(policy) if each in NAMES):
+            for name in (each for each in estimands_of(self.target) if each in NAMES):
                 labels = self.target.labels | {"outcome": outcome.name, "estimand": name}
                 place = {"value": value, "index": NAMES.index(name), "column": span.start + column}
                 blocks.append(labels | grid_columns(policy.values, outcome.taus) | place)
         keys = stacked(blocks)
         return keys, tuple(keys.pop(name).to_numpy() for name in ("value", "index", "column"))
+
+    @cached_property
+    def _for_few_events(self) -> dict[str, Array]:
+        """How far few events move each limit of each row without confounding, which it then keeps; and its range."""
+        keys, outcomes, options, found = self._rows[0], self.study.outcomes, self.study.options, []
+        for span in outcomes.slices:
+            for name in keys["estimand"].unique():
+                grid = self.unadjusted.difference(name, span)
+                intervals, critical = Intervals(grid.columns()), grid.multipliers(options.level) if grid.risks else {}
+                least = (-1 if name in estimands.EFFECTS else 0) if grid.risks else -np.inf
+                block = {"least": np.full(grid.se.size, least), "most": 1 if grid.risks else np.inf}
+                for prefix, kind in (("P", "pointwise"), ("U", options.bands)):
+                    own = critical[kind].ravel() if critical else np.zeros(grid.se.size)
+                    lower, upper = intervals.at(own, clipped=False)
+                    block |= {
+                        f"{prefix}CL": lower - (intervals.estimate - own * intervals.se),
+                        f"{prefix}CU": upper - (intervals.estimate + own * intervals.se),
+                    }
+                found.append(block)
+        return {name: each.to_numpy() for name, each in stacked(found).items()}
 
     def adjusted(self, multipliers: Array) -> pd.DataFrame:
         options, person, cluster = self.study.options, self.confounding.person, self.confounding.cluster
@@ -137,7 +159,9 @@ class _TargetTables:
         pointwise, uniform = correction.critical(options.level), correction.widened(np.maximum(band[cells], z))
         for prefix, critical in (("P", pointwise), ("U", np.where(band[cells] > z, uniform, pointwise))):
             margin = critical * columns["se"]
-            columns |= {f"{prefix}CL": columns["est"] - margin, f"{prefix}CU": columns["est"] + margin}
+            for name, sign in ((f"{prefix}CL", -1), (f"{prefix}CU", 1)):
+                few = self._for_few_events
+                columns[name] = np.clip(columns["est"] + sign * margin + few[name], few["least"], few["most"])
         columns |= {"person": person[:, None, None], "cluster": cluster[:, None]}
         return _beside(keys, np.arange(len(keys)), columns)
 
@@ -145,12 +169,12 @@ class _TargetTables:
     def _effects(self) -> tuple[Array, Array, Effects]:
         """The rows that are effects, which of them the data support, and their dependence on the ratios."""
         (keys, (value, index, column)), policy, options = self._rows, self.target.policy, self.study.options
-        is_contrast = keys["estimand"].isin(("oe", "se_1", "se_0")).to_numpy()
+        is_contrast = keys["estimand"].isin(estimands.AGAINST_REFERENCE).to_numpy()
         rows = np.flatnonzero((keys["estimand"] == "de").to_numpy() | is_contrast & (value != policy.reference_index))
         value, index, column = value[rows], index[rows], column[rows]
         holds = self.study.support[self.study.targets.index(self.target)].holds | options.extrapolate
         supported = np.array([np.logical_and(*estimands.sides(holds, name, policy.reference_index)) for name in NAMES])
-        informative = policy.informative_clusters(self.study.cohort)
+        informative = self.study.informative_clusters(self.target)
         nodes = np.searchsorted(self.confounding.scored, self.confounding.nodes)
         effects = Effects(
             np.ascontiguousarray(self.confounded.polynomials[:, value, index, column][:, :, nodes]),
@@ -159,6 +183,7 @@ class _TargetTables:
             options.level,
             options.small_sample,
             None if informative is None else informative[is_contrast[rows].astype(int), value],
+            np.nan_to_num([-self._for_few_events["PCL"][rows], self._for_few_events["PCU"][rows]]),
         )
         return rows, supported[index, value], effects
 
@@ -194,6 +219,12 @@ class _TargetTables:
         person = self.confounding.reach("person") ** np.linspace(-1, 1, _SURFACE_PERSONS)
         estimate, margin = effects.on_grid(np.flatnonzero(supported), person)
         columns = {"cluster": effects.nodes[:, None], "person": person, "est": estimate, "margin": margin}
+        value, index, column = (each[rows[supported]] for each in self._rows[1])
+        means = np.array([NAMES.index(estimands.NAMES[estimands.DEFINITIONS[name][0]]) for name in NAMES])[index]
+        nodes = np.searchsorted(self.confounding.scored, self.confounding.nodes)
+        polynomials = np.ascontiguousarray(self.confounded.polynomials[:, value, means, column][:, :, nodes])
+        first = np.median(moments_at(polynomials, np.arange(len(value)), person, 1)[0], axis=0)
+        columns["larger_mean"] = np.maximum(first, first - estimate)
         return _beside(self._rows[0], rows[supported, None, None], columns)
 
 

@@ -35,11 +35,16 @@ class Effects:
     level: float
     small_sample: bool
     informative: Array | None  # one an effect; see `SmallSampleCorrection.carried_by`
+    widening: Array  # (2, effects): what few events add to the margins below and above
 
     def on_grid(self, rows: Array, person: Array) -> tuple[Array, Array]:
         """Some effects' estimates and the half widths of their intervals, as (rows, nodes, person ratios)."""
         estimate, second, third, fourth = moments_at(self.polynomials, rows, person)
-        return np.median(estimate, axis=0), self._margin(rows, second, third, fourth)
+        estimate = np.median(estimate, axis=0)
+        return estimate, self._margin(rows, second, third, fourth) + self._towards_zero(rows[:, None, None], estimate)
+
+    def _towards_zero(self, rows: Array, estimate: Array) -> Array:
+        return self.widening[(estimate < 0) * 1, rows]
 
     def _chebyshev(self, log_cluster: Array) -> Array:
         return chebvander(log_cluster / np.log(self.nodes[-1]), len(self.nodes) - 1)
@@ -63,7 +68,9 @@ class Effects:
         second, third, fourth = np.maximum(moments[1], _TINY), moments[2], moments[3]
         variance, skewness = np.exp(between(np.log(second))), between(third / (second * np.sqrt(second)))
         kurtosis = np.exp(between(np.log(np.maximum(fourth / second**2, 1))))
-        return estimate, self._margin(rows, variance, skewness * variance**1.5, kurtosis * variance**2)
+        return estimate, self._margin(
+            rows, variance, skewness * variance**1.5, kurtosis * variance**2
+        ) + self._towards_zero(rows, estimate)
 
     def _margin(self, rows: Array, second: Array, third: Array, fourth: Array) -> Array:
         se = np.sqrt(np.median(second, axis=0) / self.clusters)

@@ -103,9 +103,9 @@ class Design(ABC):
 
         The sums over allocations and the means of the outcome are computed, not simulated.
         """
-        policies, outcomes = arguments.request(policy, outcome, bootstrap=1)
+        asked, outcomes = arguments.request(policy, outcome, bootstrap=1)
         cohort, columns = self._draw(clusters, seed), OutcomeColumns(outcomes)
-        policies = [each.for_cohort(cohort, 0, "allocation") for each in policies]
+        policies: list[Any] = [each.for_cohort(cohort, 0, "allocation") for each in asked]
         x = {name: each.values for name, each in cohort.covariates.items()}
         propensity = Propensity(self.treatment_linear(x), "probit", self.intercept_sd)
         model = _TrueMeans(self, x, self._time_grid(columns))

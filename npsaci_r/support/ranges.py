@@ -8,7 +8,7 @@ from npsaci_r.policies.base import Policy
 from npsaci_r.policies.cips import CIPS
 from npsaci_r.policies.tpb import TPB
 from npsaci_r.policies.type_b import TypeB
-from npsaci_r.support.exposures import Exposures
+from npsaci_r.support.exposures import exposures_of
 
 _TWENTIETHS = np.arange(21) / 20
 _SCANS = [TypeB(_TWENTIETHS), TPB(_TWENTIETHS), CIPS([0.1, 0.2, 0.33, 0.5, 0.67, 1, 1.5, 2, 3, 5, 10])]
@@ -30,8 +30,8 @@ def runs(values: Array, chosen: Array) -> str:
 
 def supported_values(cohort: Cohort) -> dict[str, str]:
     """For each family, the values at which the data support every estimand, or only some; and any sign of a trial."""
-    exposures, lines = Exposures(cohort, cohort.person_weight), {}
-    for scan in _SCANS:
+    exposures, lines = exposures_of(cohort, cohort.within_clusters(cohort.analysed & cohort.can_be_treated)), {}
+    for scan in (each for each in _SCANS if each.allows_peers or cohort.links is None):
         holds = exposures.support(scan).holds
         everything = np.logical_and.reduce(holds, axis=1)
         parts = [f"every estimand at {scan.symbol} = {runs(scan.values, everything)}"] if everything.any() else []

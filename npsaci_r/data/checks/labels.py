@@ -17,7 +17,7 @@ from npsaci_r.messages import listing
 _UNSEEN = re.compile("[\\s\N{SOFT HYPHEN}\N{ZERO WIDTH SPACE}-\N{RIGHT-TO-LEFT MARK}\N{WORD JOINER}\ufeff]+")
 _DECORATION = re.compile(r"</?[a-z]+ ?/?>|\x1b\[[0-9;]*m|^[*_`]+(?=.+[*_`]$)|(?<=.)(?:\*\*|__|`)$|[.,;]$|\.0$")
 _GENOTYPE = re.compile(r"([a-z])\1")  # AA, Aa and aa are meant to differ
-_ROUNDED_ID = r"\d[.,]\d{1,5}E\+\d\d"
+_ROUNDED_ID = r"\d[.,]\d{1,5}E\+\d\d|\d([.,]\d+)?[eE]\+(1[6-9]|[2-9]\d)|[1-9]\d{16,}\.0"
 _MEASUREMENT = r"(?:[<>≤≥~=]+|[A-Z]{3} |Rs\.? ?|[$€£])? ?([-+]?\d[\d,]*(?:\.\d+)?) ?((?:[^\W\d_]|[%°])[^\d]*\d?)?"
 _MANY_VALUES = 8
 
@@ -51,11 +51,15 @@ def spelled_alike(name: Hashable, codes: Array, labels: Any, read_as: str) -> li
 
 
 def rounded_ids(name: Hashable, codes: Array, labels: Any) -> list[str]:
-    if not len(rounded := np.flatnonzero(matches(label_text(labels), _ROUNDED_ID))):
+    is_rounded = matches(label_text(labels), _ROUNDED_ID)
+    if len(labels) and isinstance(labels[0], float):
+        is_rounded = np.abs(labels.astype(float)) >= 2**53
+    if not len(rounded := np.flatnonzero(is_rounded)):
         return []
     return [
-        f"Column {name!r} has ids like {labels[rounded[0]]!r} ({rows_of(np.isin(codes, rounded))}). A spreadsheet "
-        "rounds long numbers so, which merges clusters. Export the ids again, as text."
+        f"Column {name!r} has ids like {labels[rounded[0]]!r} ({rows_of(np.isin(codes, rounded))}). A spreadsheet, "
+        "or a program that holds ids as decimal numbers, rounds long ones so, which merges clusters. Export the ids "
+        "again, as text."
     ]
 
 

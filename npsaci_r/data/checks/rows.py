@@ -15,6 +15,7 @@ _TOTAL = r"(?i)(((grand|sub)[- ]?)?totals?\b.*|.* (sub)?total|sum|mean|average|o
 _PERSON = re.compile(r"(person|patient|pat|pt|p|subject|u?subj|participant|individual|child|respondent|record)?id")
 _PERSON_WORDS = re.compile(r"(person|patient|subject|participant|individual)(no|nr|number)?")
 _STARTS = {"start", "tstart", "begin", "from", "entry", "enter"}
+_COUNTS = {"n", "count", "counts", "freq", "frequency", "number", "num"}
 _GLANCE = 200
 _ADVICE = (
     "Each row was read as a person. Keep one row a person, with their last time and status and their covariates at "
@@ -117,3 +118,20 @@ def _twins(keys: Array, time: Array, event: Array) -> Array | None:
         return None
     is_last = alike["time"] == alike.groupby("key")["time"].transform("max")
     return rows if alike["event"].sum() >= 15 and is_last[alike["event"]].all() else None
+
+
+def counts_of_people(name: Hashable, weights: Array, cluster: Array, traits: list[Array]) -> list[str]:
+    """Whole weights on rows that all differ, as when a row stands for everyone alike in a cluster."""
+    if (weights % 1).any() or weights.max() < 2 or _repeats(_keys(cluster, *traits)).any():
+        return []
+    is_named = bool(set(name_words(name)) & _COUNTS)
+    patterns, clusters = len(pd.unique(_keys(*traits))), len(pd.unique(cluster))
+    # People in a cluster would often be alike, where there are so few ways to differ.
+    if not is_named and not (patterns <= 16 and len(cluster) >= max(3 * clusters, 60)):
+        return []
+    if is_named and len(cluster) < 2 * patterns:
+        return []
+    return [
+        f"Column {name!r} looks like a count of the people that each row stands for. Rows must be people, since peers "
+        f"are counted, and {option('sample_weight')} does not do that. Repeat each row {name} times."
+    ]

@@ -190,7 +190,8 @@ class _Reader:
             name = self.item().values if flags & _HAS_TAG else None
             pairs.append((name, self.item()))
             flags = self.integer()
-        self.item(flags)
+        if (last := self.item(flags)).kind != "other":  # a dotted pair
+            pairs.append((None, last))
         return RValue("pairs", pairs)
 
     def _skip_bytecode(self) -> None:
@@ -220,11 +221,25 @@ def _expanded(about: RValue, state: RValue, attributes: dict[str, Any]) -> RValu
             return RValue("integer", values.astype(np.int32), attributes)
         return RValue("double", values, attributes)
     if not form.startswith("wrap_") and form != "deferred_string":
-        return RValue("other")
+        # The state of arrow's and vroom's forms is the plain vector.
+        is_vector = state.kind in ("logical", "integer", "double", "text") and not form.startswith("mmap")
+        return RValue(state.kind, state.values, state.attributes | attributes) if is_vector else RValue("other")
     inner = state.values[0][1] if state.kind == "pairs" else state.values[0]
     if form != "deferred_string":
         return RValue(inner.kind, inner.values, attributes)
     numbers = inner.values.tolist()
-    return RValue(
-        "text", [None if each != each or each == INTEGER_NA else f"{each:.15g}" for each in numbers], attributes
-    )
+    if inner.kind != "double":
+        return RValue("text", [None if each == INTEGER_NA else str(each) for each in numbers], attributes)
+    penalty = int(state.values[1][1].values[0])
+    return RValue("text", [_as_r_prints(each, penalty) for each in numbers], attributes)
+
+
+def _as_r_prints(number: float, penalty: int) -> str | None:
+    """as.character(): 15 significant digits in scientific notation, unless fixed notation is no wider."""
+    if not np.isfinite(number):
+        return None if np.isnan(number) else "Inf" if number > 0 else "-Inf"
+    mantissa, _, power = f"{number:.14e}".partition("e")
+    mantissa = mantissa.rstrip("0").rstrip(".")
+    decimals = max(len(mantissa.lstrip("-").replace(".", "")) - 1 - int(power), 0)
+    scientific, fixed = f"{mantissa}e{power}", f"{number:z.{decimals}f}"
+    return fixed if len(fixed) <= len(scientific) + penalty else scientific

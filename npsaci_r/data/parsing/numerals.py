@@ -18,7 +18,9 @@ _BY_SPACES = f"[-+]?[1-9][0-9]{{0,2}}(?:[{SPACES}][0-9]{{3}})+(?:\\.[0-9]+)?"
 _BY_COMMAS = r"[-+]?[1-9][0-9]{0,2}(?:,[0-9]{2,3})*,[0-9]{3}(?:\.[0-9]+)?"  # South Asia writes 1,23,456
 _DATE = re.compile(
     r"\d{4}[-/.]\d\d?[-/.]\d\d?([ T].*)?|\d\d?[-/.]\d\d?[-/.]\d\d(\d\d)?( .*)?"
-    r"|(?i:\d\d?[- ]?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[- ]?\d\d(\d\d)?)"
+    r"|(?i:\d\d?(st|nd|rd|th)?[- ]?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?,?"
+    r"[- ]?\d\d(\d\d)?([ :].*)?)"
+    r"|(?i:([a-z]+,? )?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?[- ]\d\d?(st|nd|rd|th)?,?[- ]\d{4}.*)"
 )
 _DURATION = re.compile(r"(-?\d+ days?,? \+?)?\d+:\d\d:\d\d(\.\d+)?")
 
@@ -40,13 +42,15 @@ def parse_numbers(column: pd.Series) -> tuple[Array, Array]:
 
 
 def parse_formatted(column: pd.Series, unreadable: Array) -> Numerals | None:
-    """The numbers of a column that has thousands marks, or one symbol throughout; None if it has anything else.
+    """The numbers of a column that has thousands marks, brackets, or one symbol throughout; otherwise None.
 
     `unreadable` is what `parse_numbers` could not read.
     """
     if not any(character.isdigit() for character in str(column.iloc[unreadable.argmax()])):
         return None
     text = as_text(column).str.replace("\N{MINUS SIGN}", "-")
+    # Accountants write (0.82), and some programs 0.82-, for a negative number.
+    text = text.str.replace(r"^\(([^-+()]+)\)$", r"-\1", regex=True).str.replace(r"^([^-+]+)-$", r"-\1", regex=True)
     symbol = next((each for each in SYMBOLS if each in text.iloc[unreadable.argmax()]), None)
     has_symbol = np.zeros(len(text), dtype=bool)
     if symbol:
@@ -74,8 +78,11 @@ def _first(column: pd.Series) -> Any:
     return first.strip() if isinstance(first, str) else first
 
 
-def holds_dates(column: pd.Series) -> bool:
+def holds_dates(column: pd.Series, as_numbers: bool = False) -> bool:
+    """With `as_numbers`, 20210314 and day numbers such as Excel's count too."""
     first = _first(column)
+    if as_numbers and re.fullmatch(r"\d{5}|(19|20)\d{6}", str(first)):
+        return True
     return bool(_DATE.fullmatch(first)) if isinstance(first, str) else isinstance(first, datetime.date | np.datetime64)
 
 

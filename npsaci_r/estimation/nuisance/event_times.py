@@ -25,7 +25,7 @@ def hold_out_times(fitter: NuisanceFitter) -> OutcomeFit:
     models = _fit_hazards(fitter, roles, way)
     features = {role: fitter.exposure_features(role)[fitter.people] for role in set(roles)}
 
-    analysed = np.flatnonzero(cohort.analysed[fitter.people])
+    analysed = np.flatnonzero(cohort.observed[fitter.people])
     time, way = cohort.time[fitter.people], way[fitter.people]
     uncensored = way[analysed] < len(names) - 1
     fits = [BrierScore(time[analysed], uncensored, way[analysed] == index) for index in range(len(names))]

@@ -1,19 +1,20 @@
 """Fitting one fold's nuisance models on the other folds."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from npsaci_r.arrays import Array
-from npsaci_r.data.features import covariate_matrix, survival_matrix
+from npsaci_r.data.features import covariate_matrix, missingness_role, survival_matrix
 from npsaci_r.estimation.nuisance import cache
 from npsaci_r.estimation.nuisance.captured_warnings import captured_warnings
 from npsaci_r.estimation.plan import CrossFitPlan, Task
 from npsaci_r.estimation.stopwatch import Stopwatch
 from npsaci_r.learners.models import OutcomeModel, Propensity
 from npsaci_r.learners.protocols import TreatmentData
+from npsaci_r.learners.response.protocols import ResponseData
 from npsaci_r.messages import FitError, InputError, RUnavailableError
 
 
@@ -27,6 +28,7 @@ class OutcomeFit:
     losses: dict[str, Array]  # as in FoldChecks
     smallest_censoring: Array
     floored: Array
+    least_observed: float = 1.0  # the smallest probability that an outcome is observed
 
 
 @dataclass
@@ -45,8 +47,8 @@ class NuisanceFitter:
         held_out = self.plan.fold_of_cluster(self.task.split) == self.task.fold
         self.clusters, self.training = np.flatnonzero(held_out), cohort.per_person(~held_out)
         self.people = np.flatnonzero(~self.training)
-        self.outcome_rows = self.training & cohort.analysed
-        self.outcome_clusters = cohort.per_person(np.arange(cohort.cluster_count))[self.outcome_rows]
+        self.outcome_rows = self.training & cohort.observed
+        self.outcome_clusters = cohort.cluster[self.outcome_rows]
         self._features: dict[tuple[str, ...], Array] = {}
 
     def exposure_features(self, role: str) -> Array:
@@ -61,18 +63,36 @@ class NuisanceFitter:
     def propensity(self) -> Propensity:
         """The treatment model H: a linear predictor for each held-out person, and the intercept's sd."""
         cohort, training = self.plan.cohort, self.training
-        if np.ptp(cohort.treatment[training]) == 0:
+        eligible = training & cohort.can_be_treated
+        if np.ptp(cohort.treatment[eligible]) == 0:
             raise InputError(
                 f"Everyone outside {self.task} has the same treatment, so positivity fails and treatment cannot be "
                 "modelled. The data need more clusters with each treatment."
             )
         features = covariate_matrix(cohort, "treatment", training, self.plan.peer_covariates)
-        sizes = np.delete(cohort.sizes, self.clusters)
-        data = TreatmentData(features[training], cohort.treatment[training], sizes, features[~training])
+        sizes = np.delete(cohort.treatable.sizes, self.clusters)
+        data = TreatmentData(features[eligible], cohort.treatment[eligible], sizes, features[~training])
         propensity: Propensity = self.fit("treatment", self.plan.learners.treatment.fit_treatment, data)
         if not (np.isfinite(propensity.linear).all() and np.isfinite(propensity.sd)):
             raise FitError(f"The treatment learner gave missing or infinite predictions in {self.task}.")
         return propensity
+
+    def adjusted_for_missing(self, fit: OutcomeFit) -> OutcomeFit:
+        """Residuals over the probability that the outcome is observed, as for censoring at time 0."""
+        cohort, rows = self.plan.cohort, self.training & self.plan.cohort.analysed
+        if cohort.unobserved is None:
+            return fit
+        features = self.exposure_features(missingness_role(cohort))
+        data = ResponseData(features[rows], cohort.observed[rows] * 1.0, cohort.cluster[rows])
+        chance = self.fit("missing", self.plan.learners.missing.fit_response, data).predict(features[self.people])
+        analysed, seen = cohort.analysed[self.people], cohort.observed[self.people]
+        errors = [((seen - each)[analysed] ** 2).sum() for each in (chance, data.response.mean())]
+        return replace(
+            fit,
+            residuals=fit.residuals / np.clip(chance, self.plan.censoring_floor, 1)[:, None],
+            losses=fit.losses | {"missing": np.array([*errors, analysed.sum()])},
+            least_observed=float(np.min(chance[analysed], initial=1)),
+        )
 
     def fit(self, role: str, method: Callable[[Any, int], Any], data: Any, cause: int = 0) -> Any:
         """A competing `cause`, counted from 1, has the learner of its role and a seed of its own."""

@@ -29,7 +29,7 @@ def hold_out_responses(fitter: NuisanceFitter) -> OutcomeFit:
     data = ResponseData(features[rows], cohort.response[rows], fitter.outcome_clusters)
     model = fitter.fit("response", plan.learners.response.fit_response, data)
 
-    features, analysed = features[fitter.people], cohort.analysed[fitter.people]
+    features, analysed = features[fitter.people], cohort.observed[fitter.people]
     response = cohort.response[fitter.people]
     with fitter.stopwatch.stage("residuals"):
         residuals = np.where(analysed, response - model.predict(features), 0.0)

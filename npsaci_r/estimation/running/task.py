@@ -2,19 +2,22 @@
 
 import functools
 import sys
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from npsaci_r.designs.as_assigned import AsAssigned
 from npsaci_r.estimation.averages import Target
+from npsaci_r.estimation.exposure_checks import exposure_checks
 from npsaci_r.estimation.fold_diagnostics import FoldChecks, PropensityCheck, WeightCheck
 from npsaci_r.estimation.nuisance.event_times import hold_out_times
 from npsaci_r.estimation.nuisance.fitting import NuisanceFitter
 from npsaci_r.estimation.nuisance.responses import hold_out_responses
 from npsaci_r.estimation.plan import CrossFitPlan, Task
-from npsaci_r.estimation.scores.estimating_function import OutcomeRegression, cluster_scores
+from npsaci_r.estimation.scores.estimating_function import OutcomeRegression, Scores, cluster_scores, scores_by_person
 from npsaci_r.estimation.stopwatch import Stopwatch
 from npsaci_r.inference.score_moments import FoldSummary, ScoreAccumulator
 from npsaci_r.inference.weighted_averages import FoldSums, SumsCollector
@@ -49,46 +52,67 @@ def _fit_and_score(plan: CrossFitPlan, task: Task, stopwatch: Stopwatch) -> Task
     with stopwatch.stage("features"):
         fitter = NuisanceFitter(plan, task, stopwatch)
         treatment = plan.assignment or fitter.propensity()
-        held_out = (hold_out_times if plan.cohort.response is None else hold_out_responses)(fitter)
+        held_out = fitter.adjusted_for_missing(
+            (hold_out_times if plan.cohort.response is None else hold_out_responses)(fitter)
+        )
 
-    streams = [_stream(plan, target) for target in plan.targets]
-    weights = [WeightCheck(len(target.policy.grid)) for target in plan.targets]
+    streams = {target: _stream(plan, target) for target in plan.targets}
+    weights = {target: WeightCheck(len(target.policy.grid), target.policy.reference_index) for target in plan.targets}
+
+    def gather(targets: list[Target], found: Iterable[Scores]) -> None:
+        for target, scores in zip(targets, found, strict=True):
+            weights[target].add(scores.log_weights, scores.coverage, scores.spread)
+            with stopwatch.stage("bootstrap"):
+                streams[target].add(scores.clusters, scores.sums)
+
+    own_weights = plan.cohort.links is not None and plan.weights == "exposure"
+    by_person = [each for each in plan.targets if own_weights or isinstance(each.policy, AsAssigned)]
+    by_cluster, residuals = [each for each in plan.targets if each not in by_person], held_out.residuals
+    thin = [
+        each
+        for each in plan.targets
+        if plan.is_thin(each) or (plan.is_stratified and isinstance(each.policy, AsAssigned))
+    ]
     propensity = PropensityCheck()
     with stopwatch.stage("scores"):
         regression = OutcomeRegression(
             plan.cohort, fitter.clusters, held_out.features, treatment, held_out.model, plan.outcomes
         )
         subsampling = Subsampling(plan.subsample, plan.seed_for("subsample", task.split, task.fold))
-        scorer = plan.adjustment and plan.adjustment.scorer(regression, held_out.residuals, plan.targets, subsampling)
-        for scored in cluster_scores(
-            regression, held_out.residuals, plan.targets, plan.bounded, plan.weights, subsampling
-        ):
-            propensity.add(scored.batch)
-            if scorer:
-                with stopwatch.stage("sensitivity"):
-                    scorer.add(scored)
-            for check, log_weights, coverage in zip(weights, scored.log_weights, scored.coverage, strict=True):
-                check.add(log_weights, coverage)
-            with stopwatch.stage("bootstrap"):
-                for stream, scores in zip(streams, scored.scores, strict=True):
-                    stream.add(scored.batch.clusters, scores)
+        scorer = plan.adjustment and plan.adjustment.scorer(regression, residuals, plan.targets, subsampling)
+        if by_person:
+            gather(by_person, scores_by_person(regression, residuals, by_person, plan.bounded, thin))
+        if by_cluster:
+            for scored in cluster_scores(
+                regression, residuals, by_cluster, plan.bounded, plan.weights, subsampling, thin
+            ):
+                propensity.add(scored.batch)
+                if scorer:
+                    with stopwatch.stage("sensitivity"):
+                        scorer.add(scored)
+                gather(by_cluster, scored.by_target)
+        else:
+            for batch in regression.batches(1, 0):
+                propensity.add(batch)
     with stopwatch.stage("bootstrap"):
-        summaries = [stream.summary() for stream in streams]
+        summaries = [stream.summary() for stream in streams.values()]
     checks = FoldChecks(
-        [check.summary() for check in weights],
+        [check.summary() for check in weights.values()],
         held_out.smallest_censoring,
         held_out.floored,
         held_out.losses | ({} if plan.assignment else {"treatment": propensity.totals}),
         propensity.histogram,
         getattr(treatment, "sd", np.nan),
         fitter.member_weights,
+        held_out.least_observed,
+        exposure_checks(plan, fitter.people, treatment, held_out.features, residuals),
     )
     adjusted = scorer and scorer.finish(fitter.people, treatment)
     return TaskResult(summaries, checks, fitter.warnings, fitter.notices, dict(stopwatch.seconds), adjusted)
 
 
 def _stream(plan: CrossFitPlan, target: Target) -> ScoreAccumulator | SumsCollector:
-    if not target.average.is_even:
+    if not plan.is_plain(target):
         return SumsCollector()
     policy = target.policy
     return ScoreAccumulator(

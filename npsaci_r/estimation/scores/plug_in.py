@@ -40,8 +40,9 @@ class OutcomeRegression:
         model: OutcomeModel,
         outcomes: OutcomeColumns,
     ) -> None:
-        self._cohort, self.clusters, self._features, self._treatment = cohort, clusters, features, treatment
-        self._people = np.flatnonzero(cohort.per_person(np.isin(np.arange(cohort.cluster_count), clusters)))
+        self.cohort, self.clusters, self._features, self.treatment = cohort, clusters, features, treatment
+        self._cohort = cohort.treatable  # batches hold only the eligible
+        self.people = np.flatnonzero(cohort.per_person(np.isin(np.arange(cohort.cluster_count), clusters)))
         self._model, self._values = model, outcomes.on_grid(model.times)
 
     @cached_property
@@ -58,12 +59,12 @@ class OutcomeRegression:
 
     def node_count(self, size: int) -> int:
         """How many quadrature nodes integrate the cluster intercept out of the treatment model H."""
-        model = self._treatment
+        model = self.treatment
         return len(intercept_nodes(model.sd, size, model.link)[0]) if isinstance(model, Propensity) else 1
 
     def batches(self, value_count: int, draws: int) -> Iterator[ClusterBatch]:
         """The clusters, in batches of one size that fit in memory, each with its treatment model H."""
-        cohort, model, columns = self._cohort, self._treatment, self._values.shape[1]
+        cohort, model, columns = self._cohort, self.treatment, self._values.shape[1]
         sizes = cohort.sizes[self.clusters]
         for size in np.unique(sizes).tolist():
             per_person = max(2 * size * columns, self.node_count(size), (value_count + columns) * max(draws, 1))
@@ -77,7 +78,24 @@ class OutcomeRegression:
                     yield ClusterBatch.of_cohort(cohort, clusters, Propensity(linear, model.link, model.sd))
 
     def positions(self, rows: Array) -> Array:
-        return np.searchsorted(self._people, rows)
+        """From a batch's rows to places among `people`."""
+        return np.searchsorted(self.people, self.cohort.eligible_rows[rows])
+
+    @cached_property
+    def _whole(self) -> Regression:
+        return self._model.regression(self._values)
+
+    def by_peer_count(self, places: Array, also: int = 0) -> Iterator[tuple[Array, Array]]:
+        """Some of `people` at a time, with their means as (people, own treatment, treated peers, columns).
+
+        The caller needs room for `also` numbers a person.
+        """
+        counts = self.cohort.peer_counts[self.people[places]]
+        for count in np.unique(counts).tolist():
+            alike, numbers = places[counts == count], 2 * (count + 1) * self._values.shape[1]
+            step = max(_BATCH_NUMBERS // max(numbers, also, 0 if self.cohort.links is None else count**2 // 2), 1)
+            for some in np.split(alike, range(step, len(alike), step)):
+                yield some, self._whole(self._features[some], count + 1)
 
     def means(self, batch: ClusterBatch) -> Iterator[Array]:
         """Mean outcomes as (clusters, people, own treatment, treated peers, columns), some columns at a time."""
@@ -89,8 +107,28 @@ class OutcomeRegression:
 
     def sums(self, batch: ClusterBatch, tables: Sequence[PolicyTables], averages: Sequence[Average]) -> list[Array]:
         """For each policy's tables and the average beside them, (clusters, values, 3, columns)."""
-        if not all(each.poolable for each in tables):
-            return self._sums_of_full_tables(batch, tables, averages)
+        poolable = all(each.poolable for each in tables)
+        sums = (self._sums_of_pooled_tables if poolable else self._sums_of_full_tables)(batch, tables, averages)
+        if any(each.has_ineligible for each in averages):
+            outside = self._of_the_ineligible(batch, [each for each in averages if each.has_ineligible])
+            for total, policy, average in zip(sums, tables, averages, strict=True):
+                total += policy.apply_to_first(outside[average]) if average in outside else 0
+        return sums
+
+    def _of_the_ineligible(self, batch: ClusterBatch, averages: list[Average]) -> dict[Average, Array]:
+        """Their weighted means depend on the treated count alone, so the first eligible member can stand for them."""
+        cluster, size = self.cohort.cluster[self.people], batch.size
+        totals = {each: np.zeros((len(batch.clusters), size + 1, self._values.shape[1])) for each in averages}
+        outside = np.isin(cluster, batch.clusters) & ~self.cohort.can_be_treated[self.people]
+        for places, means in self.by_peer_count(np.flatnonzero(outside)):
+            for average, total in totals.items():
+                weighted = average.weight[self.people[places], None, None] * means[:, 0]
+                np.add.at(total, np.searchsorted(batch.clusters, cluster[places]), weighted)
+        return {each: np.stack([total[:, :-1], total[:, 1:]], axis=1) for each, total in totals.items()}
+
+    def _sums_of_pooled_tables(
+        self, batch: ClusterBatch, tables: Sequence[PolicyTables], averages: Sequence[Average]
+    ) -> list[Array]:
         parts: list[Any] = [(part, own) for each, own in zip(tables, averages, strict=True) for part in each.parts]
         pooled, basis = self._pooled(batch, parts)
         by_part = (part.by_value(total) for (part, _), total in zip(parts, pooled, strict=True))
@@ -113,7 +151,7 @@ class OutcomeRegression:
             rows = batch.rows[:, people]
             means = self._means(addend.means, rows, batch.size)
             for index, (part, average) in enumerate(parts):
-                totals[index] += part.pool(means, levels, average.weight[rows], people)
+                totals[index] += part.pool(means, levels, average.weight[self.cohort.eligible_rows[rows]], people)
         return totals
 
     def _sums_of_full_tables(
@@ -123,7 +161,7 @@ class OutcomeRegression:
         distinct = list(dict.fromkeys(averages))
         for means in self.means(batch):
             for average in distinct:
-                weight = average.weight[batch.rows][:, :, None, None, None]
+                weight = average.weight[self.cohort.eligible_rows[batch.rows]][:, :, None, None, None]
                 weighted = np.multiply(means, weight, out=means if average is distinct[-1] else None)
                 for piece, policy, own_average in zip(pieces, tables, averages, strict=True):
                     if own_average is average:

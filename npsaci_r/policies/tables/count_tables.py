@@ -22,15 +22,6 @@ class Table(Protocol):
     def apply(self, means: Array) -> Array: ...
 
 
-@dataclass(frozen=True)
-class ScaledTable:
-    table: Table
-    factor: Array  # one number, or (values, 3)
-
-    def apply(self, means: Array) -> Array:
-        return self.table.apply(means) * self.factor[..., None]
-
-
 class PooledTable(ABC):
     """A table whose people are summed out before the policy value enters, so a fine grid costs almost nothing.
 

@@ -24,6 +24,14 @@ def log_binomial(size: int, chance: Array | float) -> Array:
     return log_choose(size) + xlogy(count, chance) + xlog1py(size - count, -chance)
 
 
+def hypergeometric(size: int, drawn: int) -> Array:
+    """[s, k] is the probability that k of `drawn` people are treated, where s of all `size` are."""
+    count, among = np.arange(size + 1)[:, None], np.arange(drawn + 1)
+    rest = np.clip(count - among, 0, size - drawn)
+    logs = log_choose(drawn) + log_choose(size - drawn)[rest] - log_choose(size)[:, None]
+    return np.exp(np.where(rest == count - among, logs, -np.inf))
+
+
 def equal_shares(clusters: int, size: int) -> Array:
     """Who is treated given the count, when all are alike; see `counts`."""
     peers = np.arange(size)

@@ -33,7 +33,7 @@ class ObservedWeights(ABC):
         shift = _finite(log_scale)
         joint = np.exp(log_joint - shift[..., :1]) * (1.0 if sign is None else sign)
         peers = np.exp(log_peers - np.where(treated, shift[..., 1:2], shift[..., 2:]))
-        return _ListedWeights(log_scale, batch.person_weight, joint, peers, _members(batch))
+        return _ListedWeights(log_scale, batch.person_weight, joint, peers, members(batch.treatment))
 
     @staticmethod
     def from_factors(batch: ClusterBatch, by_count: Array, own: Array, flipped: Array) -> "ObservedWeights":
@@ -42,8 +42,9 @@ class ObservedWeights(ABC):
         `by_count` is (clusters, values, 3), at the observed count, one fewer and one more. `own` and `flipped` are
         (clusters, people or 1), at the observed allocation and with the person's treatment reversed.
         """
-        members = _members(batch)
-        by_person = np.stack([np.where(members, each[:, None], -np.inf) for each in (own, flipped)], axis=2)
+        by_person = np.stack(
+            [np.where(members(batch.treatment), each[:, None], -np.inf) for each in (own, flipped)], axis=2
+        )
         by_person[:, 0, 1] = -np.inf  # mu leaves everyone's treatment as it is
         largest = by_person.max(axis=3, keepdims=True)
         as_observed, as_flipped = by_count[..., :1] + largest[:, None, :, 0, 0], by_count + largest[:, None, :, 1, 0]
@@ -95,9 +96,9 @@ class _FactoredWeights(ObservedWeights):
         return sums
 
 
-def _members(batch: ClusterBatch) -> Array:
-    """Who is in each of the three means, as (clusters, 3, people)."""
-    treated = batch.treatment == 1
+def members(treatment: Array) -> Array:
+    """Who is in each of the three means, along a new second axis."""
+    treated = treatment == 1
     return np.stack([np.ones_like(treated), treated, ~treated], axis=1)
 
 

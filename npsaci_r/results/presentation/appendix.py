@@ -51,7 +51,10 @@ def estimates(parts: list[Part]) -> Iterator[Table]:
             body: list[list[str]] = []
             for tau, table in tables.items():
                 body += [[capital(part.measure.at(tau))], *table.rows]
-            notes = [f"{capital(part.measure.units)}, with {part.level} pointwise limits.", *cells.support_notes(body)]
+            notes = [
+                f"{capital(part.measure.units)}, with {part.level} confidence intervals.",
+                *cells.support_notes(body),
+            ]
             yield Table(part.caption(group=group), ["Estimand", *table.header[1:]], body, notes)
 
 
@@ -70,7 +73,7 @@ def diagnostics(parts: list[Part]) -> Iterator[Table]:
         ]
         time = f"Time ({parts[0].time_unit})" if parts[0].time_unit else "Time"
         yield Table(
-            "Follow-up", [time, "At risk", "Events so far", "Least chance uncensored", "Weights truncated"], rows
+            "Follow-up", [time, "At risk", "Events so far", "Least probability uncensored", "Weights truncated"], rows
         )
 
 
@@ -80,10 +83,12 @@ def settings(given: Settings) -> dict[str, str]:
     for name, policy in given.policies.items():
         values = ", ".join(policy.get("arms") or map(brief, sorted(policy["grid"])))
         reference = terms.PolicyTerms(given, name).value(policy["reference"])
-        lines[f"Policy {name}"] = f"{values}; the reference is {reference}"
+        lines[capital(terms.PolicyTerms(given, name).in_words.removeprefix("the "))] = (
+            f"{values}; the reference is {reference}"
+        )
     if not given.response:
         for name, outcome in given.outcomes.items():
-            lines[f"Outcome {name}"] = ", ".join(map(brief, outcome["taus"]))
+            lines[f"Times ({name})" if len(given.outcomes) > 1 else "Times"] = ", ".join(map(brief, outcome["taus"]))
         if given.censoring_floor:
             lines["Censoring floor"] = f"{given.censoring_floor:g}"
     if confounding := given.confounding:
@@ -92,9 +97,9 @@ def settings(given: Settings) -> dict[str, str]:
     for role, learner in given.learners.items():
         lines[f"{role.capitalize()} learner"] = _learner(learner)
     correction = "with" if given.small_sample else "without"
-    lines["Limits"] = f"{100 * given.level:g}%, {correction} the small-sample correction"
+    lines["Confidence intervals"] = f"{100 * given.level:g}%, {correction} the small-sample correction"
     lines["Bands"] = f"uniform over {study.bands(given)} in the download; {given.bootstrap:,} bootstrap draws"
-    lines["Missing values"] = given.missing.replace("error", "not allowed")
+    lines["Missing values"] = given.missing.replace("error", "not allowed").replace("+", " and ")
     lines["Seed"] = str(given.seed)
     return lines | {"Versions": ", ".join(f"{name} {version}" for name, version in given.versions.items())}
 
@@ -104,4 +109,4 @@ def _learner(described: dict[str, Any]) -> str:
     arguments = {name: value for name, value in described.items() if name not in ("name", "digest", "by_cluster")}
     arguments |= arguments.pop("arguments", None) or {}
     plain = [f"{name} = {value}" for name, value in arguments.items() if isinstance(value, str | int | float)]
-    return described["name"] + f" ({', '.join(plain)})" * bool(plain)
+    return study.learner_in_words(described["name"]) + f" ({', '.join(plain)})" * bool(plain)

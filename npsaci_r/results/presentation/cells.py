@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from npsaci_r.inference.estimands import EFFECTS
+from npsaci_r.inference.estimands import AGAINST_REFERENCE, EFFECTS
 from npsaci_r.results.presentation.parts import Part, at
 from npsaci_r.results.presentation.words import terms
+from npsaci_r.results.presentation.words.labels import relabelled
 from npsaci_r.results.presentation.words.numbers import p_value, ratio
+from npsaci_r.results.settings import Settings
 
 UNSUPPORTED, EXTRAPOLATED = "unsupported", "*"
 MAIN_EFFECTS = ("de", "se_0", "se_1", "oe")
@@ -32,28 +34,34 @@ class Table:
     rows: list[list[str]]
     notes: list[str] = field(default_factory=list)
 
+    def relabelled(self, settings: Settings) -> "Table":
+        def own(texts: list[str]) -> list[str]:
+            return [relabelled(text, settings) for text in texts]
+
+        return Table(own([self.caption])[0], own(self.header), [*map(own, self.rows)], own(self.notes))
+
 
 def interval(row: Any, number: Callable[[float], str]) -> str:
     """As in "-3.1 (-4.2, -2.0)"."""
-    if np.isnan(row.se):
+    if np.isnan(row.PCL):
         return UNSUPPORTED
     return f"{number(row.est)} ({number(row.PCL)}, {number(row.PCU)}){EXTRAPOLATED * (not row.supported)}"
 
 
 def cell(part: Part, rows: pd.DataFrame, estimand: str, theta: float) -> str:
-    if estimand in terms.AGAINST_REFERENCE and theta == part.reference:
+    if estimand in AGAINST_REFERENCE and theta == part.reference:
         return "reference"
     found = at(rows, estimand=estimand, theta=theta)
     return interval(next(found.itertuples()), part.measure.number) if len(found) else ""
 
 
-def by_value(part: Part, thetas: Any, tau: float, group: Any, with_means: bool = True) -> Table:
-    """Estimands down, and policy values across."""
+def by_value(part: Part, thetas: Any, tau: float, group: Any, with_means: bool = True, codes: bool = False) -> Table:
+    """Estimands down, with their `codes` for the console, and policy values across."""
     rows, body = at(part.rows_at(tau), group=group), []
-    for name in part.estimands:
+    for name in part.shown:
         cells = [cell(part, rows, name, theta) for theta in thetas]
         if name != "te" and set(cells) != {"reference"} and (with_means or name in EFFECTS):
-            body.append([terms.named(name), *cells])
+            body.append([terms.named(name) if codes else terms.NAMES[name], *cells])
     return Table(part.caption(tau, group), ["", *map(part.terms.heading, thetas)], body)
 
 
@@ -64,7 +72,7 @@ def for_manuscript(part: Part, tau: float, group: Any) -> Table:
     rows = at(part.rows_at(tau), group=group)
     has_ratios = part.result.settings.outcomes[part.outcome].get("has_ratios", True)
     ratios = at(part.rows_at(tau, "ratio"), group=group) if has_ratios else None
-    effects = rows[rows["theta"].isin(thetas) & ~part.trivial(rows)]
+    effects = rows[rows["theta"].isin(thetas) & rows["estimand"].isin(part.shown) & ~part.trivial(rows)]
     body: list[list[str]] = []
     for name, heading in HEADINGS.items():
         if len(own := at(effects, estimand=name)):
@@ -78,14 +86,16 @@ def for_manuscript(part: Part, tau: float, group: Any) -> Table:
         part.terms.meaning if part.terms.arms else part.terms.meaning.replace(*spelling),
         "CI: pointwise confidence interval. p tests a difference of 0.",
     ]
-    return Table(part.caption(tau, group), header, body, [*filter(None, notes), *support_notes(body)])
+    return Table(part.caption(tau, group), header, body, [*filter(None, notes), *support_notes(body)]).relabelled(
+        part.result.settings
+    )
 
 
 def support_notes(rows: list[list[str]]) -> list[str]:
     cells = [cell for row in rows for cell in row[1:]]
     unsupported, extrapolated = UNSUPPORTED in cells, any(cell.endswith(EXTRAPOLATED) for cell in cells)
-    return ["Unsupported: the data lack the exposures that it needs."] * unsupported + [
-        f"{EXTRAPOLATED} Unsupported by the data: the limits rest on extrapolation."
+    return ["Unsupported: too few people had that treatment with that share of treated peers."] * unsupported + [
+        f"{EXTRAPOLATED} Unsupported by the data: the interval rests on extrapolation."
     ] * extrapolated
 
 
@@ -98,6 +108,6 @@ def _effect_row(part: Part, row: Any, rows: pd.DataFrame, ratios: pd.DataFrame |
     cells = [label(part, row), means, interval(row, part.measure.number)]
     if ratios is not None:
         found = at(ratios, estimand=row.estimand, theta=row.theta)
-        relative = interval(next(found.itertuples()), ratio) if len(found) else "undefined"
+        relative = interval(next(found.itertuples()), ratio) if found["est"].notna().all() else "undefined"
         cells.append("" if np.isnan(row.se) else relative)
-    return [*cells, p_value(row.p_value) if row.supported and row.se > 0 else ""]
+    return [*cells, p_value(row.p_value) if row.supported and row.p_value >= 0 else ""]

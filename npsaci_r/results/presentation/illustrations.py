@@ -9,8 +9,10 @@ from typing import Any
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from npsaci_r.results.presentation.parts import Part
+from npsaci_r.results.presentation.explanation import programme
+from npsaci_r.results.presentation.parts import Part, of_each_policy
 from npsaci_r.results.presentation.plots import draw
+from npsaci_r.results.presentation.words.labels import relabelled
 from npsaci_r.results.presentation.words.numbers import phrase
 
 _DPI, _PHONE_WIDTH = 170, 3.8
@@ -29,9 +31,14 @@ class Illustration:
 def of_estimates(parts: list[Part]) -> Iterator[Illustration]:
     for part in parts:
         tau, level = part.main_tau, part.level
-        limits = f"Pointwise {level} limits are for one value; the uniform band holds for all supported values at once."
+        limits = (
+            f"A {level} confidence interval is for one value; the uniform band holds for all supported values at once."
+        )
         options = {"taus": tau} if len(part.taus) > 1 else {}
         yield _drawn(part, "effects", f"{part.caption(tau)}: effects.", limits, **options)
+        if programme.has_cases(part):
+            parts_add = "The direct and spillover parts, where shown, add up to the total."
+            yield _drawn(part, "cases", f"{part.caption(tau)}: cases averted.", parts_add)
         if len(part.taus) > 2:
             bands = f"Each {level} band holds for all the times at once."
             yield _drawn(part, "curves", f"{part.caption()}: over time.", bands, until=tau)
@@ -43,18 +50,16 @@ def of_estimates(parts: list[Part]) -> Iterator[Illustration]:
 def of_sensitivity(parts: list[Part]) -> Iterator[Illustration]:
     for part in parts:
         if part.result.has_sensitivity and len(part.own(part.result.sensitivity_surface)):
-            lines = "The lines are where the adjusted estimate, and its limits, reach 0."
+            lines = "The lines are where the adjusted estimate, and its confidence limits, reach 0."
             yield _drawn(part, "sensitivity", f"{part.caption(part.main_tau)}: effects under confounding.", lines)
 
 
 def of_checks(parts: list[Part]) -> Iterator[Illustration]:
-    for part in {part.policy: part for part in parts}.values():
+    for part in (each for each in of_each_policy(parts) if each.among == parts[0].among):
         if not part.terms.arms:  # the weights of a trial's own arms only restate its design
             advice = "Estimates are firmest where the largest weight is small and the effective clusters are many."
-            yield _drawn(part, "weights", f"Weights under {part.policy}.", advice)
-        advice = (
-            "The chance of treatment among the treated and untreated, and the clusters' shares beside the policy's."
-        )
+            yield _drawn(part, "weights", f"Weights {part.under}.", advice)
+        advice = "The probability of treatment in each group, and the treated shares observed beside the policy's."
         yield _drawn(part, "overlap", f"{phrase('Overlap', part.under)}.", advice)
 
 
@@ -65,7 +70,13 @@ def _drawn(part: Part, kind: str, title: str, caption: str, **options: Any) -> I
         caption = phrase(caption, f"The first {_MOST_GROUPS} of {len(part.groups)} subgroups are shown.")
     figures = [draw(part.result, kind, width=width, **options) for width in (None, _PHONE_WIDTH)]
     wide, narrow = map(_as_png, figures)
-    return Illustration(title, caption, wide, narrow, figures[0].get_figwidth())
+    return Illustration(
+        relabelled(title, part.result.settings),
+        relabelled(caption, part.result.settings),
+        wide,
+        narrow,
+        figures[0].get_figwidth(),
+    )
 
 
 def _as_png(figure: Figure) -> str:

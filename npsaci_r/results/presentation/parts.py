@@ -10,24 +10,35 @@ import numpy as np
 import pandas as pd
 
 from npsaci_r.arrays import Array
-from npsaci_r.inference.estimands import DEFINITIONS, EFFECTS, NAMES
+from npsaci_r.estimation.averages import AMONG
+from npsaci_r.inference.estimands import AGAINST_REFERENCE, DEFINITIONS, EFFECTS, NAMES
 from npsaci_r.messages import InputError, listing, require_choice, require_grid
 from npsaci_r.results import tidy
 from npsaci_r.results.contents import ResultTables
 from npsaci_r.results.presentation.words.measure import Measure, measure_of, time_unit_of
-from npsaci_r.results.presentation.words.numbers import capital
-from npsaci_r.results.presentation.words.terms import AGAINST_REFERENCE, PolicyTerms, subgroup
+from npsaci_r.results.presentation.words.numbers import capital, phrase
+from npsaci_r.results.presentation.words.terms import PolicyTerms, subgroup
 
 _FEW_AT_RISK = 10
 _FAIR_PART = 1 / 3
 
 
 class Part:
-    """By default, the first policy and the first outcome. Without subgroups, the one group is None."""
+    """By default, the first policy and outcome, among the eligible. Without subgroups, the one group is None."""
 
     def __init__(
-        self, result: ResultTables, policy: str | None, outcome: str | None, time_unit: str | None = None
+        self,
+        result: ResultTables,
+        policy: str | None,
+        outcome: str | None,
+        time_unit: str | None = None,
+        among: str | None = None,
     ) -> None:
+        if among is not None and result.settings.eligible is None:
+            raise InputError("among needs a result estimated with eligible=.")
+        if among is not None:
+            require_choice("among", among, map(str, result._populations))
+        self.whole, result = result, result._populations[among or next(iter(result._populations))]
         policies, outcomes = result.settings.policies, result.settings.outcomes
         self.result, self.policy, self.outcome = result, policy or next(iter(policies)), outcome or next(iter(outcomes))
         require_choice("policy", self.policy, policies)
@@ -36,7 +47,10 @@ class Part:
         self.reference, self.level = self.terms.reference, f"{100 * result.settings.level:g}%"
         self._estimates = self.own(result._estimates)
         self.thetas, self.taus = np.unique(self._estimates["theta"]), np.unique(self._estimates["tau"])
+        self._rows: dict[tuple[str, str], pd.DataFrame] = {}
         self.estimands = list(self._estimates["estimand"].unique())
+        # Where whole clusters were assigned, the other estimands repeat these two or are not identified.
+        self.shown = ["mu", "oe"] if self.terms.arms and self.terms.whole_clusters else self.estimands
         self.groups = self._estimates["group"].unique().tolist() if "group" in self._estimates else [None]
 
     def own(self, table: pd.DataFrame) -> pd.DataFrame:
@@ -67,7 +81,7 @@ class Part:
     def support(self) -> pd.DataFrame:
         """At each of `thetas`, less the comparisons of the reference with itself."""
         rows = at(self.result.full_support, policy=self.policy)
-        return rows[rows["theta"].isin(self.thetas) & ~self.trivial(rows)]
+        return rows[rows["theta"].isin(self.thetas) & rows["estimand"].isin(self.shown) & ~self.trivial(rows)]
 
     def lacking(self, group: Any = None) -> pd.DataFrame:
         """The rows of `support` for the table's unsupported estimands."""
@@ -78,8 +92,13 @@ class Part:
         return (rows["theta"] == self.reference) & rows["estimand"].isin([*AGAINST_REFERENCE, "te"])
 
     def rows_at(self, tau: float, scale: str = "difference") -> pd.DataFrame:
-        """The estimates at one time that are defined on this scale, with `supported` and `p_value`."""
-        return tidy.tested(self.result, at(self._estimates, tau=tau).dropna(subset="est"), scale)
+        """The estimates at one time, with `supported` and `p_value`. A risk is shown within [0, 1]."""
+        if (key := (str(tau), scale)) not in self._rows:
+            own = at(self._estimates, tau=tau)
+            rows = self._rows[key] = tidy.tested(self.result, own, scale)
+            if "rarity" in own and own["rarity"].notna().any():
+                rows["est"] = rows["est"].where(rows["estimand"].isin(EFFECTS), rows["est"].clip(0, 1))
+        return self._rows[key]
 
     def means_compared(self, effect: Any, rows: pd.DataFrame) -> list[float]:
         """The two means behind one of `rows`, or none if it needs a reference that is not among the values."""
@@ -91,11 +110,16 @@ class Part:
 
     @property
     def under(self) -> str:
-        """The policy, unless it is only a trial's own arms."""
-        return "" if self.terms.arms and len(self.result.settings.policies) == 1 else f"under {self.policy}"
+        """Whom the estimates are of, and the policy unless it is only a trial's own arms."""
+        policy = "" if self.terms.arms and len(self.whole.settings.policies) == 1 else f"under {self.terms.in_words}"
+        return phrase(self.among, policy)
+
+    @property
+    def among(self) -> str:
+        return f"among {AMONG[among]}" if (among := self.result.settings.among) else ""
 
     def caption(self, tau: float | None = None, group: Any = None) -> str:
-        """As in "Risk by time 360, under TypeB, where sex = female"."""
+        """As in "Risk by time 360, under the Type B policy, where sex = female"."""
         what, where = self.measure.noun if tau is None else self.measure.at(tau), subgroup(self.result.settings, group)
         return ", ".join(filter(None, [capital(what), self.under, where and f"where {where}"]))
 
@@ -135,10 +159,17 @@ def parts_of(
     result: ResultTables, policy: str | None = None, outcome: str | None = None, time_unit: str | None = None
 ) -> list[Part]:
     return [
-        Part(result, each_policy, each_outcome, time_unit)
+        Part(result, each_policy, each_outcome, time_unit, among)
         for each_outcome in ([outcome] if outcome else result.settings.outcomes)
         for each_policy in ([policy] if policy else result.settings.policies)
+        for among, population in result._populations.items()
+        if each_policy in population.settings.policies or each_policy not in result.settings.policies
     ]
+
+
+def of_each_policy(parts: list[Part]) -> list[Part]:
+    """One part for each policy and population, for what does not depend on the outcome."""
+    return list({(part.policy, part.among): part for part in parts}.values())
 
 
 def at(rows: pd.DataFrame, **keys: Any) -> pd.DataFrame:

@@ -16,6 +16,7 @@ from npsaci_r.results.presentation import appendix, cells, summary
 from npsaci_r.results.presentation.explanation import Explanation, tipping
 from npsaci_r.results.presentation.parts import Part, parts_of
 from npsaci_r.results.presentation.words import checks, study
+from npsaci_r.results.presentation.words.labels import relabelled
 
 _DOCUMENTS = (".pdf", ".doc", ".docx", ".odt", ".rtf", ".tex", ".md", ".pptx")
 _NOT_HTML = (*_DOCUMENTS, *storage.SUFFIXES, ".xlsx", ".json", ".png", ".svg", ".tiff")
@@ -64,10 +65,10 @@ def write_report(result: ResultTables, path: Path, title: str, time_unit: str | 
         ratios=tipping.RATIOS,
         tipping_tables=list(tipping.tables(parts)),
         tipping_figures=list(illustrations.of_sensitivity(parts)),
-        checks=list(checks.explained(result)),
+        checks=[[relabelled(each, result.settings) for each in pair] for pair in checks.explained(result)],
         check_figures=list(illustrations.of_checks(parts)),
         check_tables=list(appendix.diagnostics(parts)),
-        further_tables=list(appendix.estimates(parts)),
+        further_tables=[each.relabelled(result.settings) for each in appendix.estimates(parts)],
         settings=appendix.settings(result.settings),
         downloads=_downloads(result),
         rows=len(result.table),

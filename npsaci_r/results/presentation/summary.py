@@ -9,11 +9,12 @@ from npsaci_r.results import tidy
 from npsaci_r.results.contents import ResultTables
 from npsaci_r.results.presentation import cells
 from npsaci_r.results.presentation.cells import Table
-from npsaci_r.results.presentation.explanation import WIDTH, wrapped
+from npsaci_r.results.presentation.explanation import WIDTH, trial, wrapped
 from npsaci_r.results.presentation.explanation.caveats import values_in_words
-from npsaci_r.results.presentation.parts import Part, at, parts_of
+from npsaci_r.results.presentation.parts import Part, at, of_each_policy, parts_of
 from npsaci_r.results.presentation.words import terms
 from npsaci_r.results.presentation.words.checks import diagnostic_lines
+from npsaci_r.results.presentation.words.labels import relabelled
 from npsaci_r.results.presentation.words.numbers import capital, p_clause, phrase
 from npsaci_r.results.presentation.words.study import overview, title
 
@@ -37,18 +38,19 @@ def as_text(result: ResultTables) -> str:
 
 def tables(parts: list[Part]) -> list[Table]:
     """Every estimand if there is room; else the effects; else the main effects at one policy value."""
-    blocks = [(part, group) for part in parts for group in part.groups]
-    if len(blocks) > 2:
-        return list(_brief_tables(parts))
+    blocks, settings = [(part, group) for part in parts for group in part.groups], parts[0].result.settings
+    in_full = len(blocks) == len(parts[0].whole._populations)
+    if len(blocks) > 2 and not in_full:
+        return [each.relabelled(settings) for each in _brief_tables(parts)]
     found = []
     for part, group in blocks:
         for most in (3, 2, 1):
             thetas = part.chosen_thetas(most=most) if most > 1 else [part.farthest(part.chosen_thetas())]
-            table = cells.by_value(part, thetas, part.main_tau, group, with_means=len(blocks) == 1)
+            table = cells.by_value(part, thetas, part.main_tau, group, with_means=in_full, codes=True)
             if sum(_widths(table)) <= WIDTH:
                 break
-        table.caption += f": {part.measure.units if len(blocks) == 1 else part.measure.in_units}"
-        found.append(table)
+        table.caption += f": {part.measure.units if in_full else part.measure.in_units}"
+        found.append(table.relabelled(settings))
     return found
 
 
@@ -56,10 +58,11 @@ def _brief_tables(parts: list[Part]) -> Iterator[Table]:
     room = _MOST_LINES
     for outcome in dict.fromkeys(part.outcome for part in parts):
         own = [part for part in parts if part.outcome == outcome]
-        rows = [row for part in own for row in _brief_rows(part, named=len(own) > 1)]
+        names = [name for name in _BRIEF_EFFECTS if any(name in part.shown for part in own)]
+        rows = [row for part in own for row in _brief_rows(part, names, len(part.whole.settings.policies) > 1)]
         caption = capital(own[0].measure.at(own[0].main_tau)) if own[1:] else own[0].caption(own[0].main_tau)
         if room > 0:
-            header = ["", *map(terms.named, _BRIEF_EFFECTS)]
+            header = ["", *map(terms.named, names)]
             table = Table(f"{caption}: {own[0].measure.in_units}", header, rows[:room])
             while sum(_widths(table)) > WIDTH and len(table.header) > 2:
                 table.header, table.rows = table.header[:-1], [row[:-1] for row in table.rows]
@@ -67,21 +70,26 @@ def _brief_tables(parts: list[Part]) -> Iterator[Table]:
         room -= len(rows)
 
 
-def _brief_rows(part: Part, named: bool) -> Iterator[list[str]]:
+def _brief_rows(part: Part, names: list[str], named: bool) -> Iterator[list[str]]:
     theta, rows = part.farthest(part.chosen_thetas()), part.rows_at(part.main_tau)
     for group in part.groups:
-        label = phrase(part.policy * named, part.terms.value(theta))
+        label = ", ".join(
+            filter(None, [part.result.settings.among, phrase(part.policy * named, part.terms.value(theta))])
+        )
         label = label if group is None else f"{terms.subgroup(part.result.settings, group)}, {label}"
-        yield [label, *(cells.cell(part, at(rows, group=group), name, theta) for name in _BRIEF_EFFECTS)]
+        yield [label, *(cells.cell(part, at(rows, group=group), name, theta) for name in names)]
 
 
 def footnotes(parts: list[Part], shown: list[Table]) -> list[str]:
-    result, rows = parts[0].result, [row for table in shown for row in table.rows]
+    result, rows = parts[0].whole, [row for table in shown for row in table.rows]
     compared = {part.policy: part.terms.value(part.reference) for part in parts if len(part.terms.grid) > 1}
     references = ", ".join(phrase(name * (len(compared) > 1), value) for name, value in compared.items())
-    key = f"{parts[0].level} pointwise limits. Direct: treated minus untreated."
-    notes = [key + f" Other effects: versus {references}." * bool(compared)]
-    notes += _subgroup_tests(parts[0])
+    has_direct = any("de" in part.shown for part in parts)
+    key = f"{parts[0].level} confidence intervals in brackets." + " Direct: treated minus untreated." * has_direct
+    notes = [key + f" {'Other effects' if has_direct else 'Effects'}: versus {references}." * bool(compared)]
+    notes += [*_subgroup_tests(parts[0]), *trial.uptake(result)]
+    if parts[0].groups == [None]:
+        notes += [text for _, text in trial.compliers(parts[0], parts[0].main_tau, None)]
     marks = [note for note in cells.support_notes(rows) if note.startswith(cells.EXTRAPOLATED)]
     more = f"result.table has all {len(result.table):,} rows, and result.explain() puts them in words."
     marks += [
@@ -90,12 +98,12 @@ def footnotes(parts: list[Part], shown: list[Table]) -> list[str]:
     blocks = sum(len(part.groups) for part in parts)
     if blocks > _MOST_LINES:
         more = f"{blocks - _MOST_LINES} more lines are not shown. {more}"
-    return [*notes, *marks, *_unsupported(parts), more]
+    return [relabelled(each, result.settings) for each in (*notes, *marks, *_unsupported(parts), more)]
 
 
 def _unsupported(parts: list[Part]) -> list[str]:
     found = []
-    for part in {part.policy: part for part in parts}.values():
+    for part in of_each_policy(parts):
         if len(lacking := part.lacking()):
             found.append(phrase(part.under, values_in_words(part, lacking["theta"])))
     return [f"Some estimands are unsupported {'; '.join(found)}. See result.support."] * bool(found)

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from npsaci_r.results.presentation.explanation import caveats, methods, tipping
-from npsaci_r.results.presentation.explanation.findings import Findings, findings
+from npsaci_r.results.presentation.explanation.findings import Findings, abstract, findings
 from npsaci_r.results.presentation.parts import Part
-from npsaci_r.results.presentation.words import study
+from npsaci_r.results.presentation.words import study, terms
+from npsaci_r.results.presentation.words.labels import relabelled
 from npsaci_r.results.presentation.words.numbers import phrase
 
 WIDTH = 100
@@ -22,6 +23,7 @@ class Text(str):
 
 @dataclass(frozen=True)
 class Explanation:
+    abstract: str
     preface: str
     findings: list[Findings]
     sensitivity: list[Findings]
@@ -30,21 +32,47 @@ class Explanation:
     references: list[str]
 
     @classmethod
-    def of(cls, parts: list[Part], thetas: Any = None, taus: Any = None) -> "Explanation":
-        result, paragraph = parts[0].result, methods.methods(parts)
+    def of(
+        cls, parts: list[Part], thetas: Any = None, taus: Any = None, mean: Any = None, reduction: Any = None
+    ) -> "Explanation":
+        result, paragraph = parts[0].whole, methods.methods(parts)
+
+        def own(text: str) -> str:
+            return relabelled(text, result.settings)
+
+        def own_findings(found: list[Findings]) -> list[Findings]:
+            return [
+                Findings(own(each.heading), [(own(label), own(text)) for label, text in each.paragraphs])
+                for each in found
+            ]
+
         preface = phrase(
             *dict.fromkeys(part.terms.meaning for part in parts),
             f"Averages are {study.average(result.settings)}.",
-            f"Each {parts[0].level} confidence interval (CI) is pointwise. Where one holds both signs, the effect is "
-            "called inconclusive: it may be as large as either limit.",
+            f"Each {parts[0].level} confidence interval (CI) is for one estimate. An effect whose interval includes 0 "
+            "is called inconclusive: it may be as large as either limit.",
         )
-        cautions = [*result.diagnostics.warnings, *result.settings.notes]
+        cautions = [
+            terms.in_words(each, result.settings) for each in (*result.diagnostics.warnings, *result.settings.notes)
+        ]
         in_doubt = [*caveats.unsupported(parts), *cautions, *caveats.assumptions(parts)]
-        found = findings(parts, thetas, taus), tipping.sensitivity(parts, thetas, taus)
-        return cls(preface, *found, in_doubt, paragraph, methods.references(paragraph))
+        return cls(
+            own(abstract(parts, thetas, taus)),
+            own(preface),
+            own_findings(findings(parts, thetas, taus, mean, reduction)),
+            own_findings(tipping.sensitivity(parts, thetas, taus)),
+            [*map(own, in_doubt)],
+            own(paragraph),
+            methods.references(paragraph),
+        )
 
     def as_text(self) -> Text:
-        blocks = [_underlined("Findings"), wrapped(self.preface), *map(_paragraphs, self.findings)]
+        blocks = [
+            _underlined("Findings"),
+            wrapped(self.abstract),
+            *map(_paragraphs, self.findings),
+            wrapped(self.preface),
+        ]
         if self.sensitivity:
             blocks += [_underlined("Unmeasured confounding"), wrapped(tipping.RATIOS)]
             blocks += map(_paragraphs, self.sensitivity)

@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from npsaci_r.results.presentation.explanation import programme, trial
 from npsaci_r.results.presentation.parts import Part, at, spaced
-from npsaci_r.results.presentation.words import terms
+from npsaci_r.results.presentation.words import study, terms
 from npsaci_r.results.presentation.words.numbers import capital, p_clause, phrase
 
 _ORDER = ("mu", "de", "se_0", "se_1", "oe", "te")
 _WHOSE = {"se_0": "for the untreated, the", "se_1": "for the treated, the"}
+_NO_INTERVAL = "its standard error is 0, so it has no usable confidence interval"
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,9 @@ class Findings:
     paragraphs: list[tuple[str, str]]  # a label and its sentences
 
 
-def findings(parts: list[Part], thetas: Any = None, taus: Any = None) -> list[Findings]:
+def findings(
+    parts: list[Part], thetas: Any = None, taus: Any = None, mean: Any = None, reduction: Any = None
+) -> list[Findings]:
     found = []
     for part in parts:
         chosen = main_values(parts, part, thetas)
@@ -31,6 +35,11 @@ def findings(parts: list[Part], thetas: Any = None, taus: Any = None) -> list[Fi
             heading, rows = part.caption(tau), part.rows_at(tau)
             for group in part.groups:
                 paragraphs = list(_paragraphs(part, at(rows, group=group), chosen, tau, group))
+                paragraphs += [
+                    *trial.compliers(part, tau, group),
+                    *programme.cases(part, chosen.get("oe", []), tau, group),
+                ]
+                paragraphs += programme.coverage(part, mean, reduction, tau, group)
                 nothing = [("Unsupported", "The data support none of these estimates, so there is no finding.")]
                 found.append(Findings(part.caption(tau, group), paragraphs or nothing))
             if len(part.groups) > 1 and (paragraphs := list(_between_groups(part, rows, chosen, tau))):
@@ -38,10 +47,39 @@ def findings(parts: list[Part], thetas: Any = None, taus: Any = None) -> list[Fi
     return found
 
 
+def abstract(parts: list[Part], thetas: Any = None, taus: Any = None) -> str:
+    """The study, and two effects of the first policy and outcome: direct and spillover if it has them."""
+    first, settings = parts[0], parts[0].result.settings
+    design, flow = study.design(settings), (settings.reading or {}).get("flow")
+    who = f" who were still at risk at the landmark, time {flow['landmark']:g}" if flow else ""
+    people = f"{settings.data['people']:,} people in {settings.data['clusters']:,} clusters"
+    sentences = [f"We analysed {people}{who}{f', from {design}' * bool(design)}."]
+    outside = [
+        part
+        for part in parts
+        if part.result.settings.among == "ineligible" and (part.policy, part.outcome) == (first.policy, first.outcome)
+    ]
+    for part, name in [(first, "de"), *((each, "oe") for each in outside), (first, "se_0"), (first, "oe")]:
+        rows, values = (
+            at(part.rows_at(part.chosen_taus(taus, most=1)[-1]), group=part.groups[0], supported=True),
+            main_values(parts, part, thetas).get(name),
+        )
+        if values and len(sentences) < 3 and len(own := at(rows, estimand=name, theta=part.farthest(values))):
+            where = terms.subgroup(settings, part.groups[0])
+            text = _effect(part, next(own.itertuples()), rows, again=False)
+            sentences.append(
+                capital(", ".join(filter(None, [part.among, where and f"where {where}", text[0].lower() + text[1:]])))
+            )
+    return phrase(*sentences, *trial.uptake(first.result))
+
+
 def main_values(parts: list[Part], part: Part, thetas: Any) -> dict[str, list[float]]:
     """The policy values of each estimand's sentences. There are fewer where there is more to cover."""
-    given, in_full = None if thetas is None else part.chosen_thetas(thetas), len(parts) == len(part.groups) == 1
-    return {name: _values(part, name, given, in_full) for name in _ORDER if name in part.estimands}
+    given, in_full = (
+        None if thetas is None else part.chosen_thetas(thetas),
+        len(parts) == len(part.whole._populations) and len(part.groups) == 1,
+    )
+    return {name: _values(part, name, given, in_full) for name in _ORDER if name in part.shown}
 
 
 def comparison(part: Part, estimand: str, theta: float) -> str:
@@ -82,14 +120,13 @@ def _paragraphs(
             for index, row in enumerate(own[own["theta"].isin(thetas)].itertuples())
         ]
         if sentences:
-            yield terms.named(name), phrase(*sentences, _test_of_interference(part, name, tau, group))
+            yield terms.NAMES[name], phrase(*sentences, _test_of_interference(part, own, thetas, tau, group))
 
 
 def _mean(part: Part, row: Any, again: bool) -> str:
     measure = part.measure
-    limits = f"{part.level} CI {measure.number(row.PCL, ',')} to {measure.number(row.PCU, ',')}"
-    subject = "it" if again else f"the {'' if 'mu_0' in part.estimands else 'weighted '}{measure.at(row.tau)}"
-    limits = limits if row.se > 0 else "its standard error is 0, so it has no usable limits"
+    subject = "it" if again else f"the {'weighted ' * (part.terms.kind == 'CustomWeights')}{measure.at(row.tau)}"
+    limits = f"{part.level} CI {measure.limits(row)}" if row.PCU > row.PCL else _NO_INTERVAL
     return f"{capital(part.terms.condition(row.theta))}, {subject} was {measure.mean(row.est)} ({limits})."
 
 
@@ -98,33 +135,56 @@ def _effect(part: Part, row: Any, rows: pd.DataFrame, again: bool) -> str:
     here = part.terms.condition(row.theta, of_others=name != "oe")
     there = part.terms.condition(part.reference, again=True, of_others=name != "oe")
     subject = "it" if again else f"{_WHOSE.get(name, 'the')} {measure.at(row.tau)}"
-    versus = {"de": "if treated than if untreated", "te": f"if treated {here} than if untreated {there}"}
-    change = f"{measure.difference(abs(row.est))} {_direction(row.est)} {versus.get(name, f'{here} than {there}')}"
-    opening = f"{capital(here)}, {subject}" if name == "de" else capital(subject)
-    if not row.se > 0:
-        return f"{opening} was estimated as {change}, with a standard error of 0 and so no usable limits."
-    limits = " to ".join(f"{measure.number(abs(end), ',')} {_direction(end)}" for end in (row.PCL, row.PCU))
-    means = " against ".join(map(measure.mean, part.means_compared(row, rows)))
-    details = f"{part.level} CI {limits}" + f"; {means}" * bool(means)
-    if row.PCL > 0 or row.PCU < 0:
-        return f"{opening} was {change} ({details})."
-    return f"{opening} was estimated as {change}, but this is inconclusive ({details})."
+    sides = {"de": ("if treated", "if untreated"), "te": (f"if treated {here}", f"if untreated {there}")}.get(
+        name, (here, there)
+    )
+    opening, difference = (
+        f"{capital(here)}, {subject}" if name == "de" else capital(subject),
+        measure.difference(row.est),
+    )
+    if means := part.means_compared(row, rows):
+        both = " and ".join(map(phrase, map(measure.mean, means), sides))
+        compared = f"{opening} was {both}, a difference of {difference}"
+    else:
+        compared = f"{opening} {sides[0]} differed from that {sides[1]} by {difference}"
+    if not row.PCU > row.PCL:
+        return f"{compared} ({_NO_INTERVAL})."
+    return (
+        f"{compared} ({part.level} CI {measure.limits(row)}){'' if _excludes_zero(row) else ', which is inconclusive'}."
+    )
 
 
-def _direction(difference: float) -> str:
-    return "lower" if difference < 0 else "higher"
+def _excludes_zero(rows: Any) -> Any:
+    return (rows.PCL > 0) | (rows.PCU < 0)
 
 
-def _test_of_interference(part: Part, name: str, tau: float, group: Any) -> str:
+def _test_of_interference(part: Part, rows: pd.DataFrame, shown: list[float], tau: float, group: Any) -> str:
     """With several values, the one test that allows for looking at them all."""
+    name = rows["estimand"].iloc[0]
     support = at(part.support, estimand=name, group=group)["supported"]
-    if name not in _WHOSE or support.sum() < 2 or (part.result.settings.extrapolate and not support.all()):
-        return ""
-    p = at(part.own(part.result._tests), estimand=name, tau=tau, group=group)["p_value"].dropna()
-    if p.empty:
+    p = at(
+        part.own(part.result._tests),
+        estimand=name,
+        tau=tau,
+        group=group if "group" in part.result._tests else None,
+        method="contrast",
+    )["p_value"].dropna()
+    if p.empty or support.sum() < 2 or (part.result.settings.extrapolate and not support.all()):
         return ""
     verdict = p_clause(p.iloc[0], least=max(0.001, 2 / part.result.settings.bootstrap))
-    return f"A joint test of the {support.sum()} supported values against the reference gives {verdict}."
+    text = f"A joint test of the {support.sum()} supported values against the reference gives {verdict}"
+    rejects, any_clear = (
+        p.iloc[0] < 1 - part.result.settings.level,
+        _excludes_zero(rows[rows["theta"].isin(shown)]).any(),
+    )
+    if rejects and not any_clear:
+        row = next(rows.sort_values("p_value").itertuples())
+        return (
+            f"{text}. That evidence comes from other values, which are estimated more precisely: "
+            f"{comparison(part, name, row.theta)}, the difference was {part.measure.difference(row.est)} ({part.level} "
+            f"CI {part.measure.limits(row)})."
+        )
+    return text + (", so the evidence is inconclusive once all are allowed for." if any_clear and not rejects else ".")
 
 
 def _between_groups(
@@ -133,7 +193,7 @@ def _between_groups(
     for name, thetas in chosen.items():
         sentences = [_heterogeneity(part, at(rows, estimand=name, theta=theta), tau) for theta in thetas]
         if name != "mu" and any(sentences):
-            yield terms.named(name), phrase(*sentences)
+            yield terms.NAMES[name], phrase(*sentences)
 
 
 def _heterogeneity(part: Part, rows: pd.DataFrame, tau: float) -> str:
@@ -153,7 +213,7 @@ def _heterogeneity(part: Part, rows: pd.DataFrame, tau: float) -> str:
         verdict = f"differed between {groups}" if clear else f"may differ between {groups}, but this is inconclusive"
         return f"The effect {where} {verdict} (Wald test, {p_clause(row.p_value)})."
     first, second = (terms.subgroup(settings, each) for each in (row.group, row.versus))
-    limits = f"{part.level} CI {measure.number(row.PCL, ',')} to {measure.number(row.PCU, ',')}"
+    limits = f"{part.level} CI {measure.limits(row)}"
     return (
         f"{capital(where)}, the effect where {first} minus that where {second} was {measure.difference(row.est)}"
         f"{'' if clear else ', which is inconclusive'} ({limits}; {p_clause(row.p_value)})."

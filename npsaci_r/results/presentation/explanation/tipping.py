@@ -15,8 +15,8 @@ from npsaci_r.results.presentation.words.numbers import capital, joined, phrase,
 
 RATIOS = (
     "The person ratio is the mean outcome of those who took treatment over that of those who did not, had both been "
-    "treated alike. The cluster ratio is the same for a cluster one standard deviation keener on treatment than "
-    "another. Both are 1 without unmeasured confounding, as the main findings assume."
+    "treated alike. The cluster ratio is the same for a cluster with uptake one standard deviation higher than "
+    "another's. Both are 1 without unmeasured confounding, as the main findings assume."
 )
 _WAYS = {"person": "Person ratio alone", "cluster": "Cluster ratio alone", "both": "Both (person, cluster)"}
 
@@ -27,7 +27,7 @@ def sensitivity(parts: list[Part], thetas: Any = None, taus: Any = None) -> list
         for tau in part.chosen_taus(taus, most=1):
             for group in part.groups:
                 paragraphs = [
-                    (terms.named(name), phrase(*(_sentences(part, rows) for rows in effects)))
+                    (terms.NAMES[name], phrase(*(_sentences(part, rows) for rows in effects)))
                     for name, effects in _tipping_points(parts, part, thetas, tau, group)
                 ]
                 if paragraphs:
@@ -38,15 +38,20 @@ def sensitivity(parts: list[Part], thetas: Any = None, taus: Any = None) -> list
 def _tipping_points(
     parts: list[Part], part: Part, thetas: Any, tau: float, group: Any
 ) -> Iterator[tuple[str, list[pd.DataFrame]]]:
-    """For each estimand, the rows of its supported main findings; by default, of the farthest from the reference."""
+    """For each estimand, the rows of its supported main findings."""
     rows = at(part.own(part.result.tipping_points()), tau=tau, group=group)
-    support = at(part.support, group=group, supported=True)
-    for name, values in main_values(parts, part, thetas).items():
-        supported = np.intersect1d(values, at(support, estimand=name)["theta"])
-        if thetas is None and len(supported) > 1 and not part.terms.arms:
-            supported = np.array([part.farthest(supported)])
-        if effects := [own for theta in supported if len(own := at(rows, estimand=name, theta=theta))]:
+    for name, values in chosen_values(parts, part, thetas, group).items():
+        if effects := [own for theta in values if len(own := at(rows, estimand=name, theta=theta))]:
             yield name, effects
+
+
+def chosen_values(parts: list[Part], part: Part, thetas: Any, group: Any) -> dict[str, list[float]]:
+    """For the sentences, tables and figure alike: of the main findings' values, the farthest from the reference."""
+    support, found = at(part.support, group=group, supported=True), {}
+    for name, values in main_values(parts, part, thetas).items():
+        supported = np.intersect1d(values, at(support, estimand=name)["theta"]).tolist()
+        found[name] = [part.farthest(supported)] if thetas is None and supported else supported
+    return found
 
 
 def _sentences(part: Part, rows: pd.DataFrame) -> str:
@@ -57,7 +62,7 @@ def _sentences(part: Part, rows: pd.DataFrame) -> str:
 
 def _reaching_zero(rows: pd.DataFrame) -> str:
     if _already(rows).any():
-        return "already holds 0" if rows["moves"].iloc[0] == "limit" else "is already 0"
+        return "already includes 0" if rows["moves"].iloc[0] == "limit" else "is already 0"
     ways, ranges = [], []
     for row in rows.itertuples():
         if row.note == "" and row.varied == "both":
@@ -96,7 +101,7 @@ def _lines(part: Part, rows: pd.DataFrame) -> Iterator[list[str]]:
     for moves, what in (("estimate", "estimate"), ("limit", f"{part.level} CI")):
         own = at(rows, moves=moves)
         ratios = (
-            ["holds 0 already" if moves == "limit" else "0 already"] * len(own)
+            ["includes 0 already" if moves == "limit" else "0 already"] * len(own)
             if _already(own).any()
             else list(map(_cell, own.itertuples()))
         )

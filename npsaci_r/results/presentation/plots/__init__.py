@@ -5,31 +5,40 @@ from collections.abc import Callable
 from typing import Any
 
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from npsaci_r.messages import InputError, require_choice
 from npsaci_r.results.contents import ResultTables
-from npsaci_r.results.presentation.plots import checks, estimates, forest_plot, sensitivity, surface
-from npsaci_r.results.presentation.plots.view import View
+from npsaci_r.results.presentation.plots import checks, curves, decisions, estimates, forest_plot, sensitivity, surface
+from npsaci_r.results.presentation.plots.view import View, literal
+from npsaci_r.results.presentation.words.labels import relabelled
+from npsaci_r.results.presentation.words.numbers import capital
 
 KINDS: dict[str, Callable[..., None]] = {
     "effects": estimates.effects,
-    "curves": estimates.curves,
+    "curves": curves.curves,
     "forest": forest_plot.forest,
     "map": surface.surface,
     "weights": checks.weights,
     "overlap": checks.overlap,
     "sensitivity": sensitivity.sensitivity,
+    "cases": decisions.cases,
+    "coverage": decisions.coverage,
 }
-_SHARED = ("policy", "outcome", "per", "group", "time_unit", "width")
+_SHARED = ("policy", "outcome", "per", "group", "time_unit", "width", "among")
 
 
-def draw(result: ResultTables, kind: str | None, managed: bool = False, **options: Any) -> Figure:
+def draw(
+    result: ResultTables, kind: str | None, managed: bool = False, title: str | None = None, **options: Any
+) -> Figure:
     """A `managed` figure belongs to pyplot, which shows it; any other leaves no global state behind."""
     view = View(result, **{name: options.pop(name) for name in _SHARED if name in options})
     # With one policy value, the options that only curves have ask for curves.
-    kind = kind or ("curves" if set(options) & {"thetas", "until", "monotone"} and len(view.thetas) == 1 else "effects")
+    kind = kind or (
+        "curves" if set(options) & {"thetas", "until", "monotone", "overlay"} and len(view.thetas) == 1 else "effects"
+    )
     require_choice("The kind of plot", kind, KINDS)
-    known = [*_SHARED, *list(inspect.signature(KINDS[kind]).parameters)[2:]]
+    known = ["title", *_SHARED, *list(inspect.signature(KINDS[kind]).parameters)[2:]]
     for name in options:
         require_choice(f"An option of the {kind} plot", name, known)
     if managed:
@@ -41,4 +50,10 @@ def draw(result: ResultTables, kind: str | None, managed: bool = False, **option
         if managed:
             pyplot.close(figure)
         raise
+    if result.settings.labels:
+        for text in figure.findobj(Text):
+            text.set_text(relabelled(text.get_text(), result.settings))
+    if heading := ", ".join(filter(None, [title and str(title), view.among])):
+        figure.suptitle(literal(heading if title else capital(heading)), fontsize=10)
+        figure.set_figheight(figure.get_figheight() + 0.25)
     return figure

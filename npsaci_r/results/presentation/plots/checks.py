@@ -62,10 +62,12 @@ def overlap(figure: Figure, view: View) -> None:
     edges = np.append(0, bins["up_to"])
     people.stairs(bins["untreated"], edges, fill=True, color="0.8", label="Untreated")
     people.stairs(bins["treated"], edges, color=BLUE, linewidth=1.2, label="Treated")
-    score = "Overall chance of treatment, by design" if view.result.settings.design else "Fitted propensity score"
+    score = "Overall probability of treatment, by design" if view.result.settings.design else "Fitted propensity score"
     people.set(xlabel=score, ylabel="People", xlim=(0, 1), ylim=(0, 1.25 * bins[["untreated", "treated"]].max().max()))
     people.legend(frameon=False, fontsize=8, ncols=2, loc="upper center")
 
+    if "exposures" in view.result._tables:
+        return _peers(clusters, view)
     counts = diagnostics.coverage["clusters"].to_numpy()
     clusters.bar(np.arange(0.05, 1, 0.1), counts[1:-1], width=0.095, color="0.8")
     clusters.bar([-0.015, 1.015], counts[[0, -1]], width=0.025, color="0.45", label="None or all treated")
@@ -75,3 +77,24 @@ def overlap(figure: Figure, view: View) -> None:
         clusters.plot(asked, height, "v", color=BLUE, markersize=4, label="Mean share under the policy")
     clusters.set(xlabel="Treated share of the cluster", ylabel="Clusters", ylim=(0, 1.5 * counts.max()))
     clusters.legend(frameon=False, fontsize=8, loc="upper left")
+
+
+def _peers(panel: Axes, view: View) -> None:
+    rows = at(view.result._tables["exposures"], policy=view.policy, group=view.groups[0])
+    x = np.concatenate([[-0.04], np.arange(0.05, 1, 0.1), [1.04]])
+    panel.bar(
+        x,
+        100 * at(rows, theta=np.nan)["share"],
+        width=np.where((x < 0) | (x > 1), 0.06, 0.095),
+        color="0.8",
+        label="Observed",
+    )
+    for theta, colour, marker in zip(view.chosen_thetas(), (BLUE, "black", ORANGE), "o^v", strict=False):
+        panel.plot(x, 100 * at(rows, theta=theta)["share"], marker, color=colour, markersize=4, label=view.value(theta))
+    panel.set_xticks([x[0], 0.25, 0.5, 0.75, x[-1]], ["None", "0.25", "0.5", "0.75", "All"])
+    panel.set(
+        xlabel="Treated share of a person's peers",
+        ylabel="People with peers (%)",
+        ylim=(0, 145 * rows["share"].max() or 1),
+    )
+    panel.legend(frameon=False, fontsize=8, ncols=2, loc="upper center")

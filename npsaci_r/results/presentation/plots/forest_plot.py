@@ -71,7 +71,7 @@ def _marks(panel: Axes, view: View, lines: list[Line]) -> None:
     sound, extrapolated = drawn[drawn["supported"]], drawn[~drawn["supported"]]
     if len(sound):
         panel.plot(sound["est"], sound["y"], "s", color="black", markersize=4.5, zorder=3, label="Estimate")
-        pointwise = f"{view.level} pointwise limits"
+        pointwise = f"{view.level} confidence interval"
         panel.hlines(sound["y"], sound["PCL"], sound["PCU"], color=BLUE, linewidth=2.4, label=pointwise)
     if len(wider := sound[sound["UCU"] > sound["PCU"]]):
         uniform = f"{view.level} uniform band"

@@ -14,7 +14,9 @@ from scipy.interpolate import RectBivariateSpline
 
 from npsaci_r.arrays import Array
 from npsaci_r.messages import InputError, listing
-from npsaci_r.results.presentation.parts import at
+from npsaci_r.results.presentation.explanation.tipping import chosen_values
+from npsaci_r.results.presentation.parts import at, parts_of
+from npsaci_r.results.presentation.plots.estimates import HATCHED
 from npsaci_r.results.presentation.plots.view import GREY, MID_BLUE, ORANGE, View, legend, literal, panels
 
 _EFFECTS = ("de", "oe", "se_0", "se_1")
@@ -26,7 +28,7 @@ _COVARIATE_MARKERS = "^sD"
 
 
 def sensitivity(figure: Figure, view: View, thetas: Any = None, taus: Any = None, estimands: Any = None) -> None:
-    """By default, each effect is shown at the supported value that lies farthest from the reference."""
+    """By default, each effect is shown at the policy value that the sentences use."""
     points, surface = view.own(view.result.tipping_points()), view.own(view.result.sensitivity_surface)
     effects = [name for name in _EFFECTS if name in set(points["estimand"])]
     names = effects[:3] if estimands is None else view.chosen_estimands(estimands, ())
@@ -42,8 +44,8 @@ def sensitivity(figure: Figure, view: View, thetas: Any = None, taus: Any = None
         group, tau, theta = lines[line]
         keys = {"estimand": names[column], "group": group, "tau": tau}
         if theta is None:
-            supported = at(surface, **keys)["theta"].unique()
-            theta = view.farthest(supported if len(supported) else view.thetas)
+            in_sentences = chosen_values(parts_of(view.result), view, None, group).get(names[column])
+            theta = view.farthest(in_sentences or view.thetas)
         heading = view.title(names[column]).replace("\n", f"\n{view.value(theta)}{',' * (names[column] == 'de')} ")
         panel.set_title(f"{view.group_label(group)}\n{heading}".strip(), fontsize=9)
         rows, own_points = at(surface, theta=theta, **keys), at(points, theta=theta, **keys)
@@ -71,7 +73,10 @@ def _effect(panel: Axes, view: View, rows: pd.DataFrame, points: pd.DataFrame, s
     for name in _LABELS:
         farthest = np.abs(np.log([_LEAST_REACH, *settings[name], *points[name], *strength[name]])).max()
         ratios[name] = np.exp(min(_ROOM * farthest, np.log(settings["reach"][name])) * np.linspace(-1, 1, _POINTS))
-    estimate, margin = (view.per * each for each in _interpolated(rows, **ratios))
+    estimate, margin, larger = _interpolated(rows, **ratios)
+    impossible = (larger > 1) & view.result.settings.outcomes[view.outcome]["is_risk"]
+    impossible &= not impossible.all()
+    estimate, margin = np.ma.masked_array(view.per * estimate, impossible), view.per * margin
     label = view.axis_label(rows["estimand"].iloc[0], rows["tau"].iloc[0])
     panel.set(xscale="log", xlabel=_LABELS["person"], xlim=ratios["person"][[0, -1]])
     _ratio_ticks(panel.xaxis, ratios["person"][-1])
@@ -90,6 +95,8 @@ def _effect(panel: Axes, view: View, rows: pd.DataFrame, points: pd.DataFrame, s
     # The darkest shades are left unused, so that the lines can be read everywhere.
     norm = CenteredNorm(halfrange=1.6 * np.abs(estimate).max() or 1)
     shades = panel.contourf(*ratios.values(), estimate, levels=12, cmap="RdBu_r", norm=norm)
+    if impossible.any():
+        panel.axhspan(*ratios["cluster"][[0, -1]], zorder=0, label="A risk would exceed 100%", **HATCHED)
     bar = panel.figure.colorbar(shades, ax=panel, location="bottom", ticks=MaxNLocator())
     bar.set_label(label, fontsize=8)
     bar.ax.tick_params(labelsize=8)
@@ -110,16 +117,17 @@ def _effect(panel: Axes, view: View, rows: pd.DataFrame, points: pd.DataFrame, s
     panel.plot(1, 1, linestyle="", marker="+", color="black", markersize=9, label="No confounding")
 
 
-def _interpolated(rows: pd.DataFrame, person: Array, cluster: Array) -> tuple[Array, Array]:
-    """The estimate and its margin, as (cluster ratios, person ratios)."""
+def _interpolated(rows: pd.DataFrame, person: Array, cluster: Array) -> tuple[Array, Array, Array]:
+    """The estimate, its margin and the larger of the means compared, as (cluster ratios, person ratios)."""
+    larger = rows.get("larger_mean", rows["est"].abs())  # format 2 has only the effect
     knots = [np.log(rows[name].unique()) for name in ("cluster", "person")]
-    estimate, log_margin = (
+    estimate, log_margin, log_larger = (
         RectBivariateSpline(*knots, values.to_numpy().reshape(len(knots[0]), -1), kx=5, ky=5)(
             np.log(cluster), np.log(person)
         )
-        for values in (rows["est"], np.log(rows["margin"].clip(lower=1e-300)))
+        for values in (rows["est"], np.log(rows["margin"].clip(lower=1e-300)), np.log(larger.clip(lower=1e-3)))
     )
-    return estimate, np.exp(log_margin)
+    return estimate, np.exp(log_margin), np.exp(log_larger)
 
 
 def _ratio_ticks(axis: Axis, reach: float) -> None:

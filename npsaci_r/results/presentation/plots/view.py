@@ -38,8 +38,9 @@ class View(Part):
         group: Any = None,
         time_unit: str | None = None,
         width: Any = None,
+        among: str | None = None,
     ) -> None:
-        super().__init__(result, policy, outcome, time_unit)
+        super().__init__(result, policy, outcome, time_unit, among)
         self.per = _positive("per", per, 1000)
         self.width = None if width is None else _positive("width", width, 3.5)
         self.narrow = self.width is not None and self.width < NARROW
@@ -48,7 +49,7 @@ class View(Part):
         self.symbol = literal(self.terms.letter)
         self.policy_label = "Arm" if self.terms.arms else f"{self.terms.family.quantity} {self.symbol}"
         if len(result.settings.policies) > 1 or not (self.terms.meaning or self.terms.arms):
-            self.policy_label += f"\n({literal(self.policy)})"
+            self.policy_label += f"\n({literal(self.terms.in_words.removeprefix('the '))})"
         self.unit = self.axis_label("mu")
         self.time_label = f"Time ({literal(self.time_unit)})" if self.time_unit else "Time"
 
@@ -69,7 +70,7 @@ class View(Part):
 
     def chosen_estimands(self, given: Any, usual: tuple[str, ...]) -> list[str]:
         if given is None:
-            return [name for name in usual if name in self.estimands] or ["mu"]
+            return [name for name in usual if name in self.shown] or ["mu"]
         names = [given] if isinstance(given, str) else list(given)
         for name in names or [None]:
             require_choice("An estimand", name, self.estimands)
@@ -152,11 +153,18 @@ def style(panel: Axes) -> None:
         text.set_fontsize(9)
 
 
-def legend(figure: Figure, *axes: Axes) -> None:
+def legend(figure: Figure, *axes: Axes, most_columns: int = 4) -> None:
     """One key below the figure, for all that these panels label."""
     entries = {
         label: handle for panel in axes for handle, label in zip(*panel.get_legend_handles_labels(), strict=True)
     }
-    columns = 4 if figure.get_figwidth() >= NARROW else 2 if max(map(len, entries), default=0) < 24 else 1
+    longest = max(map(len, entries), default=0)
+    columns = (
+        min(most_columns, 4 if longest < 32 else 2 if figure.get_figwidth() > 6 else 1 + (longest < 38))
+        if figure.get_figwidth() >= NARROW
+        else 2
+        if longest < 24
+        else 1
+    )
     if entries:
         figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False, fontsize=8)

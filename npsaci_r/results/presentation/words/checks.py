@@ -5,7 +5,11 @@ from collections.abc import Iterator
 import pandas as pd
 
 from npsaci_r.results.contents import ResultTables
-from npsaci_r.results.presentation.words.numbers import counted, joined
+from npsaci_r.results.presentation.words.labels import relabelled
+from npsaci_r.results.presentation.words.numbers import capital, counted, joined
+
+_SEED_MATTERS = 300  # clusters
+_VERY_FEW = 10
 
 
 def diagnostic_lines(result: ResultTables) -> list[str]:
@@ -23,7 +27,38 @@ def diagnostic_lines(result: ResultTables) -> list[str]:
         lines.append("Stacks: " + "; ".join(f"{model} {mix}" for model, mix in _mixes(checks.stacks).items()))
     if len(spread := checks.spread):
         lines.append(f"Standard deviation of the means across splits: at most {spread['sd'].max():.2g}")
-    return lines
+    return [relabelled(each, result.settings) for each in [*lines, *_seed(result), *_few_events(result)]]
+
+
+def _seed(result: ResultTables) -> Iterator[str]:
+    settings = result.settings
+    if error := settings.monte_carlo:
+        yield (
+            f"Monte Carlo error: another seed would move a typical estimate by {error['median']:.2f} standard errors, "
+            f"and a tenth of them by over {error['high']:.2f}"
+        )
+    elif (
+        settings.method == "cross-fitting"
+        and settings.splits == 1
+        and settings.data["clusters"] < _SEED_MATTERS
+        and "folds" not in settings.columns
+    ):
+        yield "With one split the estimates depend on the seed; splits='auto' averages that away"
+
+
+def _few_events(result: ResultTables) -> Iterator[str]:
+    if (rarity := result._estimates.get("rarity")) is None:
+        return
+    reading = result.settings.reading or {}
+    flag = reading.get("event") or reading["response"]
+    treated, untreated = flag["treated"], flag["count"] - flag["treated"]
+    if min(treated, untreated) < _VERY_FEW:
+        yield (
+            f"Few events: {treated:,} among the treated and {untreated:,} among the untreated. Estimates rest on very "
+            "few, and the confidence intervals of risks allow for that"
+        )
+    elif (rarity == 1).any():
+        yield "Few events: some risks rest on few events, and their confidence intervals allow for that"
 
 
 def explained(result: ResultTables) -> Iterator[tuple[str, str]]:
@@ -34,7 +69,7 @@ def explained(result: ResultTables) -> Iterator[tuple[str, str]]:
         f"After weighting, the {clusters:,} clusters carry as much information as "
         f"{_span(weights['effective_clusters'], ',.0f')} equally weighted ones. No cluster has more than "
         f"{weights['largest_share'].max():.1%} of the weight. The fewer the effective clusters, the wider and less "
-        "reliable the limits.",
+        "reliable the confidence intervals.",
     )
     if (asked := checks.weights["policy_coverage"]).notna().any():
         yield (
@@ -64,12 +99,15 @@ def explained(result: ResultTables) -> Iterator[tuple[str, str]]:
         )
     if len(spread := checks.spread):
         yield "Splits", f"The standard deviation of a mean across splits was at most {spread['sd'].max():.2g}."
+    for line in [*(_seed(result) if result.settings.monte_carlo else []), *_few_events(result)]:
+        label, _, text = line.partition(": ")
+        yield label, f"{capital(text)}."
 
 
 def _supported_weights(result: ResultTables) -> pd.DataFrame:
     """Weights at a value for which nothing is reported would only mislead."""
     support, weights = result.full_support, result.diagnostics.weights
-    keys = [name for name in ("group", "policy", "theta") if name in support]
+    keys = [name for name in ("among", "group", "policy", "theta") if name in support]
     used = weights.merge(support[support["supported"] & (support["estimand"] == "mu")][keys])
     return used if len(used) and not result.settings.extrapolate else weights
 

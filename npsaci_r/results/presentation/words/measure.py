@@ -1,6 +1,7 @@
 """What an outcome is called, and the units in which its means and differences are shown."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -47,6 +48,9 @@ class Measure:
     def number(self, value: float, thousands: str = "") -> str:
         return fixed(self.per * value, self.decimals, thousands)
 
+    def limits(self, row: Any) -> str:
+        return f"{self.number(row.PCL, ',')} to {self.number(row.PCU, ',')}"
+
     def mean(self, value: float) -> str:
         bare = self.unit.startswith("units of")  # the noun has named them
         return self.number(value, ",") + ("%" if self.per == 100 else "" if bare else f" {self.unit}")
@@ -56,12 +60,16 @@ class Measure:
 
 
 def time_unit_of(settings: Settings, given: str | None) -> str:
-    """The data do not say what a time is measured in, unless its column is named for that."""
+    """The data do not say what a time is measured in, unless they are dates or its column is named for that."""
     column = settings.columns.get("time", "").lower()
-    return str(given) if given else column if column in _TIME_UNITS else ""
+    if given := given or (settings.labels or {}).get("time"):
+        return str(given)
+    return "days" if "origin" in (settings.reading or {}).get("time", {}) else column if column in _TIME_UNITS else ""
 
 
 def cause_of(settings: Settings) -> str:
+    if label := (settings.labels or {}).get("event"):
+        return label
     value = (settings.reading or {}).get("event", {}).get("yes") or settings.event_value
     return f"{settings.columns['event']} = {value}" if value else "the event"
 
@@ -73,22 +81,28 @@ def measure_of(settings: Settings, outcome: str, time_unit: str, largest: float,
     per = 1 if not described["is_risk"] else 100 if not 0 < largest < _RARE else 1000
     per = 100_000 if per == 1000 and largest < _RARE / 100 else per
     unit = "percentage points" if per == 100 else f"per {per:,}"
+    event = (settings.labels or {}).get("event")
     if response and described["is_risk"]:
         value = (settings.reading or {}).get("response", {}).get("yes") or 1
-        words = f"proportion with {response} = {value}", "Proportion", "", unit
+        words = f"proportion with {event or f'{response} = {value}'}", "Proportion", "", unit
     elif response:
-        words = f"mean of {response}", "Mean", "", f"units of {response}"
+        words = f"mean of {event or response}", "Mean", "", f"units of {response}"
     elif described["is_risk"] and competing:
         words = f"cumulative incidence of {cause_of(settings)}", "Cumulative incidence", "by", unit
     elif described["is_risk"]:
-        words = "risk", "Risk", "by", unit
+        words = f"risk of {event}" if event else "risk", "Risk", "by", unit
     elif outcome == "MeanTime" and not competing:
-        words = "mean event time", "Mean time", "", time_unit or "time units"
+        words = f"mean time to {event}" if event else "mean event time", "Mean time", "", time_unit or "time units"
     elif is_rmst:
         noun = (
             f"restricted mean time not lost to {cause_of(settings)}" if competing else "restricted mean survival time"
         )
-        words = noun, "RMST", "up to", time_unit or "time units"
+        words = (
+            f"restricted mean time free of {event}" if event and not competing else noun,
+            "RMST",
+            "up to",
+            time_unit or "time units",
+        )
     else:
         words = f"mean of {outcome}", "Mean", "up to", f"units of {outcome}"
     decimals = int(np.clip(1 - np.floor(np.log10(2 * per * error)), int(per == 100), 15)) if error > 0 else 2

@@ -7,6 +7,8 @@ import numpy as np
 
 def fixed(value: float, decimals: int, thousands: str = "") -> str:
     """More decimals are shown where fewer would give 0, so that a limit stays on its own side of it."""
+    if not np.isfinite(value):
+        return "NA" if np.isnan(value) else "Inf" if value > 0 else "-Inf"
     if value and not round(value, decimals):
         decimals = min(-int(np.floor(np.log10(abs(value)))), decimals + 6)
     return f"{value:z{thousands}.{decimals}f}"
@@ -18,7 +20,7 @@ def brief(value: float) -> str:
 
 
 def ratio(value: float) -> str:
-    return fixed(value, 3 if 0 < abs(value - 1) < 0.005 else 2) if value < 1e4 else f"{value:.2g}"
+    return fixed(value, 3 if 0 < abs(value - 1) < 0.005 else 2) if not 1e4 <= value < np.inf else f"{value:.2g}"
 
 
 def percent(share: float) -> str:

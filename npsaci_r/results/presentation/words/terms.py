@@ -1,5 +1,6 @@
 """What estimands, policies and their values are called."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,7 +19,16 @@ NAMES = {
     "se_0": "Spillover if untreated",
     "te": "Total effect",
 }
-AGAINST_REFERENCE = ("oe", "se_1", "se_0")  # these are 0 at the reference, by definition
+_POLICIES = {
+    "TypeB": "the Type B policy",
+    "AllOrNone": "the all-or-none policy",
+    "TPB": "the treated proportion bound policy",
+    "CIPS": "the incremental propensity score policy",
+    "PPSS": "the shifted uptake policy",
+    "AsAssigned": "the trial's assignment",
+    "CustomPolicy": "the custom policy",
+    "CustomWeights": "the custom weights",
+}
 
 
 @dataclass(frozen=True)
@@ -78,6 +88,15 @@ def named(estimand: str) -> str:
     return f"{NAMES[estimand]} ({estimand})"
 
 
+def in_words(text: str, settings: Settings) -> str:
+    """A warning as a report gives it, with words for the tables' codes."""
+    words = {name: PolicyTerms(settings, name).in_words for name in settings.policies}
+    words |= {name: f"the {NAMES[name].lower()}" for name in ("mu", "mu_1", "mu_0")}
+    text = re.sub(r"; see result\.\w+| See also result\.\w+\(\)\.", "", text).replace("tau = ", "time ")
+    codes = "|".join(map(re.escape, sorted(words, key=len, reverse=True)))
+    return re.sub(rf"(?:the )?(?<![\w'=.])({codes})(?![\w'(])", lambda found: words[found[1]], text)
+
+
 def design_of(settings: Settings) -> str:
     """The name of the design's class, or "" for an observational study."""
     return str(settings.design or "").partition("(")[0]
@@ -93,27 +112,37 @@ class PolicyTerms:
         self.grid = np.sort(described["grid"])
         self.arms = dict(zip(described["grid"], described.get("arms", []), strict=False))
         self._coverage = dict(zip(described["grid"], described.get("coverage", []), strict=False))
-        self._whole_clusters = design_of(settings) == "ClusterRandomized"
+        self.whole_clusters = design_of(settings) == "ClusterRandomized"
+
+    @property
+    def in_words(self) -> str:
+        """As in "the Type B policy". A name that the user gave stays."""
+        repeat = re.fullmatch(rf"(?:{self.kind}|Custom)(?:_(\d+))?", self.name)
+        if not repeat or self.kind not in _POLICIES:
+            return self.name
+        return _POLICIES[self.kind] + f" (number {repeat[1]})" * bool(repeat[1])
 
     @property
     def arm_shares(self) -> list[str]:
         """Each arm with its treated share, where that says something."""
         shares = [f"{arm} ({self._coverage[theta]:.0%} treated)" for theta, arm in self.arms.items()]
-        return shares if len(shares) > 1 and not self._whole_clusters else []
+        return shares if len(shares) > 1 and not self.whole_clusters else []
 
     @property
     def meaning(self) -> str:
         if self.arm_shares:
             return f"The arms are {joined(self.arm_shares)}."
-        return self.family.meaning and f"Under {self.name}, {self.family.meaning}."
+        return self.family.meaning and f"Under {self.in_words}, {self.family.meaning}."
 
     def value(self, theta: float) -> str:
-        """As in "alpha = 0.3" or "arm high"."""
+        """As in "alpha = 0.3" or "high arm"."""
         if not self.arms:
             return f"{self.symbol} = {brief(theta)}"
-        if self._whole_clusters:
+        if self.whole_clusters:
             return "treated clusters" if self._coverage[theta] else "untreated clusters"
-        return f"arm {self.arms[theta]}" if len(self.arms) > 1 else "as assigned"
+        if len(self.arms) == 1:
+            return "as assigned"
+        return f"{arm} arm" if (arm := self.arms[theta]).isalpha() and len(arm) > 1 else f"arm {arm}"
 
     def heading(self, theta: float) -> str:
         return capital(self.value(theta)) if self.arms else self.value(theta)
@@ -130,7 +159,7 @@ class PolicyTerms:
         if self.arms:
             if len(self.arms) == 1:
                 return "under the trial's assignment"
-            return f"in {self.value(theta)}"
+            return f"in {'the ' * self.value(theta).endswith(' arm')}{self.value(theta)}"
         if self.kind == "AllOrNone":
             return f"with {'everyone' if theta else 'no one'}{' else' * of_others} treated"
         if self.kind == "TPB" and theta == 0:
