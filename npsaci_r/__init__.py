@@ -48,6 +48,7 @@ if TYPE_CHECKING:
     from npsaci_r.outcomes import MeanTime as MeanTime
     from npsaci_r.outcomes import Risk as Risk
     from npsaci_r.outcomes import Transformed as Transformed
+    from npsaci_r.planning.plan import plan_trial as plan_trial
     from npsaci_r.policies.cips import CIPS as CIPS
     from npsaci_r.policies.custom import CustomPolicy as CustomPolicy
     from npsaci_r.policies.custom import CustomWeights as CustomWeights
@@ -83,6 +84,7 @@ _NAMES_BY_MODULE = {
     "outcomes": ["RMST", "Mean", "MeanTime", "Risk", "Transformed"],
     "designs.as_assigned": ["AsAssigned"],
     "designs.trial_designs": ["Bernoulli", "Blocked", "ClusterRandomized", "TwoStage"],
+    "planning.plan": ["plan_trial"],
     "policies.cips": ["CIPS"],
     "policies.custom": ["CustomPolicy", "CustomWeights", "independent_table"],
     "policies.ppss": ["PPSS"],

@@ -71,6 +71,19 @@ def show(result: Path, **given: Any) -> None:
 
 
 @npsaci.command()
+@options.together(*options.PLAN)
+def plan(**given: Any) -> None:
+    """Find the clusters that a trial needs, or its power.
+
+    \b
+    npsaci plan --arm 0=0.30 --arm 0.6=0.12,0.21 --cluster-size 20 --icc 0.04 --power 0.8
+    """
+    from npsaci_r.commands.plan import plan_from_flags
+
+    plan_from_flags(**given)
+
+
+@npsaci.command()
 @click.option("--out-dir", type=Path, default="demo-output", show_default=True, help="Where the files go.")
 @click.option("--learners", type=options.LEARNERS, default="native", show_default=True)
 def demo(out_dir: Path, learners: str) -> None:

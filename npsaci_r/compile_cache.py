@@ -1,11 +1,15 @@
-"""Somewhere for numba to keep compiled code, which it demands as soon as a cached function is defined."""
+"""Somewhere for numba to keep compiled code."""
 
-import contextlib
 import os
 import stat
 import sys
 import tempfile
+import uuid
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any, TypeVar, cast
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def ensure_compile_cache() -> None:
@@ -18,14 +22,14 @@ def ensure_compile_cache() -> None:
         os.environ["NUMBA_CACHE_DIR"] = str(folder)  # workers inherit it
         if "numba" in sys.modules:
             sys.modules["numba"].core.config.reload_config()
-    else:
-        _compile_without_cache()
 
 
 def _writable(folder: Path) -> bool:
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        # On Windows, tempfile takes a refusal for a name that is taken, and tries again almost without end.
+        (probe := folder / f"probe-{uuid.uuid4().hex}").touch(exist_ok=False)
+        probe.unlink()
     except OSError:
         return False
     return True
@@ -54,15 +58,14 @@ def _private_folder() -> Path | None:
     return folder if private and anchored and _writable(folder) else None
 
 
-def _compile_without_cache() -> None:
-    """numba has no setting for this. Only functions of this package are let off."""
-    from numba.core.dispatcher import Dispatcher
+def compiled(**options: Any) -> Callable[[Function], Function]:
+    """numba's `njit`, with a cache wherever there is a place for one."""
+    from numba import njit
 
-    enable_caching = Dispatcher.enable_caching
+    def decorate(function: Function) -> Function:
+        try:
+            return cast(Function, njit(cache=True, nogil=True, **options)(function))
+        except RuntimeError:
+            return cast(Function, njit(nogil=True, **options)(function))
 
-    def enable_if_possible(dispatcher: Dispatcher) -> None:
-        ours = dispatcher.py_func.__module__.startswith(f"{__package__}.")
-        with contextlib.suppress(RuntimeError) if ours else contextlib.nullcontext():
-            enable_caching(dispatcher)
-
-    Dispatcher.enable_caching = enable_if_possible  # type: ignore[method-assign, assignment]
+    return decorate

@@ -1,4 +1,4 @@
-"""Synthetic cohorts with known true effects. Each has the columns id, Y (time), D (event), A (treatment)."""
+"""Synthetic cohorts. All but the registry have known true effects, and the columns id, Y (time), D (event) and A."""
 
 from collections.abc import Callable
 
@@ -8,10 +8,24 @@ import pandas as pd
 from npsaci_r.arrays import Array
 from npsaci_r.simulated.cholera import CholeraDesign
 from npsaci_r.simulated.design import Design
+from npsaci_r.simulated.outbreak import OutbreakDesign
 from npsaci_r.simulated.paper import PaperDesign
+from npsaci_r.simulated.registry import draw_registry
 from npsaci_r.simulated.vaccine import VaccineDesign, VaccineTrial
 
-__all__ = ["CholeraDesign", "Design", "PaperDesign", "VaccineDesign", "cholera", "simulation", "trial", "vaccine"]
+__all__ = [
+    "CholeraDesign",
+    "Design",
+    "OutbreakDesign",
+    "PaperDesign",
+    "VaccineDesign",
+    "cholera",
+    "outbreak",
+    "registry",
+    "simulation",
+    "trial",
+    "vaccine",
+]
 
 
 def simulation(
@@ -38,3 +52,19 @@ def trial(clusters: int = VaccineTrial.clusters, seed: int | None = 1) -> pd.Dat
 def cholera(clusters: int = CholeraDesign.clusters, seed: int | None = 1) -> pd.DataFrame:
     """A synthetic cohort with the cholera study's published totals and quartiles. See `CholeraDesign().truth`."""
     return CholeraDesign(clusters).sample(seed)
+
+
+def outbreak(clusters: int = OutbreakDesign.clusters, seed: int | None = 1) -> pd.DataFrame:
+    """A synthetic outbreak that passes from person to person, with the covariates child and crowding.
+
+    See `OutbreakDesign().truth`.
+    """
+    return OutbreakDesign(clusters).sample(seed)
+
+
+def registry(clusters: int = 400, seed: int | None = 1, protection: float = 0.5) -> pd.DataFrame:
+    """A synthetic registry extract: village, age, infected, and the dates enrolled, vaccinated_on and left_on.
+
+    Vaccination lowers one's hazard by the share `protection`, and so does full coverage of the village.
+    """
+    return draw_registry(clusters, seed, protection)

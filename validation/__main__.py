@@ -10,7 +10,7 @@ import pandas as pd
 
 from npsaci_r.learners.r.environment import r_environment
 from npsaci_r.messages import NpsaciError
-from validation import authors, cholera, figures, pages, public, runner, summary
+from validation import authors, cholera, field, figures, pages, public, runner, summary
 from validation.benchmarks import CASES, run_benchmarks
 from validation.studies import STUDIES
 
@@ -65,6 +65,22 @@ def _write(table: pd.DataFrame, path: Path, shown: pd.DataFrame | None = None) -
     click.echo(f"\n{path.name}\n{(table if shown is None else shown).to_string(index=False)}")
 
 
+@validation.command("field")
+@click.argument("names", nargs=-1, type=click.Choice(list(field.STUDIES)))
+@click.option("--datasets", type=click.IntRange(2), help="Default: the study's own number.")
+@click.option("--seed", type=int, default=field.SEED)
+@click.option("--only", default="", help="Only the scenarios whose names hold this text.")
+@_out
+@_work
+@_jobs
+def field_study(
+    names: tuple[str, ...], datasets: int | None, seed: int, only: str, out: Path, work: Path, jobs: int
+) -> None:
+    """Run the named studies of few clusters, few events, missing values and so on, or all. A stopped run resumes."""
+    for name in names or field.STUDIES:
+        _write(field.run(name, datasets or field.STUDIES[name][1], seed, work, jobs, only), out / f"field-{name}.csv")
+
+
 @validation.command()
 @_out
 @_work
@@ -102,6 +118,10 @@ def quick(jobs: int) -> None:
             wild = "bias" in table and (table["bias"].abs() / table["ase"]).median() > 2
             if table["failed"].any() or wild:
                 raise click.ClickException(f"The study {name} went wrong; see its table above.")
+        for name in field.STUDIES.keys() - {"outbreaks"}:  # whose true values take long
+            table = field.run(name, 2, 1, Path(scratch), jobs, "12" * (name == "small-trials"))
+            if "coverage" in table and len(table) > 5 and table["coverage"].mean() < 60:
+                raise click.ClickException(f"The study {name} went wrong:\n{table}")
 
 
 @validation.command("cholera")

@@ -116,6 +116,38 @@ OUTPUT = [
     _output("--target-reduction", type=float, help="In its place, the share by which to lower the reference's mean."),
     _output("--time-unit", metavar="UNIT", help="The unit of the times, such as days, for sentences and figures."),
 ]
+PLAN = [
+    click.option(
+        "--arm",
+        "--arms",
+        multiple=True,
+        required=True,
+        metavar="SHARE=MEANS",
+        help="A treated share, and its means if treated and if untreated: 0.6=0.12,0.21, or 0=0.3.",
+    ),
+    click.option("--cluster-size", required=True, metavar="NUMBERS", help="The people in a cluster, or several sizes."),
+    click.option("--icc", type=float, help="The intracluster correlation."),
+    click.option("--cv", type=float, help="In its place, the coefficient of variation of the clusters' true means."),
+    click.option("--power", type=float, help="The power wanted. Default: 0.8."),
+    click.option("--clusters", type=int, help="The clusters in all the arms together, if that is settled."),
+    click.option("--sd", type=float, help="The standard deviation of a continuous outcome."),
+    click.option("--tau", type=float, help="The time by which the means are risks, if event times will be recorded."),
+    click.option("--lost", type=float, help="The share of people lost to follow-up."),
+    click.option("--uptake", type=float, help="The share of those assigned to treatment who will take it."),
+    click.option("--r-squared", type=float, help="The share of the variance that baseline covariates explain."),
+    click.option("--allocation", metavar="NUMBERS", help="The arms' shares of the clusters. Default: equal."),
+    click.option("--effects", multiple=True, metavar="A,B", help="Those of de, oe, se_1 and se_0 to plan for."),
+    click.option("--level", type=float, help="The confidence level. Default: 0.95."),
+    click.option("--suggest", is_flag=True, help="Choose the allocation and coverages that need the fewest clusters."),
+    click.option("--explain", is_flag=True, help="Also print a paragraph for a protocol."),
+    click.option(
+        "--simulate", type=click.IntRange(1), metavar="TRIALS", help="Also analyse this many synthetic trials."
+    ),
+    click.option("--seed", type=int, help="Decides the synthetic trials."),
+    click.option("--n-jobs", "-j", type=int, default=1, help="Worker processes for them; -1 for one a core."),
+    click.option("--out", "-o", type=Path, help="Save the table as .csv, .parquet or .rds."),
+    click.option("--plot", type=Path, help="Draw power against clusters in this file."),
+]
 
 
 def together(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:

@@ -1,7 +1,6 @@
 """The parametric IPCW estimator of Chakladar et al."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.special import xlog1py, xlogy
@@ -88,7 +87,7 @@ def _log_policy(cohort: Cohort, alpha: float) -> Array:
     return log_peers[:, None] + np.column_stack([log_own, np.where(own, 0, -np.inf), np.where(own, -np.inf, 0)])
 
 
-def _checks(cohort: Cohort, policies: list[Any], treatment: LogisticMixedFit, smallest: Array) -> FoldChecks:
+def _checks(cohort: Cohort, policies: list[Policy], treatment: LogisticMixedFit, smallest: Array) -> FoldChecks:
     linear, sd = treatment.likelihood.design @ treatment.parameters[:-1], float(treatment.parameters[-1])
     weights, propensity = [WeightCheck(len(policy.grid)) for policy in policies], PropensityCheck()
     for size in np.unique(cohort.sizes).tolist():

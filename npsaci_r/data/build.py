@@ -189,7 +189,7 @@ def _further_fields(
 
 
 def _missing_by_choice(people: People, columns: Columns, inclusion: Inclusion) -> list[str]:
-    if "drop" not in columns.missing or not inclusion.no_outcome.any():
+    if "drop" not in columns.missing or people.odd_blanks or not inclusion.no_outcome.any():
         return []
     rows = inclusion.analysed | inclusion.no_outcome
     own, cluster = people.treatment.values[rows], people.cluster[rows]

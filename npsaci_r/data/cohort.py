@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from npsaci_r.arrays import Array, group_sums, starts_of
 
@@ -167,18 +169,22 @@ def canonical_order(cluster_codes: Array, columns: list[Array], tie_breakers: Se
     """
     rank = _ranks(columns)
     finer = _ranks([rank, *tie_breakers]) if len(tie_breakers) else rank
-    by_cluster = np.lexsort((finer, cluster_codes))
-    clusters = np.split(by_cluster, np.flatnonzero(np.diff(cluster_codes[by_cluster])) + 1)
-    if len(tie_breakers):
-        clusters.sort(key=lambda rows: finer[rows].tolist())
-    clusters.sort(key=lambda rows: rank[rows].tolist())
-    return np.concatenate(clusters)
+    by_cluster = np.argsort(cluster_codes.astype(np.int64) * len(finer) + finer, kind="stable")
+    starts = starts_of(np.unique(cluster_codes, return_counts=True)[1])
+    spans = list(pairwise(starts.tolist()))
+    for ranks in (finer, rank) if len(tie_breakers) else (rank,):
+        # As bytes, with the most significant first, lists of whole numbers sort as they would themselves.
+        written = ranks[by_cluster].astype(">u4").tobytes()
+        spans.sort(key=lambda span: written[4 * span[0] : 4 * span[1]])
+    return np.concatenate([by_cluster[first:end] for first, end in spans])
 
 
 def _ranks(columns: list[Array]) -> Array:
-    values = np.nan_to_num(np.column_stack(columns), nan=np.inf)
-    by_value = np.lexsort(values.T[::-1])
-    differs = (values[by_value[1:]] != values[by_value[:-1]]).any(axis=1)
-    rank = np.empty(len(values), dtype=np.int64)
-    rank[by_value] = np.concatenate(([0], np.cumsum(differs)))
-    return rank
+    """Of the distinct rows, in order. The columns' own ranks are the digits of one number."""
+    rank, bound = np.zeros(len(columns[0]), dtype=np.int64), 1
+    for values in (each for column in columns for each in np.atleast_2d(np.transpose(column))):
+        digits, distinct = pd.factorize(np.nan_to_num(values.astype(float), nan=np.inf) + 0.0, sort=True)
+        if bound * len(distinct) >= 2**62:
+            rank, bound = np.unique(rank, return_inverse=True)[1], len(rank)
+        rank, bound = rank * len(distinct) + digits, bound * len(distinct)
+    return np.unique(rank, return_inverse=True)[1]

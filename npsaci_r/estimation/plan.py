@@ -16,7 +16,7 @@ from npsaci_r.outcomes import OutcomeColumns
 from npsaci_r.policies.base import Policy, Subsampling
 
 _MOST_AVERAGED_SCORES = 125_000_000  # numbers in single precision, so 0.5 GB
-_CLUSTERS_A_FOLD = 6
+_CLUSTERS_A_FOLD = 2
 _STREAMS = ("folds", "event", "censoring", "treatment", "subsample", "bootstrap", "response", "missing")
 
 
@@ -70,15 +70,19 @@ class CrossFitPlan:
         """Whether its estimate is the plain mean of independent scores, which can be reduced as they arrive."""
         return target.average.is_even and target.comparable is None and not self.is_stratified
 
-    def is_thin(self, target: Target) -> bool:
-        """Whether it is a subgroup that some fold may well lack, among the treated or the untreated of an arm."""
+    def is_thin(self, target: Target, split: int) -> bool:
+        """Whether it is a subgroup that some fold lacks, or nearly, among an arm's treated or untreated."""
         cohort, labels = self.cohort, target.average.labels
         if "group" not in labels and labels.get("among") != "ineligible":
             return False
-        inside = target.average.weight > 0
+        inside, fold = target.average.weight > 0, self.fold_of_cluster(split)
         arm = self.assignment.arm if self.assignment else np.zeros(cohort.cluster_count, dtype=int)
-        showing = [np.bincount(arm[np.unique(cohort.cluster[inside & (cohort.treatment == own)])]) for own in (0, 1)]
-        return min(count for counts in showing for count in counts if count) < _CLUSTERS_A_FOLD * self.folds
+        showing = np.zeros((2, arm.max() + 1, self.folds))
+        for own, counts in enumerate(showing):
+            clusters = np.unique(cohort.cluster[inside & (cohort.treatment == own)])
+            np.add.at(counts, (arm[clusters], fold[clusters]), 1)
+        showing = showing[showing.any(axis=2)]
+        return bool(showing.min() == 0 or showing.mean(axis=1).min() < _CLUSTERS_A_FOLD)
 
     def tasks(self) -> list[Task]:
         return [Task(split, fold) for split in range(self.splits) for fold in range(self.folds)]

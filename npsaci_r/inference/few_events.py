@@ -16,7 +16,9 @@ from npsaci_r.arrays import Array
 
 # Effective numbers of events: these intervals stand alone up to the first, and have given way to Wald's by the second.
 FEW, MANY = 20, 50
+_SOME = 10
 _LARGEST_LOG_RATIO = 40.0
+_MOST_STEPS, _TOLERANCE = 100, 1e-9
 
 
 def rarity(risk: Array, people: Array) -> Array:
@@ -73,6 +75,9 @@ class Risks:
 def _margins(risk: Array, variance: Array, people: Array, shrinkage: Array, z: Array) -> tuple[Array, Array]:
     """The distances to the lower and upper limit, as (2, rows), and the variance that they stand for."""
     rare, tail = np.minimum(risk, 1 - risk), ndtr(-z)
+    # Kish's number guards against cases that did not happen to occur. With few degrees of freedom the t quantile guards
+    # against a small variance too, so once there are some cases the two together would be too cautious.
+    people = people * (1 + (1 - shrinkage) * (people * rare / _SOME) ** 2)
     size = np.minimum(sandwich_size(risk, variance), people)
     adjusted = np.minimum(sandwich_size(risk, variance) * shrinkage, people)
     cases, others = adjusted * rare, adjusted * (1 - rare)
@@ -101,7 +106,7 @@ def _least_log_ratio(top: Array, bottom: Array, first: Array, second: Array, cor
     def shortfall(log_ratio: Array, rows: Array) -> Array:
         ratio = np.exp(log_ratio)
         reach = ratio * bottom[rows] + joint_margin(first[:, rows], ratio * second[:, rows], correlation[rows])
-        return np.log(np.maximum(reach, 1e-300) / np.maximum(top[rows], 1e-300))
+        return np.log(np.maximum(reach, 1e-300)) - np.log(np.maximum(top[rows], 1e-300))
 
     found = crossing(shortfall, len(top), -_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO)
     return np.where((top > 0) & (found > -_LARGEST_LOG_RATIO), found, -np.inf)
@@ -109,8 +114,22 @@ def _least_log_ratio(top: Array, bottom: Array, first: Array, second: Array, cor
 
 def crossing(rising: Callable[[Array, Array], Array], count: int, low: float, high: float) -> Array:
     """For each of `count` rows, where `rising(x, rows)` crosses 0; or the end that is nearer to that."""
-    from scipy.optimize.elementwise import find_root
-
-    with np.errstate(invalid="ignore"):
-        found = find_root(rising, (low, high), args=(np.arange(count),), tolerances={"xatol": 1e-9, "xrtol": 1e-9})
-    return np.where(found.status == -1, np.where(found.f_bracket[0] > 0, low, high), found.x)
+    rows = np.arange(count)
+    old, new = np.full(count, low), np.full(count, high)
+    old_gap, new_gap = np.split(rising(np.append(old, new), np.append(rows, rows)), 2)
+    new, rows = (
+        np.where(old_gap >= 0, low, np.where(np.isnan(old_gap), np.nan, high)),
+        rows[(old_gap < 0) & (new_gap > 0)],
+    )
+    # Anderson and Bjorck's false position. SciPy's elementwise solver takes five times as long on these few rows.
+    for _ in range(_MOST_STEPS):
+        if not len(rows):
+            break
+        guess = new[rows] - new_gap[rows] * (new - old)[rows] / (new_gap - old_gap)[rows]
+        gap, step = rising(guess, rows), np.abs(guess - new[rows])
+        crossed, damping = gap * new_gap[rows] < 0, 1 - gap / new_gap[rows]
+        old[rows] = np.where(crossed, new[rows], old[rows])
+        old_gap[rows] = np.where(crossed, new_gap[rows], old_gap[rows] * np.where(damping > 0.01, damping, 0.5))
+        new[rows], new_gap[rows] = guess, gap
+        rows = rows[(gap != 0) & (step > _TOLERANCE)]
+    return new

@@ -44,10 +44,14 @@ class EstimateGrid:
         """What multiplies the standard error in the pointwise limits and in each kind of band."""
         pointwise = np.full(self.se.shape, ndtri((1 + level) / 2))
         critical = {"pointwise": pointwise}
-        for band, axes in BAND_AXES.items():
-            suprema = self.statistics.max(axis=tuple(axis + 1 for axis in axes), keepdims=True)
+        if (self.se > 0).sum() <= 1:
+            return dict.fromkeys([*critical, *BAND_AXES], self.correction.widened(pointwise))
+        by_tau, by_value = self.statistics.max(axis=1), self.statistics.max(axis=2)
+        quantiles = np.quantile(np.column_stack([by_tau, by_value, by_tau.max(axis=1)]), level, axis=0)
+        bands = quantiles[: by_tau.shape[1]], quantiles[by_tau.shape[1] : -1, None], quantiles[-1]
+        for (band, axes), quantile in zip(BAND_AXES.items(), bands, strict=True):
             one_cell = (self.se > 0).sum(axis=axes, keepdims=True) <= 1
-            critical[band] = np.where(one_cell, pointwise, np.maximum(np.quantile(suprema, level, axis=0), pointwise))
+            critical[band] = np.where(one_cell, pointwise, np.maximum(quantile, pointwise))
         return {name: self.correction.widened(values) for name, values in critical.items()}
 
 

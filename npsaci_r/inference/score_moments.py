@@ -7,9 +7,9 @@ memory need grow with neither the number of clusters nor the number of splits.
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from npsaci_r.arrays import Array
+from npsaci_r.compile_cache import compiled
 from npsaci_r.inference.bootstrap import FoldProducts, FoldRows, add_product, precision_for
 from npsaci_r.inference.estimands import DEFINITIONS, all_estimands
 from npsaci_r.inference.multipliers import Multipliers
@@ -79,7 +79,7 @@ def moments_about(point: Array, first: Array | float, second: Array, third: Arra
     )
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _add_powers(scores: Array, sides: Array, reference: int, powers: Array) -> None:
     clusters, values, _, columns = scores.shape
     for value in range(values):

@@ -56,7 +56,7 @@ class SmallSampleCorrection:
         if np.isinf(self.degrees).all():
             return t
         low, high = np.zeros(np.shape(t)), np.minimum(-ndtri(stdtr(self.degrees, -t)), t)
-        for _ in range(_BISECTIONS):
+        for _ in range(_BISECTIONS if (self._edgeworth(high) > t).any() else 0):
             middle = (low + high) / 2
             too_high = self._edgeworth(middle) > t
             low, high = np.where(too_high, low, middle), np.where(too_high, middle, high)

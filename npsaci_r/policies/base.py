@@ -122,28 +122,26 @@ class Policy:
     def __repr__(self) -> str:
         return f"{type(self).__name__}([{listing(self.values)}], reference={self.reference:g})"
 
-
-class TablePolicy(Policy, ABC):
-    """A policy that gives each allocation a weight. All are, but a trial's own arms."""
+    # A trial's own arms are scored person by person. Every other policy gives these.
 
     def count_law(self, batch: ClusterBatch, subsampling: Subsampling) -> Array:
         """How the policy's weight is spread over the treated counts, as (clusters, values, people + 1)."""
         return self.tables(batch, subsampling).counts
 
-    @abstractmethod
     def tables(self, batch: ClusterBatch, subsampling: Subsampling) -> PolicyTables:
         """The weight w + phi on each (person, own treatment, treated peers), where phi is the influence of H on w."""
+        raise NotImplementedError
 
-    @abstractmethod
     def own_tables(self, batch: ClusterBatch) -> PolicyTables:
         """The exact tables of w alone, which define the estimand."""
+        raise NotImplementedError
 
-    @abstractmethod
     def observed_weights(self, batch: ClusterBatch, kind: str) -> ObservedWeights:
         """The weights on the residuals, for each cluster, policy value, mean and person."""
+        raise NotImplementedError
 
 
-class CountPolicy(TablePolicy):
+class CountPolicy(Policy, ABC):
     """A policy whose value changes how many are treated, but not who is treated given that count."""
 
     @abstractmethod

@@ -12,7 +12,7 @@ from scipy.special import expit
 from npsaci_r.arrays import Array
 from npsaci_r.data.cohort import Cohort
 from npsaci_r.messages import InputError, blaming
-from npsaci_r.policies.base import PolicyTables, Subsampling, TablePolicy
+from npsaci_r.policies.base import Policy, PolicyTables, Subsampling
 from npsaci_r.policies.tables.batch import ClusterBatch
 from npsaci_r.policies.tables.count_tables import Table, TableByAllocation
 from npsaci_r.policies.tables.exchangeable import ExchangeableBatch
@@ -43,7 +43,7 @@ class Cluster:
 AllocationFunction = Callable[[Array, Cluster, float], Any]
 
 
-class UserPolicy(TablePolicy):
+class UserPolicy(Policy):
     """Enumeration and subsampling of a user's functions of (allocations, cluster, theta)."""
 
     _covariates: dict[str, Array]

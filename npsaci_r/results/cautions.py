@@ -95,43 +95,38 @@ def _strata(study: Study) -> Iterator[str]:
 
 
 def _cases(study: Study) -> Iterator[str]:
-    """Wald intervals need some people with the outcome, in each subgroup; `_follow_up` counts the cohort's."""
-    cohort, options = study.cohort, study.options
-    if (first := _first_time_without_remedy(study)) is None:
-        return
+    """In each subgroup, and for each treatment; `_follow_up` counts the cohort's events."""
+    cohort, taus = study.cohort, study.outcomes.taus
     if cohort.response is None:
-        kinds = {"have had the event by the first time": cohort.event & (cohort.time <= first)}
+        kinds = {"have had the event by the first time": cohort.event & (cohort.time <= taus.min())}
+        in_all = {"have had the event by the last time": cohort.event & (cohort.time <= taus.max())}
     elif study.is_risk(study.outcomes.outcomes[0]):
-        kinds = {f"have the response {value}": cohort.observed & (cohort.response == value) for value in (1, 0)}
+        kinds = in_all = {
+            f"have the response {value}": cohort.observed & (cohort.response == value) for value in (1, 0)
+        }
     else:
         return
     for average in study.averages:
-        counts = {what: int((mask & (average.weight > 0)).sum()) for what, mask in kinds.items()}
-        what = min(counts, key=counts.__getitem__)
-        where = f" of the subgroup {_subgroup(study, average)}" * bool(average.labels)
-        if counts[what] < _FEW_EVENTS and (average.labels or cohort.response is not None):
-            yield (
-                f"Only {counts[what]} people{where} {what}, so the confidence intervals are unreliable: "
-                f"{CANNOT_ANSWER} firmly."
-            )
-        elif counts[what] >= _FEW_EVENTS and not average.has_ineligible:
-            by_treatment = np.bincount(cohort.treatment[kinds[what] & (average.weight > 0)], minlength=2)
-            if by_treatment.min() < _FEW_EVENTS / 2:
+        inside, where = average.weight > 0, f" of the subgroup {_subgroup(study, average)}" * bool(average.labels)
+        count, what = min((int((mask & inside).sum()), what) for what, mask in kinds.items())
+        if count < _FEW_EVENTS and (average.labels or cohort.response is not None):
+            yield f"Only {count} people{where} {what}, so {CANNOT_ANSWER} firmly. {_few_events_allowed_for(study)}"
+            continue
+        for what, mask in () if average.has_ineligible else in_all.items():
+            counts = np.bincount(cohort.treatment[mask & inside], minlength=2)
+            if counts.min() < _FEW_EVENTS / 2 and counts.sum() >= _FEW_EVENTS:
                 yield (
-                    f"Only {by_treatment.min()} {('untreated', 'treated')[by_treatment.argmin()]} people{where} "
-                    f"{what}, so confidence intervals that involve them may be too narrow. "
-                    + (
-                        "Those of a risk allow for that."
-                        if options.small_sample
-                        else "With small_sample=True, those of a risk allow for that."
-                    )
+                    f"Only {counts.min()} {('untreated', 'treated')[counts.argmin()]} people{where} {what}, so "
+                    f"estimates that involve them rest on very few events. {_few_events_allowed_for(study)}"
                 )
 
 
-def _first_time_without_remedy(study: Study) -> float | None:
-    """The earliest time of an outcome whose intervals do not allow for few events."""
-    outcomes = [each for each in study.outcomes.outcomes if not (study.options.small_sample and study.is_risk(each))]
-    return min((float(each.taus.min()) for each in outcomes), default=None)
+def _few_events_allowed_for(study: Study) -> str:
+    if not study.options.small_sample:
+        return "Confidence intervals may be too narrow."
+    if all(map(study.is_risk, study.outcomes.outcomes)):
+        return "The confidence intervals allow for that."
+    return "The confidence intervals of risks allow for that, but those of other outcomes may be too narrow."
 
 
 def _missing(checks: list[FoldChecks]) -> Iterator[str]:
@@ -170,7 +165,6 @@ def _follow_up(follow_up: pd.DataFrame, study: Study, settings: Settings) -> Ite
             f"risk. {earlier}"
         )
     if (early := follow_up["events"] < _FEW_EVENTS).any():
-        has_wald = _first_time_without_remedy(study) is not None
         later = (
             f"Use times from {_rounded(events[_FEW_EVENTS - 1], np.ceil):g}."
             if len(events) >= _FEW_EVENTS
@@ -178,7 +172,7 @@ def _follow_up(follow_up: pd.DataFrame, study: Study, settings: Settings) -> Ite
         )
         yield (
             f"As few as {follow_up['events'].min()} events have occurred by {times(early)}, so estimates there "
-            f"are imprecise{', and their confidence intervals unreliable' * has_wald}. {later}"
+            f"are imprecise. {_few_events_allowed_for(study)} {later}"
         )
     floored, low = follow_up["truncated"] > 0, follow_up["min_censoring_survival"] < _LOW_CENSORING_SURVIVAL
     sound = follow_up["tau"][~floored & ~low]
@@ -227,7 +221,8 @@ def _estimates(diagnostics: Diagnostics, estimates: pd.DataFrame, study: Study, 
         joined = diagnostics.spread.merge(means[means["se"] > 0], on=[*group_key(means), *KEYS])
         if len(joined) and (ratio := (joined["sd"] / joined["se"]).median()) > 0.5:
             yield (
-                f"Estimates vary across splits by {ratio:.2f} standard errors. Use more splits, as with splits='auto'."
+                f"Estimates vary across splits by {ratio:.2f} standard errors. Use more splits, such as 15, or "
+                "splits='auto'."
             )
     if study.options.splits == "auto" and (error := settings.monte_carlo) and error["high"] > 2 * SMALL_ERROR:
         yield (

@@ -17,7 +17,7 @@ from npsaci_r.arrays import Array
 from npsaci_r.estimation.averages import Target
 from npsaci_r.estimation.scores.estimating_function import OutcomeRegression, ScoredBatch
 from npsaci_r.learners.models import Propensity
-from npsaci_r.policies.base import CountPolicy, Policy, PolicyTables, Subsampling, TablePolicy
+from npsaci_r.policies.base import CountPolicy, Policy, PolicyTables, Subsampling
 from npsaci_r.policies.tables.batch import ClusterBatch, intercept_nodes
 from npsaci_r.policies.tables.counts import normalised
 
@@ -126,7 +126,7 @@ class _Tables:
     moved: list[PolicyTables]  # w under each of the policy's perturbations
 
     @classmethod
-    def of(cls, policy: TablePolicy, batch: ClusterBatch, subsampling: Subsampling) -> "_Tables":
+    def of(cls, policy: Policy, batch: ClusterBatch, subsampling: Subsampling) -> "_Tables":
         tables = policy.tables(batch, subsampling)
         moved = [each.policy.own_tables(batch) for each in policy.perturbations()]
         if isinstance(policy, CountPolicy) and (subsampling.draws or tables.parts[1:]):

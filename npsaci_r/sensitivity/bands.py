@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numba import njit
 
 from npsaci_r.arrays import Array
+from npsaci_r.compile_cache import compiled
 from npsaci_r.sensitivity.moments import SIDES, ConfoundedEstimates
 
 
@@ -53,7 +53,7 @@ def _quantile(draws: Array, level: float) -> Array:
     return (1 - fraction) * draws[..., int(below)] + fraction * draws[..., int(below) + 1]
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled(fastmath=True)
 def _raise_suprema(draws: Array, steps: Array, varies: Array, sides: Array, reference: int, suprema: Array) -> None:
     """`draws` is (values, 3, coefficients, draws), and `suprema` is (person ratios, values or 1, estimands, draws)."""
     count = draws.shape[3]

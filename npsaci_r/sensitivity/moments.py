@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from numba import njit
 
 from npsaci_r.arrays import Array
+from npsaci_r.compile_cache import compiled
 from npsaci_r.inference import estimands
 
 NAMES = estimands.NAMES[:-1]  # those of a result's table, which has no total effect
@@ -46,7 +46,7 @@ def moments_at(polynomials: Array, rows: Array, person: Array, count: int = 4) -
     return moments
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _evaluate(polynomials: Array, rows: Array, person: Array, moments: Array) -> None:
     count, splits, _, ratios, persons = moments.shape
     for split in range(splits):
@@ -117,7 +117,7 @@ def _thinned(ratios: Array) -> Array:
     return np.array(kept)
 
 
-@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
+@compiled(fastmath={"reassoc", "contract"})
 def _centre(sums: Array, position: Array, totals: Array, weight: Array, influence: Array) -> Array:
     """Fills in each cluster's influence, with clusters last and in the cohort's order, and returns the estimate."""
     clusters, values, _, _, columns = sums.shape
@@ -134,7 +134,7 @@ def _centre(sums: Array, position: Array, totals: Array, weight: Array, influenc
     return estimate
 
 
-@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
+@compiled(fastmath={"reassoc", "contract"})
 def _polynomials(influence: Array, estimate: Array, weight: Array, sides: Array, reference: int, out: Array) -> None:
     """The cube and the fourth power are the square times the score and times itself, coefficient by coefficient."""
     columns, values, _, _, clusters = influence.shape

@@ -105,7 +105,7 @@ class Design(ABC):
         """
         asked, outcomes = arguments.request(policy, outcome, bootstrap=1)
         cohort, columns = self._draw(clusters, seed), OutcomeColumns(outcomes)
-        policies: list[Any] = [each.for_cohort(cohort, 0, "allocation") for each in asked]
+        policies = [each.for_cohort(cohort, 0, "allocation") for each in asked]
         x = {name: each.values for name, each in cohort.covariates.items()}
         propensity = Propensity(self.treatment_linear(x), "probit", self.intercept_sd)
         model = _TrueMeans(self, x, self._time_grid(columns))

@@ -1,10 +1,14 @@
 """Weighted least squares with the CR2 variance and its degrees of freedom (Bell and McCaffrey, 2002)."""
 
 import numpy as np
+from scipy.special import stdtridf, stdtrit
 
 from npsaci_r.arrays import Array
 
 _FULL_LEVERAGE = 1e-8
+_ENOUGH_DEGREES, _MOST_UNITS = 15, 300
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
+_SQUARED_SINES, _ANGLE_WEIGHTS = np.sin(np.pi / 4 * (_NODES + 1)) ** 2, _WEIGHTS / 2
 
 
 class ClusterRegression:
@@ -43,16 +47,29 @@ class ClusterRegression:
         return coefficients, self._by_unit(self._adjusted[:, :, None] * residuals[:, None])
 
     def degrees(self, contrast: Array) -> float:
-        """Satterthwaite's, for the variance of this combination of the coefficients."""
+        """Of the t law that has the same tail as this combination of the coefficients over its standard error.
+
+        Bell and McCaffrey match two moments of the variance, which overcovers where that gives only a few degrees. So
+        theirs are corrected by the exact tail under the working model, which is one integral (Craig, 1991).
+        """
         pull = (self._adjusted @ contrast)[:, None]
-        # The units' terms have the covariance diag(own) + low @ core @ low.T, which is never formed.
+        # The units' terms have the covariance diag(own) + low @ core @ low.T.
         own = self._by_unit(pull**2)[:, 0]
         low = np.hstack([self._by_unit(self._design * pull) @ self._bread, self._by_unit(self._weighted * pull)])
         identity = np.eye(len(contrast))
         core = np.block([[self._meat, -identity], [-identity, 0 * identity]])
         diagonal, small = ((low @ core) * low).sum(axis=1), core @ low.T @ low
-        squares = own @ own + 2 * own @ diagonal + (small * small.T).sum()
-        return max(float((own + diagonal).sum() ** 2 / squares), 1.0) if squares > 1e-12 * (own @ own) else 1.0
+        total, squares = (own + diagonal).sum(), own @ own + 2 * own @ diagonal + (small * small.T).sum()
+        if squares <= 1e-12 * (own @ own):
+            return 1.0
+        if (degrees := max(float(total**2 / squares), 1.0)) > _ENOUGH_DEGREES or len(own) > _MOST_UNITS:
+            return degrees
+        shares, critical = (
+            np.linalg.eigvalsh(np.diag(own) + low @ core @ low.T).clip(0) / total,
+            stdtrit(degrees, 0.975),
+        )
+        tail = _ANGLE_WEIGHTS @ np.prod(1 + critical**2 * shares / _SQUARED_SINES[:, None], axis=1) ** -0.5
+        return float(np.clip(stdtridf(1 - tail / 2, critical), degrees, max((shares > 1e-9).sum(), degrees)))
 
     def _by_unit(self, values: Array) -> Array:
         totals = np.zeros((self._unit_count, *values.shape[1:]))

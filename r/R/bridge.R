@@ -14,14 +14,14 @@ ask_python <- function(task, arguments = list(), data = NULL, saved = NULL, amen
   if (!is.null(data)) write_data(data, file.path(folder, "data.rds"))
   if (!is.null(saved)) writeBin(saved, result_file)
   request <- sprintf(
-    '{"format_version": %d, "version": "%s", "interactive": %s, "task": "%s", "arguments": %s}',
-    format_version, own_version(), tolower(interactive()), task, json_map(arguments)
+    '{"format_version": %d, "version": "%s", "interactive": %s, "directory": %s, "task": "%s", "arguments": %s}',
+    format_version, own_version(), tolower(interactive()), as_json(getwd()), task, json_map(arguments)
   )
   writeLines(request, file.path(folder, "request.json"), useBytes = TRUE)
 
   listener <- event_listener(amend)
-  # -P keeps the working folder's own .py files from standing in for Python's modules.
-  ended <- run_process(python, c("-P", "-m", "npsaci_r.commands.bridge", folder), listener$hear)
+  # A user's Python code could leave anything behind, so the process that ran it is not used again.
+  ended <- converse(python, folder, listener$hear, keep = !grepl('"class": "users_object"', request, fixed = TRUE))
   listener$finish()
   if (!file.exists(file.path(folder, "reply.json"))) explain_silence(python, ended)
   if (nzchar(ended$errors)) inform(ended$errors)
@@ -32,7 +32,7 @@ ask_python <- function(task, arguments = list(), data = NULL, saved = NULL, amen
 
 own_version <- function() unname(getNamespaceVersion("npsaci"))
 
-# Notices and progress are shown as they come. Warnings and an error wait until the process has ended.
+# Notices and progress are shown as they come. Warnings and an error wait until the answer is complete.
 event_listener <- function(amend) {
   held <- list()
   bar_is_open <- FALSE

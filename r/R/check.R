@@ -12,8 +12,7 @@
 #' }
 #' @export
 npsaci_check <- function(formula, data, treatment, cluster, subset, ...) {
-  options <- given_options(environment(), ...)
-  structure(ask_about_formula("check", list(), formula, data, options, substitute(subset)), class = "npsaci_check")
+  structure(ask_about_formula("check", list(), asked(environment(), parent.frame(), ...)), class = "npsaci_check")
 }
 
 #' @export

@@ -1,10 +1,7 @@
 # The columns of an analysis, and the options that name them.
 
-# Options whose text names columns. `.` leaves those out, except the subgroups', which may well confound.
-column_options <- c("cluster", "treatment", "person", "folds", "sample_weight", "by")
-
 # The data to send, and the options with the formula's part filled in. `subset` is an expression, or NULL.
-prepare <- function(formula, data, options, subset = NULL) {
+prepare <- function(formula, data, options, subset = NULL, with_unused = FALSE) {
   if (!inherits(formula, "formula") || length(formula) != 3) {
     refuse("`formula` must have two sides, as in Surv(time, status) ~ age + sex.")
   }
@@ -12,8 +9,8 @@ prepare <- function(formula, data, options, subset = NULL) {
   study <- list(data = data, codes = missing_codes(options$na_values, data))
   named <- named_columns(options, data)
   outcome <- read_outcome(formula, study)
-  dot <- setdiff(names(data), c(setdiff(names(named), options$by), all.vars(formula[[2]])))
-  by_model <- lapply(model_formulas(formula, options$covariates), read_covariates, study, dot, options$treatment)
+  dot <- setdiff(names(data), c(setdiff(names(named), options$by), all.vars(formula[[2]]), if (length(options$imputation)) ".id"))
+  by_model <- lapply(model_formulas(formula, options$covariates), read_covariates, study, dot, c(options[["treatment"]], options[["treatment_time"]]))
   covariates <- unlist(unname(by_model), recursive = FALSE)
   refuse_outcome_as_covariate(covariates, outcome, formula, data)
 
@@ -25,6 +22,7 @@ prepare <- function(formula, data, options, subset = NULL) {
   # An expression has had the codes taken out of its variables, and its own values are not codes.
   as_given <- intersect(names(columns), names(data))
   options$na_values <- if (length(options$na_values)) sapply(as_given, study$codes, simplify = FALSE)
+  if (with_unused) columns <- c(columns, unused_columns(data, c(names(columns), all.vars(formula))))
   if (is.null(subset)) return(list(columns = columns, options = options))
   rows <- chosen_rows(eval(subset, plain_columns(study, all.vars(subset)), environment(formula)), data)
   within_subset(columns, options, rows)
@@ -33,13 +31,23 @@ prepare <- function(formula, data, options, subset = NULL) {
 named_columns <- function(options, data) {
   given <- options[intersect(column_options, names(options))]
   if (is.numeric(given$folds) && length(given$folds) == 1) given$folds <- NULL
+  if (!is_string(given$origin) || grepl("^[0-9]", given$origin) && !given$origin %in% names(data)) given$origin <- NULL
+  if (is_string(given$eligible) && !given$eligible %in% names(data)) given$eligible <- sub(" *=.*", "", given$eligible)
   for (role in names(given)) {
     is_name <- is.character(given[[role]]) && (role == "cluster" || length(given[[role]]) == 1)
-    if (!is_name) refuse("`", role, "` must be the name of a column, in quotes.")
+    if (!is_name) refuse("`", role, "` must be the name of a column.")
   }
-  if (inherits(options$design, "npsaci_object")) given$design <- options$design$column
+  for (name in c("design", "peers")) if (inherits(options[[name]], "npsaci_object")) given[[name]] <- options[[name]]$column
   roles <- rep(names(given), lengths(given))
   Map(column_named, unlist(given, use.names = FALSE), list(data), paste0("given as `", roles, "`"))
+}
+
+# The checks of the data look in these for a time of treatment, strata, or several rows a person.
+unused_columns <- function(data, used, most = 100) {
+  is_plain <- function(x) is.atomic(x) && is.null(dim(x)) && !is.complex(x) && !is.raw(x) && !inherits(x, "integer64")
+  names <- setdiff(names(data), c(used, "", NA, names(data)[duplicated(names(data))]))
+  columns <- utils::head(Filter(is_plain, as.list(data)[names]), most)
+  lapply(columns, function(x) if (is.factor(x) || inherits(x, c("Date", "POSIXct"))) x else as.vector(unclass(x)))
 }
 
 column_named <- function(name, data, place) {

@@ -11,37 +11,48 @@
 #' | `cluster_randomized()` | to whole clusters |
 #'
 #' @param probability The probability of treatment, or the name of a column that holds each person's.
-#' @param arm The name of the column of arms. An arm may treat no one.
+#' @param strata The column, or columns, within which treatment was randomised; pairs are strata of two. For `blocked()`
+#'   they are parts of a cluster.
+#' @param arm The column of arms. An arm may treat no one.
 #' @param coins If the second stage tossed coins, their probabilities, named by arm.
 #' @return An object for the `design` of [npsaci()].
 #' @examples
 #' bernoulli(0.5)
 #' blocked()
 #' two_stage("arm", coins = c(low = 0.2, high = 0.8))
-#' cluster_randomized()
+#' cluster_randomized(strata = pair)
 #' @name designs
 NULL
 
 #' @rdname designs
 #' @export
 bernoulli <- function(probability) {
+  probability <- column_names(substitute(probability), probability)
   new_object("Bernoulli", probability = probability, column = if (is.character(probability)) probability)
 }
 
 #' @rdname designs
 #' @export
-blocked <- function() new_object("Blocked")
-
-#' @rdname designs
-#' @export
-two_stage <- function(arm, coins = NULL) {
-  if (!is.null(coins) && is.null(names(coins))) refuse("Name `coins` by arm, as in c(low = 0.2, high = 0.8).")
-  new_object("TwoStage", arm = arm, coins = if (!is.null(coins)) as.list(coins), column = arm)
+blocked <- function(strata = NULL) {
+  strata <- column_names(substitute(strata), strata)
+  new_object("Blocked", strata = strata, column = strata)
 }
 
 #' @rdname designs
 #' @export
-cluster_randomized <- function() new_object("ClusterRandomized")
+two_stage <- function(arm, coins = NULL, strata = NULL) {
+  arm <- column_names(substitute(arm), arm)
+  strata <- column_names(substitute(strata), strata)
+  if (!is.null(coins) && is.null(names(coins))) refuse("Name `coins` by arm, as in c(low = 0.2, high = 0.8).")
+  new_object("TwoStage", arm = arm, coins = if (!is.null(coins)) as.list(coins), strata = strata, column = c(arm, strata))
+}
+
+#' @rdname designs
+#' @export
+cluster_randomized <- function(strata = NULL) {
+  strata <- column_names(substitute(strata), strata)
+  new_object("ClusterRandomized", strata = strata, column = strata)
+}
 
 #' Unmeasured confounding
 #'

@@ -1,12 +1,12 @@
 #' The findings in sentences
 #'
-#' The main findings with their units, limits and the comparison made; what is unsupported or in doubt; and a draft of
+#' The main findings with their units, confidence intervals and the comparison made; what is unsupported or in doubt; and a draft of
 #' a methods paragraph, with citations. In a knitted document they become paragraphs and lists.
 #'
 #' @param x A fit from [npsaci()].
 #' @param sections Which sections to give. Only a fit with [confounding()] has `"sensitivity"`.
-#' @param ... `time_unit`, such as `"days"`; and `policy`, `outcome`, `thetas` and `taus`, to choose what is described.
-#'   With any of these, Python is started.
+#' @param ... `time_unit`, such as `"days"`; `policy`, `outcome`, `thetas` and `taus`, to choose what is described; and
+#'   a target `mean` or `reduction`, for the coverage needed. With any of these, Python is asked.
 #' @return A character vector with an item for each section, of class `npsaci_explanation`.
 #' @examplesIf npsaci_ready()
 #' \donttest{

@@ -72,7 +72,7 @@ require_right_censoring <- function(type) {
   if (type %in% c("counting", "mcounting")) {
     refuse(
       "Surv(start, stop, event) is not supported: there is no delayed entry, and the data need one row a person. ",
-      "Use Surv(time, status), with time counted from treatment."
+      "Use Surv(time, status), with time counted from treatment. For dates, see `origin`."
     )
   }
   if (!type %in% c("right", "mright", "mstate")) {
@@ -91,6 +91,23 @@ surv_columns <- function(surv) {
   list(time = unname(unclass(surv)[, "time"]), event = unname(status))
 }
 
+# In the survival package a factor's first level is censoring. The next is then the event, and the rest compete with it.
+# NULL if the status is no factor, or if another level looks like the censoring, as in factor(c("case", "censored")).
+factor_status <- function(status, options) {
+  states <- levels(status)
+  if (length(states) < 2 || !is.null(options$censored_values)) return(NULL)
+  if (any(grepl("cens|alive|lost|^no", states[-1], ignore.case = TRUE))) return(NULL)
+  event <- c(options$event_value, setdiff(states[-1], options$competing_values))[1]
+  competing <- intersect(setdiff(states[-1], event), status)
+  if (is.na(event) || event == states[1]) return(NULL)
+  inform(
+    "As in the survival package, the status '", states[1], "' is censoring. The event is '", event, "'",
+    if (length(competing)) paste0(", and competing events are ", toString(sQuote(competing, FALSE))),
+    ". To change that, give `event_value`."
+  )
+  as_map(list(event_value = event, censored_values = list(states[1]), competing_values = if (length(competing)) as.list(competing)))
+}
+
 # The right side as named columns. `dot` names the columns that `.` stands for.
 read_covariates <- function(formula, study, dot, treatment) {
   everything <- Reduce(function(sum, name) call("+", sum, as.name(name)), dot, 1)
@@ -103,7 +120,7 @@ read_covariates <- function(formula, study, dot, treatment) {
   membership <- attr(terms, "factors") > 0
   values <- vector("list", length(variables))
   for (i in which(rowSums(membership) > 0)) {
-    if (treatment %in% all.vars(variables[[i]])) {
+    if (any(treatment %in% all.vars(variables[[i]]))) {
       refuse(
         "The formula's ", label_of(variables[[i]]), " uses the treatment '", treatment, "'. List only covariates ",
         "there: the models already see each person's treatment and their peers', with any interaction."

@@ -21,6 +21,7 @@
 #'
 #' @param event,censoring,treatment,response A learner, a [python_object()], or a family: `"auto"`, `"native"`, `"r"` or
 #'   `"parametric"`. `response` follows `event` unless it is given.
+#' @param missing A response learner for whose outcome is observed, with `missing = "adjust"`.
 #' @param ... The learner's settings, by name.
 #' @return An object for the `learners` of [npsaci()], or for one of the models in `learners()`.
 #' @examples
@@ -31,8 +32,11 @@
 #' learners(learner_rfsrc(nodesize = 30), "native", learner_dbarts(n.trees = 50))
 #' learners(event = learner_survival_stack(members = list(learner_hazard(), learner_rfsrc())))
 #' @export
-learners <- function(event = "auto", censoring = "auto", treatment = "auto", response = NULL) {
-  new_object("Learners", event = event, censoring = censoring, treatment = treatment, response = response)
+learners <- function(event = "auto", censoring = "auto", treatment = "auto", response = NULL, missing = NULL) {
+  new_object(
+    "Learners",
+    event = event, censoring = censoring, treatment = treatment, response = response, missing = missing
+  )
 }
 
 #' @rdname learners

@@ -1,19 +1,22 @@
 #' Read a fit
 #'
-#' These methods only arrange what the fit holds, so they are instant and need no Python. `print()` fits a screen, and
-#' `summary()` adds the call and the findings in sentences.
+#' `print()` fits a screen, and `summary()` adds the call and the findings in sentences. None of these fits a model.
+#' `vcov()`, and another level or scale than the fit's, ask Python; the rest only arrange what the fit holds.
 #'
 #' @param x,object A fit from [npsaci()].
 #' @param parm The estimands to give, such as `"de"`; or the names or numbers of rows of `coef()`.
-#' @param level,conf.level The fit's own confidence level. For another, fit again: `update(fit, level = 0.9)`.
-#' @param scale `"difference"`; or `"ratio"` or `"effectiveness"`, which start Python and give the rows of
+#' @param level,conf.level The confidence level; by default, the fit's.
+#' @param scale `"difference"`; or `"ratio"` or `"effectiveness"`, which give the rows of
 #'   [effects.npsaci()].
 #' @param exponentiate Refused, since these effects are not logarithms.
-#' @param uniform Give the uniform band, and not the pointwise limits.
+#' @param uniform Give the uniform band, and not the pointwise confidence interval.
+#' @param what The table to give: `"estimates"`, `"effects"`, `"complier_effects"`, `"cases_averted"` or
+#'   `"subgroup_differences"`.
 #' @param ... Not used.
 #' @return `as.data.frame()` gives the table that [npsaci()] describes, and `tidy()` the same with broom's names.
 #'   `glance()` gives one row on the data and the settings. `coef()` and `confint()` name each row as
-#'   `estimand[policy=theta, outcome=tau]`. Limits that the data do not support are `NA`.
+#'   `estimand[policy=theta, outcome=tau]`. Intervals that the data do not support are `NA`. In `tidy()`,
+#'   `reference` marks a comparison of the reference with itself, which is 0 by definition and has no interval.
 #' @examplesIf npsaci_ready()
 #' fit <- npsaci(Surv(Y, D) ~ age, synthetic_vaccine(150),
 #'   treatment = "A", cluster = "id", policy = type_b(c(0.4, 0.5)), outcome = risk(360),
@@ -53,8 +56,11 @@ coef.npsaci <- function(object, ...) stats::setNames(object$table$est, row_label
 #' @rdname summary.npsaci
 #' @export
 confint.npsaci <- function(object, parm, level = object$settings$level, uniform = FALSE, ...) {
-  require_own_level(object, level)
   table <- object$table
+  if (!is_own_level(object, level)) {
+    if (uniform) refuse("The band is at the fit's level. For another, use update(fit, level = ", level, ").")
+    table <- ask_result(object, "confint", level = level)
+  }
   limits <- as.matrix(table[if (uniform) c("UCL", "UCU") else c("PCL", "PCU")])
   dimnames(limits) <- list(row_labels(table), paste(signif(50 * (1 + c(-level, level)), 6), "%"))
   if (missing(parm)) return(limits)
@@ -70,15 +76,53 @@ confint.npsaci <- function(object, parm, level = object$settings$level, uniform 
 
 #' @rdname summary.npsaci
 #' @export
+vcov.npsaci <- function(object, ...) {
+  names <- row_labels(object$table)
+  matrix(ask_result(object, "vcov"), length(names), dimnames = list(names, names))
+}
+
+# Clusters, not people, are the independent units. mice::pool() takes its complete-data degrees of freedom from here.
+#' @export
+df.residual.npsaci <- function(object, ...) c(object$settings$trial$degrees, object$settings$data$clusters - 1)[1]
+
+#' @rdname summary.npsaci
+#' @export
 nobs.npsaci <- function(object, ...) as.integer(object$settings$data$people)
 
 #' @rdname summary.npsaci
 #' @export
 tidy.npsaci <- function(x, scale = "difference", conf.level = x$settings$level, # nolint: object_name_linter.
-                        exponentiate = FALSE, ...) {
-  require_own_level(x, conf.level)
+                        exponentiate = FALSE, what = "estimates", ...) {
   if (!isFALSE(exponentiate)) refuse('The effects are not logarithms. For ratios, use tidy(fit, scale = "ratio").')
-  if (identical(scale, "difference")) x$tidy else ask_result(x, "tidy", scale = scale)
+  what <- match.arg(what, c("estimates", "effects", "complier_effects", "cases_averted", "subgroup_differences"))
+  is_stored <- is_own_level(x, conf.level) && identical(scale, "difference")
+  if (!what %in% c("estimates", "effects")) {
+    if (!is_stored) refuse("The table of ", what, " is on the difference scale, at the fit's own level.")
+    return(with_broom_names(ask_result(x, what)))
+  }
+  rows <- if (is_stored) x$tidy else ask_result(x, "tidy", scale = scale, level = conf.level)
+  if (is.null(rows$reference)) rows <- with_reference_marked(rows, x$settings)
+  labels <- row_labels(cbind(rows, estimand = rows$term))
+  # mice::pool() takes rows to be one parameter if they agree in `term` and `contrast`. It calls with `parametric`.
+  rows$contrast <- sub("^\\w+\\[(.*)\\]$", "\\1", labels)
+  if ("parametric" %in% ...names()) rows$term <- labels
+  if (what == "effects") `row.names<-`(rows[!startsWith(rows$term, "mu"), ], NULL) else rows
+}
+
+with_broom_names <- function(table) {
+  broom <- c(
+    estimand = "term", est = "estimate", se = "std.error", PCL = "conf.low", PCU = "conf.high", UCL = "band.low",
+    UCU = "band.high", p_value = "p.value"
+  )
+  stats::setNames(table, ifelse(names(table) %in% names(broom), broom[names(table)], names(table)))
+}
+
+# For a fit that an earlier release made.
+with_reference_marked <- function(rows, settings) {
+  references <- vapply(settings$policies, function(policy) policy$reference, 1)
+  rows$reference <- rows$term %in% c("oe", "se_1", "se_0") & rows$theta == unname(references[rows$policy])
+  rows[rows$reference, c("std.error", "conf.low", "conf.high")] <- NA
+  rows
 }
 
 #' @rdname summary.npsaci
@@ -89,13 +133,14 @@ glance.npsaci <- function(x, ...) {
   data.frame(
     nobs = stats::nobs(x), n.clusters = counts$clusters, n.treated = counts$treated, n.events = c(counts$events, NA)[1],
     method = settings$method, folds = settings$folds, splits = settings$splits, conf.level = settings$level,
-    seed = settings$seed, n.warnings = length(x$diagnostics$warnings)
+    seed = settings$seed, n.warnings = length(x$diagnostics$warnings), df.residual = stats::df.residual(x)
   )
 }
 
 row_labels <- function(table) {
   time <- ifelse(is.na(table$tau), "", paste0("=", short(table$tau)))
   group <- if (is.null(table$group)) "" else paste0(", group=", table$group)
+  if (!is.null(table$among)) group <- paste0(", ", table$among, group)
   sprintf("%s[%s=%s, %s%s%s]", table$estimand, table$policy, short(table$theta), table$outcome, time, group)
 }
 
@@ -104,9 +149,7 @@ short <- function(values) {
   if (anyDuplicated(signif(unique(values), 4))) values else ifelse(values >= 1000, values, signif(values, 4))
 }
 
-# The limits carry a small-sample correction that only the fit can compute.
-require_own_level <- function(fit, level) {
-  if (!isTRUE(all.equal(level, fit$settings$level))) {
-    refuse("The fit's limits are at level ", fit$settings$level, ". For others, use update(fit, level = ", level, ").")
-  }
+is_own_level <- function(fit, level) {
+  check_fraction(level, "level")
+  isTRUE(all.equal(level, fit$settings$level))
 }

@@ -1,17 +1,20 @@
 #' Direct, spillover and overall effects under clustered interference
 #'
 #' Estimates mean outcomes under treatment policies, and the effects that compare them, when a person's outcome may
-#' depend on the treatments of the others in their cluster. The estimator is doubly robust and cross-fitted.
+#' depend on the treatments of the others in their cluster. The estimator is doubly robust and cross-fitted; a
+#' trial with at most 60 clusters gets a small regression instead. Columns may be named with or without quotes, and the
+#' data may come first, from a pipe.
 #' `npsaci_ipcw()` is the parametric comparator of Chakladar and others, which takes only [type_b()] and [risk()].
 #'
 #' @section The formula:
 #' On the left stands `Surv(time, status)`, or a binary, count or continuous response that is not censored. The status
-#' is 0/1, logical, yes/no, or 1/2 with 2 as the event. For anything else, a factor's own labels included, say what the
-#' values mean with `event_value`, `censored_values` and `competing_values`. `Surv(start, stop, event)` is refused.
+#' is 0/1, logical, yes/no, or 1/2 with 2 as the event. With any other factor, the first level is censoring, as in the
+#' survival package; the second is the event, and the rest are competing events. Otherwise, say what the values mean with
+#' `event_value`, `censored_values` and `competing_values`. `Surv(start, stop, event)` is refused.
 #'
 #' On the right stand the covariates, and never the treatment. Transformations, factors, interactions and matrices such
 #' as `poly(age, 2)` are computed as for [lm()]; the learners need none of them to find curves or interactions. `.` is
-#' every column but those of the outcome, `treatment`, `cluster`, `person`, `folds`, `sample_weight` and `design`.
+#' every column but the outcome's and those that have another role, such as `treatment` and `cluster`.
 #' `offset()`, `strata()`, `cluster()` and random-effect terms are refused.
 #'
 #' @section Conditions:
@@ -20,8 +23,9 @@
 #' with the fit. Notices and progress are `npsaci_message`s. An interrupt stops Python and its workers.
 #'
 #' @param formula The outcome and the covariates; see below.
-#' @param data A data frame with one row a person.
-#' @param treatment The name of the binary treatment's column.
+#' @param data A data frame with one row a person, or mice's imputations (`mids`), which are analysed and pooled. Inside
+#'   [with()] it may be left out.
+#' @param treatment The column of the binary treatment; in a trial, the treatment assigned.
 #' @param cluster The name of the column of cluster ids, or of several columns that together name a cluster.
 #' @param policy One of the [policies], or a list of them. With a `design` it is [as_assigned()] by default.
 #' @param outcome One of the [outcomes], or a list of them. With a response it may be left out.
@@ -35,14 +39,15 @@
 #'   `list(event = , censoring = , treatment = )`. `event` also stands for the model of a response.
 #' @param learners `"auto"`, `"native"`, `"r"` (the paper's), `"parametric"`, or one for each model by [learners()].
 #' @param folds The number of folds, or the name of a column that gives each cluster's fold.
-#' @param splits How many times to draw the folds. Estimates and variances are medians over the splits.
+#' @param splits How many times to draw the folds. Estimates and variances are medians over the splits. `"auto"`
+#'   adds splits until the seed hardly matters.
 #' @param seed Decides every random draw. By default it is drawn from R's stream, so [set.seed()] works; but with a
 #'   `cache` it is the one that the folder remembers, so that a run resumes. It is kept in `fit$settings$seed`.
 #' @param average `"clusters"` counts each cluster alike, and `"people"` each person.
 #' @param sample_weight The name of a column of sampling weights.
 #' @param by The name of a column of subgroups. They share one fit, and every table gains the column `group`.
 #' @param confounding The strengths of unmeasured [confounding()] to try, for `fit$sensitivity` and [tipping_points()].
-#' @param extrapolate Give limits also to the rows that the data do not support (see `fit$support`), with a warning.
+#' @param extrapolate Give confidence intervals also where the data do not support them (see `fit$support`).
 #' @param bounded Scale the weights to a mean of 1 in each fold.
 #' @param weights `"allocation"`, as in the paper, or `"exposure"`, which is more precise in large clusters but assumes
 #'   that peers matter only through how many are treated. Sampling weights are `sample_weight`.
@@ -52,7 +57,7 @@
 #' @param level The confidence level.
 #' @param bands Whether the bands are uniform over policy values (`"theta"`), times (`"tau"`) or `"both"`.
 #' @param bootstrap The number of multiplier draws behind bands and tests.
-#' @param small_sample Widen limits where a few clusters carry the estimate. `FALSE` gives the paper's limits.
+#' @param small_sample Correct the confidence intervals for few clusters and few events. `FALSE` gives the paper's.
 #' @param keep_scores Keep the clusters' scores, which [policy_contrast()] needs, even if they take more than 8 MB.
 #' @param event_value,treated_value The status that marks the event, and the treatment's value for the treated, if they
 #'   are none of the usual ones.
@@ -61,15 +66,30 @@
 #'   item without a name is for all.
 #' @param person The name of a column of people's ids, which is checked to be unique within each cluster.
 #' @param categorical The names of covariates that are categories although they are numbers; [factor()] does the same.
-#' @param missing In place of `na.action`: `"error"`, `"drop"` (people), `"impute"` (covariates) or `"impute+drop"`.
+#' @param missing In place of `na.action`: `"error"`, `"drop"` (people), `"impute"` (covariates), `"adjust"`
+#'   (for outcomes that are missing at random), `"impute+drop"` or `"impute+adjust"`.
 #' @param n_jobs Worker processes; -1 for one a core.
 #' @param scheduler The address of a Dask scheduler to run on, in place of local workers.
 #' @param cache A folder that keeps fitted models, so that a run resumes and other policies or outcomes reuse them.
 #' @param progress Show progress. By default it appears once a run has lasted a few seconds, but not while knitting.
+#' @param eligible A yes/no column of who could be treated. Every table gains the column `among`: the eligible, the
+#'   ineligible and everyone.
+#' @param uptake In a trial, the column of who took the treatment; see [complier_effects()].
+#' @param small_trial Use the estimator for trials with few clusters. By default it is used for at most 60 clusters
+#'   analysed as assigned, unless you built the learners yourself.
+#' @param peers One of the rules for [peers], if a person is affected by only some of their cluster.
+#' @param imputation The column that numbers stacked imputations. Rows numbered 0 are left out.
+#' @param origin The column of dates on which follow-up starts, or one date. The times are then dates, and results are
+#'   in days.
+#' @param date_order `"dmy"` or `"mdy"`, for dates in text whose order the data do not settle.
+#' @param treatment_time,landmark In place of `treatment`: the column of when each person was treated, `NA` for never;
+#'   and the time at which those still at risk are classed as treated or not.
+#' @param labels Your words for sentences and figures, as in
+#'   `c(treatment = "vaccination", event = "cholera", cluster = "village", time = "days")`.
 #' @param ... For `npsaci_ipcw()`, those arguments of `npsaci()` that apply to it.
 #' @return A fit of class `npsaci`, which holds no reference to Python and survives [saveRDS()]. It is a list with
 #'   * `table`: `policy`, `outcome`, `estimand`, the policy's value `theta`, the time `tau`, `est`, `se`, the pointwise
-#'     limits `PCL` and `PCU`, and the band `UCL` and `UCU`;
+#'     confidence interval from `PCL` to `PCU`, and the uniform band from `UCL` to `UCU` ([tidy.npsaci()] has broom's names);
 #'   * `support`: whether the data hold the exposures that each estimand needs, and why not;
 #'   * `sensitivity`: with `confounding`, the table under each strength of it;
 #'   * `diagnostics`, `settings` and `call`.
@@ -84,9 +104,9 @@
 #' @examplesIf npsaci_ready()
 #' study <- synthetic_vaccine(150)
 #' npsaci(Surv(Y, D) ~ age + dist.river, study,
-#'   treatment = "A", cluster = "id",
+#'   treatment = A, cluster = id,
 #'   policy = type_b(c(0.3, 0.45, 0.6), reference = 0.45), outcome = risk(360),
-#'   learners = "native", seed = 1
+#'   learners = "native", splits = "auto", seed = 1
 #' )
 #' @export
 npsaci <- function(formula, data, treatment, cluster, policy = NULL, outcome = NULL, design = NULL, subset,
@@ -97,59 +117,84 @@ npsaci <- function(formula, data, treatment, cluster, policy = NULL, outcome = N
                    censoring_floor = 0.01, level = 0.95, bands = "theta", bootstrap = 1000, small_sample = TRUE,
                    keep_scores = FALSE, event_value = NULL, treated_value = NULL, censored_values = NULL,
                    competing_values = NULL, na_values = NULL, person = NULL, categorical = NULL, missing = "error",
-                   n_jobs = 1, scheduler = NULL, cache = NULL, progress = NULL) {
-  fit_formula("estimate", formula, data, given_options(environment()), substitute(subset), match.call())
+                   n_jobs = 1, scheduler = NULL, cache = NULL, progress = NULL, eligible = NULL, uptake = NULL,
+                   small_trial = NULL, peers = NULL, imputation = NULL, origin = NULL, date_order = NULL,
+                   treatment_time = NULL, landmark = NULL, labels = NULL) {
+  fit_formula("estimate", asked(environment(), parent.frame()), match.call())
 }
 
 #' @rdname npsaci
 #' @export
 npsaci_ipcw <- function(formula, data, treatment, cluster, policy, outcome, subset, ...) {
-  fit_formula("ipcw", formula, data, given_options(environment(), ...), substitute(subset), match.call())
+  fit_formula("ipcw", asked(environment(), parent.frame(), ...), match.call())
 }
 
-# Only what the caller gave is passed on, so that each default lives in Python alone.
-given_options <- function(frame, ...) {
-  names <- setdiff(ls(frame), c("formula", "data", "subset"))
-  given <- Filter(function(name) !eval(as.call(list(base::missing, as.name(name))), frame), names)
-  values <- sapply(given, option_value, frame, simplify = FALSE)
-  Filter(Negate(is.null), c(values, list(...)))
+# The formula, data, subset and options of the call whose variables are in `.frame`.
+asked <- function(.frame, .caller, ...) {
+  is_given <- function(name) !eval(as.call(list(base::missing, as.name(name))), .frame)
+  formula <- if (is_given("formula")) .frame$formula
+  data <- if (is_given("data")) .frame$data else data_around(.caller)
+  is_piped <- inherits(data, "formula") && !inherits(formula, "formula")
+  if (is_piped) {
+    formula <- data
+    data <- .frame$formula
+  }
+  is_imputed <- inherits(data, "mids")
+  if (is_imputed) data <- mice::complete(data, "long")
+  options <- given_options(.frame, ..., .columns = names(data))
+  if (is_imputed) options$imputation <- ".imp"
+  subset <- if (is_given("subset")) eval(quote(substitute(subset)), .frame)
+  list(formula = formula, data = data, options = options, subset = subset, is_piped = is_piped)
 }
 
-option_value <- function(name, frame) {
-  if (!name %in% c(column_options, "weights")) return(get(name, frame))
-  # The likeliest failure is a column's name without its quotes.
-  tryCatch(get(name, frame), error = function(error) refuse(conditionMessage(error), ". ", option_advice(name)))
+# Inside with(), the caller's variables are the columns.
+data_around <- function(caller) {
+  columns <- if (!identical(caller, globalenv())) tryCatch(rev(as.list(caller, all.names = TRUE)), error = nothing)
+  rows <- unique(vapply(columns, NROW, 1))
+  if (length(rows) != 1 || rows < 2) refuse("`data` is missing. Give a data frame with one row a person.")
+  structure(columns, class = "data.frame", row.names = seq_len(rows))
 }
 
-option_advice <- function(name) {
-  if (name != "weights") return(paste0("`", name, "` must be the name of a column, in quotes."))
-  '`weights` must be "allocation" or "exposure". For sampling weights, name their column as `sample_weight`.'
-}
-
-fit_formula <- function(estimator, formula, data, options, subset, call) {
-  if (!is.null(options$weights) && !is_string(options$weights)) refuse(option_advice("weights"))
+fit_formula <- function(estimator, question, call) {
+  options <- question$options
   if (is.null(options$seed) && is.null(options$cache)) options$seed <- drawn_seed()
   if (!is.null(options$cache)) options$cache <- path.expand(options$cache)
   is_knitting <- isTRUE(getOption("knitr.in.progress"))
   if (estimator == "estimate" && is.null(options$progress) && is_knitting) options$progress <- FALSE
-  as_fit(ask_about_formula("fit", list(`function` = estimator), formula, data, options, subset), call)
+  question$options <- options
+  if (question$is_piped) call[c("formula", "data")] <- call[c("data", "formula")]
+  as_fit(ask_about_formula("fit", list(`function` = estimator), question), call)
 }
 
-ask_about_formula <- function(task, arguments, formula, data, options, subset) {
-  for (name in c("treatment", "cluster")) {
+ask_about_formula <- function(task, arguments, question) {
+  options <- question$options
+  for (name in c(if (is.null(options$treatment_time)) "treatment", "cluster")) {
     if (is.null(options[[name]])) refuse("`", name, "` is missing. Give the name of its column.")
   }
+  check_options(options)
   for (name in intersect(c("policy", "outcome"), names(options))) {
     if (!inherits(options[[name]], "npsaci_object")) options[[name]] <- unname(options[[name]])
   }
   options$missing <- missing_choice(options[["na.action"]], options$missing)
   options[["na.action"]] <- NULL
-  has_subset <- !is.name(subset) || nzchar(subset)
-  prepared <- prepare(formula, data, options, if (has_subset) subset)
-  amend <- function(text) {
-    if (has_subset && grepl("\\brows? [0-9]", text)) paste(text, "Rows are counted within `subset`.") else text
+  if (!is.null(options$labels)) options$labels <- as.list(options$labels)
+  if (inherits(options[["peers"]], "npsaci_object") && is.data.frame(edges <- options$peers$arguments$edges)) {
+    write_data(as.list(edges), options$peers$arguments$edges <- tempfile(fileext = ".rds"))
+    on.exit(unlink(options$peers$arguments$edges))
   }
-  ask_python(task, c(arguments, list(options = prepared$options)), data = prepared$columns, amend = amend)
+  prepared <- prepare(question$formula, question$data, options, question$subset, with_unused = TRUE)
+  amend <- function(text) {
+    has_rows <- !is.null(question$subset) && grepl("\\brows? [0-9]", text)
+    if (has_rows) paste(text, "Rows are counted within `subset`.") else text
+  }
+  ask <- function(options) ask_python(task, c(arguments, list(options = options)), prepared$columns, amend = amend)
+  # A factor with the usual labels, such as yes and no, is read by what they mean. The order of its levels comes second.
+  tryCatch(ask(prepared$options), npsaci_input_error = function(error) {
+    is_unread <- !is.null(prepared$options[["event"]]) && grepl("event_value|censored_values", conditionMessage(error))
+    coding <- if (is_unread) factor_status(prepared$columns[[prepared$options[["event"]]]], options)
+    if (is.null(coding)) stop(error)
+    ask(replace(prepared$options, names(coding), coding))
+  })
 }
 
 drawn_seed <- function() sample.int(.Machine$integer.max, 1)

@@ -1,5 +1,5 @@
 # An object names a Python class and its arguments. Python makes it and checks them when a fit starts.
-# `column` is a column of the data that it needs.
+# `column` holds the columns of the data that it needs.
 new_object <- function(.class, ..., column = NULL) {
   object <- list(class = .class, arguments = Filter(Negate(is.null), list(...)), column = column)
   structure(object, made_by = deparse1(sys.call(sys.parent())[[1]]), class = "npsaci_object")
@@ -10,6 +10,7 @@ format.npsaci_object <- function(x, ...) {
   shown <- function(value) {
     if (inherits(value, "npsaci_object")) return(format(value))
     if (is.function(value)) return("<function>")
+    if (is.data.frame(value)) return("<data frame>")
     if (!is.list(value)) return(deparse1(value))
     paste0("list(", arguments_text(value), ")")
   }

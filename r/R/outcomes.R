@@ -24,11 +24,11 @@ NULL
 
 #' @rdname outcomes
 #' @export
-risk <- function(taus) new_object("Risk", taus = taus)
+risk <- function(taus) new_object("Risk", taus = check_numbers(taus, "The times of risk()", 0))
 
 #' @rdname outcomes
 #' @export
-rmst <- function(taus) new_object("RMST", taus = taus)
+rmst <- function(taus) new_object("RMST", taus = check_numbers(taus, "The times of rmst()", 0))
 
 #' @rdname outcomes
 #' @export

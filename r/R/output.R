@@ -1,15 +1,18 @@
 #' Figures, the report and files
 #'
-#' `plot()` draws on R's current device, as an image of the device's shape, so it serves RStudio and knitr alike. Give
-#' `file` for vector graphics. `write_report()` writes one self-contained HTML page. `write_npsaci()` and
+#' `plot()` draws on R's current device, as vectors at the device's size. For a figure that you can change, see
+#' [autoplot.npsaci()]. `write_report()` writes one self-contained HTML page. `write_npsaci()` and
 #' `read_npsaci()` exchange results with Python and the command line; within R, [saveRDS()] keeps a fit.
 #'
 #' @param x,fit A fit from [npsaci()].
 #' @param kind `"effects"` against the policy's value, a `"forest"` of them, `"curves"` over time, a `"map"` of both,
-#'   `"sensitivity"`, or the diagnostics `"weights"` and `"overlap"`.
+#'   `"sensitivity"`, `"cases"` averted, the `"coverage"` needed for a target `mean` or `reduction`, or the diagnostics
+#'   `"weights"` and `"overlap"`.
 #' @param ... For `plot()`: `policy` and `outcome` (their names in the table), `per` (1000 for a scale per 1,000),
-#'   `thetas` and `taus` (the panels or rows), `estimands`, `group`, `time_unit`, a file's `width` in inches, and for
-#'   curves `until` and `monotone`. For `write_report()`: `title` and `time_unit`.
+#'   `thetas` and `taus` (the panels or rows), `estimands`, `among`, `group`, `time_unit`, a file's `width` in inches,
+#'   and for curves `until`, `monotone` and `overlay` (all arms or policy values in one panel).
+#'   For `write_report()`: `title` and `time_unit`.
+#' @param main,title A title above the figure, under either name.
 #' @param file A path. For `plot()`, one that ends in .pdf, .svg, .png or .tiff, to write in place of drawing. For
 #'   `write_npsaci()`, one that ends in .csv, .parquet or .rds.
 #' @return `read_npsaci()` returns a fit. The others return their first argument, invisibly.
@@ -27,21 +30,9 @@
 #' read_npsaci(file)
 #' }
 #' @export
-plot.npsaci <- function(x, kind = NULL, ..., file = NULL) {
-  options <- as_map(list(kind = kind, ...))
-  if (!is.null(file)) {
-    ask_python("plot", list(options = options, path = path.expand(file)), saved = x$saved)
-    return(invisible(x))
-  }
-  file <- tempfile(fileext = ".png")
-  on.exit(unlink(file))
-  old <- graphics::par(mar = rep(0, 4))
-  on.exit(graphics::par(old), add = TRUE)
-  ask_python("plot", list(options = options, path = file, inches = graphics::par("fin")), saved = x$saved)
-  image <- png::readPNG(file, native = TRUE)
-  graphics::plot.new()
-  graphics::plot.window(c(0, ncol(image)), c(0, nrow(image)), asp = 1, xaxs = "i", yaxs = "i")
-  graphics::rasterImage(image, 0, 0, ncol(image), nrow(image))
+plot.npsaci <- function(x, kind = NULL, ..., file = NULL, main = NULL, title = main) {
+  options <- as_map(list(kind = kind, title = title, ...))
+  draw_figure(file, function(where) ask_python("plot", c(list(options = options), where), saved = x$saved))
   invisible(x)
 }
 

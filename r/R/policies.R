@@ -29,18 +29,21 @@ NULL
 #' @rdname policies
 #' @export
 type_b <- function(values, reference = NULL, name = NULL) {
+  check_numbers(c(values, reference), "The probabilities of type_b()", 0, 1)
   new_object("TypeB", values = values, reference = reference, name = name)
 }
 
 #' @rdname policies
 #' @export
 tpb <- function(values, reference = NULL, name = NULL) {
+  check_numbers(c(values, reference), "The shares of tpb()", 0, 1)
   new_object("TPB", values = values, reference = reference, name = name)
 }
 
 #' @rdname policies
 #' @export
 cips <- function(values, reference = NULL, name = NULL) {
+  check_numbers(c(values, reference), "The odds multipliers of cips()", 0)
   new_object("CIPS", values = values, reference = reference, name = name)
 }
 

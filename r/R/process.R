@@ -6,8 +6,15 @@ run_process <- function(program, arguments, on_line) {
   on.exit(unlink(errors))
   process <- start_process(program, arguments, errors)
   on.exit(stop_process(process), add = TRUE, after = FALSE)
+  read_lines(process, on_line)
+  process$wait()
+  said <- readLines(errors, encoding = "UTF-8", warn = FALSE)
+  list(status = process$get_exit_status(), errors = paste(utils::tail(said, 50), collapse = "\n"))
+}
+
+read_lines <- function(process, on_line, until = function() FALSE) {
   unfinished <- ""
-  while (process$is_incomplete_output()) {
+  while (!until() && process$is_incomplete_output()) {
     # A worker may hold the pipe open after the program's end, so silence then counts as the end of the output.
     was_alive <- process$is_alive()
     if (process$poll_io(200)[["output"]] == "timeout" && !was_alive) break
@@ -16,12 +23,9 @@ run_process <- function(program, arguments, on_line) {
     for (line in lines[-length(lines)]) on_line(line)
   }
   if (nzchar(unfinished)) on_line(unfinished)
-  process$wait()
-  said <- readLines(errors, encoding = "UTF-8", warn = FALSE)
-  list(status = process$get_exit_status(), errors = paste(utils::tail(said, 50), collapse = "\n"))
 }
 
-start_process <- function(program, arguments, errors) {
+start_process <- function(program, arguments, errors, input = NULL) {
   # processx names a process's family by random draws. These must neither disturb the user's stream nor follow from
   # it, or two sessions with one seed would stop each other's processes.
   stream <- globalenv()$.Random.seed
@@ -29,7 +33,8 @@ start_process <- function(program, arguments, errors) {
   set.seed(NULL)
   processx::process$new(
     program, arguments,
-    stdout = "|", stderr = errors, env = child_environment(), encoding = "UTF-8", windows_hide_window = TRUE
+    stdin = input, stdout = "|", stderr = errors, env = child_environment(), encoding = "UTF-8",
+    windows_hide_window = TRUE
   )
 }
 

@@ -34,6 +34,7 @@ checkout_at_installation <- if (file.exists("../npsaci_r/__init__.py")) normaliz
 npsaci_setup <- function(from = NULL, python = NULL, r_learners = FALSE) {
   source <- pip_source(if (is.null(from)) own_source() else from)
   private <- python_in(private_environment())
+  stop_server()
   is_new <- !is.null(python) || !is_recent(python_version(private))
   if (is_new) {
     base <- base_python(python)

@@ -1,6 +1,6 @@
 #' A table for a manuscript
 #'
-#' Each effect with the two means that it compares, its limits, its ratio and a p-value, as text. In a knitted document
+#' Each effect with the two means that it compares, its confidence interval, its ratio and a p-value, as text. In a knitted document
 #' it becomes a table with a caption and notes. For numbers, see [tidy.npsaci()].
 #'
 #' @param fit A fit from [npsaci()].
@@ -8,7 +8,7 @@
 #' @param taus The times; by default, the last with sound follow-up.
 #' @param time_unit The unit of the times, such as `"days"`.
 #' @return A list of class `npsaci_tables`, with a data frame for each policy, outcome, time and subgroup. Each has the
-#'   attributes `caption` and `notes`.
+#'   attributes `caption` and `notes`. `as.data.frame()` and `knitr::kable()` give them as one table.
 #' @examplesIf npsaci_ready()
 #' \donttest{
 #' fit <- npsaci(Surv(Y, D) ~ age + dist.river, synthetic_vaccine(),
@@ -28,6 +28,17 @@ effects_table <- function(fit, policy = NULL, outcome = NULL, taus = NULL, time_
     structure(frame, caption = table$caption, notes = table$notes)
   }
   structure(lapply(ask_python("tables", choice, saved = fit$saved), as_frame), class = "npsaci_tables")
+}
+
+#' @export
+as.data.frame.npsaci_tables <- function(x, ...) {
+  if (length(x) == 1) return(x[[1]])
+  # Outcomes differ in their units, and so in their headings.
+  titled <- lapply(x, function(table) {
+    names(table) <- sub(".* compared.*", "Means compared", names(table))
+    cbind(Table = attr(table, "caption"), table)
+  })
+  if (length(x)) do.call(rbind, titled) else data.frame()
 }
 
 is_heading <- function(table) rowSums(table[-1] != "") == 0

@@ -1,4 +1,4 @@
-"""One request from R, from reading it to the reply, with all that is said meanwhile sent as events."""
+"""Requests from R, from reading each to its reply, with all that is said meanwhile sent as events."""
 
 import _thread
 import io
@@ -18,23 +18,53 @@ from typing import Any
 from npsaci_r import __version__
 from npsaci_r.commands.bridge import FORMAT_VERSION
 from npsaci_r.commands.bridge.wording import in_r_words
-from npsaci_r.messages import FitError, InputError, NpsaciError, RUnavailableError
+from npsaci_r.messages import FitError, InputError, NpsaciError, RUnavailableError, notify
 
+_GRACE_SECONDS = 5
 Send = Callable[[dict[str, Any]], None]
 _ERROR_KINDS = {InputError: "input", FitError: "fit", RUnavailableError: "setup", NpsaciError: "input"}
 
 
-def main(folder: Path) -> int:
+def main(folder: Path | None, r_process: int | None = None) -> int:
+    """Without a `folder`, serve those that standard input names until it closes."""
     # Events get standard output to themselves: whatever R, a worker or a user's code prints goes to standard error.
     events = os.fdopen(os.dup(1), "w", encoding="ascii")
     os.dup2(2, 1)
     # An R that a script started in the background ignores interrupts, and this process would inherit that.
     signal.signal(signal.SIGINT, signal.default_int_handler)
-    threading.Thread(target=_stop_when_orphaned, args=[os.getppid()], daemon=True).start()
+    threading.Thread(target=_stop_when_orphaned, args=[r_process or os.getppid()], daemon=True).start()
+
+    def send(event: dict[str, Any]) -> None:
+        print(json.dumps(event), file=events, flush=True)
+
     try:
-        return serve(folder, lambda event: print(json.dumps(event), file=events, flush=True))
+        if folder is not None:
+            return serve(folder, send)
+        _announce_compiling()
+        while line := sys.stdin.readline():
+            serve(Path(json.loads(line)), send)
+            sys.stdout.flush()
+            send({"event": "done"})
+        return 0
     except (KeyboardInterrupt, BrokenPipeError):
         return 130
+
+
+def _announce_compiling() -> None:
+    from numba.core import event
+
+    class Announcer(event.Listener):
+        has_spoken = False
+
+        def on_start(self, _: Any) -> None:
+            if not self.has_spoken:
+                self.has_spoken = True
+                notify("Compiling numerical code. This takes some seconds, and is done only once after installing.")
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    event.register("numba:compile", Announcer())
 
 
 def serve(folder: Path, send: Send) -> int:
@@ -76,6 +106,7 @@ def serve(folder: Path, send: Send) -> int:
 def _answer(folder: Path, request: dict[str, Any]) -> None:
     from npsaci_r.commands.bridge import tasks, values
 
+    os.chdir(request.get("directory", "."))
     answer = tasks.TASKS[request["task"]](folder, **values.from_r(request["arguments"]))
     (folder / "reply.json").write_text(json.dumps(values.to_r(answer)), encoding="ascii")
 
@@ -101,6 +132,14 @@ class _Commentary(io.TextIOBase):
 
 def _stop_when_orphaned(parent: int) -> None:
     """An R that is killed cannot stop this process, which would go on fitting for no one."""
-    while os.getppid() == parent:
-        time.sleep(1)
+    if sys.platform == "win32":  # where a process keeps its parent's id after the parent has ended
+        import _winapi
+
+        _winapi.WaitForSingleObject(_winapi.OpenProcess(_winapi.SYNCHRONIZE, False, parent), _winapi.INFINITE)
+    else:
+        first = os.getppid()
+        while os.getppid() == first != 1 or os.getppid() == parent:
+            time.sleep(1)
     _thread.interrupt_main()
+    time.sleep(_GRACE_SECONDS)  # that does not end a wait for standard input, which a forked R may hold open
+    os._exit(130)

@@ -11,12 +11,26 @@ import npsaci_r as nps
 from npsaci_r.atomic import replacing
 from npsaci_r.commands.bridge.values import call
 from npsaci_r.commands.bridge.wording import in_r_words
-from npsaci_r.messages import require_choice
+from npsaci_r.messages import as_list, require_choice
 
 _DATA = "data.rds"
 _SAVED = "result.csv.json"  # all that `load` needs, which R keeps inside the fit
 _SMALL_SCORES_BYTES = 8_000_000  # saved unasked, so that contrasts are at hand
 _DPI = 200
+_GGPLOT_OPTIONS = (
+    "kind",
+    "policy",
+    "outcome",
+    "among",
+    "group",
+    "thetas",
+    "taus",
+    "estimands",
+    "overlay",
+    "until",
+    "per",
+    "time_unit",
+)
 
 
 def fit(folder: Path, function: str, options: dict[str, Any]) -> dict[str, Any]:
@@ -66,11 +80,18 @@ def _words(write: Callable[[], str]) -> str:
 def check(folder: Path, options: dict[str, Any]) -> dict[str, Any]:
     with redirect_stdout(io.StringIO()):
         found = nps.check_data(nps.read_data(folder / _DATA), **options)
-    return {"printed": in_r_words(str(found)), "notices": [*map(in_r_words, found.notices)], "reading": found.reading}
+    return {
+        "printed": in_r_words(str(found)),
+        "notices": [*map(in_r_words, found.notices)],
+        "reading": found.reading,
+        "landmarks": found.landmarks,
+    }
 
 
 def method(folder: Path, name: str, arguments: dict[str, Any]) -> Any:
     answer = call(getattr(nps.load(folder / _SAVED), name), f"result.{name}()", arguments)
+    if name == "vcov":
+        return answer.to_numpy().ravel()
     return in_r_words(answer) if isinstance(answer, str) else answer
 
 
@@ -88,17 +109,68 @@ def tables(folder: Path, taus: Any = None, **choice: Any) -> list[Any]:
     return [table for table in found if table.rows]
 
 
-def plot(folder: Path, options: dict[str, Any], path: str, inches: list[float] | None = None) -> None:
-    """Draw in the shape of R's device, as far as that neither crowds the panels nor stretches them."""
-    figure = nps.load(folder / _SAVED).plot(**options)
+def plot(folder: Path, options: dict[str, Any], path: str | None = None, inches: list[float] | None = None) -> Any:
+    from npsaci_r.results.presentation.plots import draw
+
+    return _delivered(draw(nps.load(folder / _SAVED), options.pop("kind", None), **options), path, inches)
+
+
+def _delivered(figure: Any, path: str | None, inches: list[float] | None) -> Any:
+    """In a file, or as vectors. It takes the shape of R's device, as far as that neither crowds nor stretches it."""
+    from npsaci_r.commands.bridge.vectors import as_vectors
+
     if inches:
         width, height = figure.get_size_inches()
-        enlargement = max(1, width / inches[0], 0.8 * height / inches[1])
+        enlargement = max(1, 0.9 * width / inches[0], 0.8 * height / inches[1])
         figure.set_size_inches(enlargement * inches[0], min(enlargement * inches[1], 1.6 * height))
+    if path is None:
+        return as_vectors(figure)
     file = Path(path)
     require_choice(f"The extension of {file.name!r}", file.suffix.lower(), (".png", ".pdf", ".svg", ".tiff"))
     with replacing(file) as scratch:
         figure.savefig(scratch, format=file.suffix.lower()[1:], dpi=_DPI if inches else 300)
+    return None
+
+
+def ggplot(folder: Path, options: dict[str, Any]) -> dict[str, Any]:
+    from npsaci_r.commands.bridge.layers import layers
+
+    for name in options:
+        require_choice("An option of autoplot()", name, _GGPLOT_OPTIONS)
+    return layers(nps.load(folder / _SAVED), **options)
+
+
+def pool(folder: Path, paths: Any) -> dict[str, Any]:
+    return _handed_over(nps.pool([nps.load(each) for each in as_list(paths)]), folder)
+
+
+def plan(
+    _: Path, options: dict[str, Any], suggestions: list[dict[str, Any]], action: str, arguments: dict[str, Any]
+) -> Any:
+    """R keeps only what was asked, since making the plan again is instant. Arms are named by their shares."""
+    for name in {"arms", "allocation"} & options.keys():
+        options[name] = {float(share): value for share, value in options[name].items()}
+    found = call(nps.plan_trial, "plan_trial()", options)
+    for each in suggestions:
+        found = call(found.suggest, "suggest_design()", each)
+    if action == "plot":
+        from matplotlib.figure import Figure
+
+        return _delivered(
+            found._drawn(Figure(layout="constrained"), arguments.get("title")),
+            arguments.get("path"),
+            arguments.get("inches"),
+        )
+    if action != "describe":
+        return call(getattr(found, action), f"{action}()", arguments)
+    return {
+        "table": found.table,
+        "arms": found.arms,
+        "clusters": found.clusters,
+        "power": found.power,
+        "printed": repr(found),
+        "explanation": found.explain(),
+    }
 
 
 def dataset(_: Path, name: str, arguments: dict[str, Any]) -> Any:
@@ -112,5 +184,5 @@ def doctor(_: Path) -> str:
 
 
 TASKS: dict[str, Callable[..., Any]] = {
-    task.__name__: task for task in (fit, read, check, method, tables, plot, dataset, doctor)
+    task.__name__: task for task in (fit, read, check, method, tables, plot, ggplot, pool, plan, dataset, doctor)
 }

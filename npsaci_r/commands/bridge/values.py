@@ -75,6 +75,12 @@ def to_r(value: Any) -> dict[str, Any]:
         return {"type": "null"}
     if isinstance(value, pd.DataFrame):
         return {"type": "frame", "names": [*map(str, value)], "values": [_vector(each) for _, each in value.items()]}
+    if isinstance(value, np.ndarray) and value.dtype == float:
+        return {"type": "double", "values": _base64(value)}
+    if isinstance(value, float | bool):
+        return {"type": "double" if isinstance(value, float) else "logical", "values": _base64(np.array([value]))}
+    if isinstance(value, str):
+        return {"type": "text", "levels": [value], "values": _base64(np.ones(1))}
     if dataclasses.is_dataclass(value):
         value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
     if isinstance(value, Mapping):

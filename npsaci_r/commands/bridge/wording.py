@@ -12,6 +12,8 @@ R_FUNCTIONS = {
     "nps.estimator": "estimator",
     "nps.ipcw": "npsaci_ipcw",
     "nps.check_data": "npsaci_check",
+    "nps.pool": "npsaci_pool",
+    "nps.plan_trial": "plan_trial",
     "nps.load": "read_npsaci",
     "nps.datasets.vaccine": "synthetic_vaccine",
     "TypeB": "type_b",
@@ -29,6 +31,10 @@ R_FUNCTIONS = {
     "Blocked": "blocked",
     "TwoStage": "two_stage",
     "ClusterRandomized": "cluster_randomized",
+    "Network": "network",
+    "Nearby": "nearby",
+    "Sharing": "sharing",
+    "Among": "among",
     "Confounding": "confounding",
     "Learners": "learners",
     "SurvivalStack": "learner_survival_stack",
@@ -49,9 +55,11 @@ R_METHODS = {
     "scores": "cluster_scores",
     "report": "write_report",
     "save": "write_npsaci",
+    "uptake": "uptake_table",
 }
 _PHRASES = {
     r"(?:'[^'\n]+'|\S+) -m pip install .?rpy2.*|npsaci install-r-deps( --rpy2)?": "npsaci_setup(r_learners = TRUE)",
+    r" \(npsaci check\)": "",
     r"\bnpsaci doctor\b": "npsaci_doctor()",
     # The pip on the user's path is not that of the private environment.
     r"(?<=run: )pip install": '"{}" -m pip install'.format(sys.executable.replace("\\", "/")),
@@ -60,7 +68,25 @@ _PHRASES = {
 }
 _CONSTANTS = {True: "TRUE", False: "FALSE", None: "NULL"}
 _CLASSES = "|".join(name for name in R_FUNCTIONS if "." not in name)
-_KEYWORDS = "|".join([*DECLARED, "coins", "estimands", "reference", "scale", "taus", "thetas", "time_unit"])
+_KEYWORDS = "|".join(
+    [
+        *DECLARED,
+        "coins",
+        "strata",
+        "degrees",
+        "icc",
+        "cv",
+        "sd",
+        "mean",
+        "reduction",
+        "estimands",
+        "reference",
+        "scale",
+        "taus",
+        "thetas",
+        "time_unit",
+    ]
+)
 _QUOTED = r"""(?<!\w)'[^'\n]*'(?!\w)|"[^"\n]*\""""
 # Quoted text is the user's own, and is matched only to be passed over. A bare class's name is also the name of a
 # policy or an outcome in the tables, so it counts as code only where it is advised.

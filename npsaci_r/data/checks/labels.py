@@ -58,7 +58,7 @@ def rounded_ids(name: Hashable, codes: Array, labels: Any) -> list[str]:
         return []
     return [
         f"Column {name!r} has ids like {labels[rounded[0]]!r} ({rows_of(np.isin(codes, rounded))}). A spreadsheet, "
-        "or a program that holds ids as decimal numbers, rounds long ones so, which merges clusters. Export the ids "
+        "or a program that holds ids as decimal numbers, rounds long numbers so, which merges clusters. Export the ids "
         "again, as text."
     ]
 

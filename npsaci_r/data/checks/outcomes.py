@@ -35,7 +35,7 @@ def given_away(covariates: list[Covariate], time: Array, outcome: Array, is_resp
                 or _ranks_agree(own, outcome[rows], 0.9995)
             )
             # Among cases only, since the date of entry may well decide when the others are censored.
-            copies = copies or (not is_response and _ranks_agree(each.values[cases], time[cases], 0.98))
+            copies = copies or (not is_response and _follows(each.values[cases], time[cases]))
         found += [each.name] * bool(copies)
     if not found and not is_response:
         found = _sum_to_the_time([each for each in covariates if each.values.dtype != object], time, cases)
@@ -68,6 +68,13 @@ def _ranks_agree(first: Array, second: Array, least: float) -> bool:
     if len(first) < 2 * _FEWEST or min(len(np.unique(first)), len(np.unique(second))) < 5:
         return False
     return bool(abs(np.corrcoef(pd.Series(first).rank(), pd.Series(second).rank())[0, 1]) >= least)
+
+
+def _follows(values: Array, time: Array) -> bool:
+    """Whether they are the time in another unit, however coarsely rounded."""
+    values, time = _complete(values, time)
+    steps = np.diff(values[np.argsort(time, kind="stable")])
+    return _ranks_agree(values, time, 0.995 if min(np.sum(steps > 0), np.sum(steps < 0)) > 0.02 * len(steps) else 0.9)
 
 
 def _sum_to_the_time(covariates: list[Covariate], time: Array, cases: Array) -> list[str]:

@@ -1,7 +1,5 @@
 """Whether a text file writes its decimals with a point or a comma."""
 
-import re
-
 import pandas as pd
 
 from npsaci_r.arrays import Array
@@ -50,10 +48,11 @@ def with_decimal_points(frame: pd.DataFrame, delimiter: str, decimal: str | None
         return frame
     marks, has_points = {}, False
     for index, (_, column) in enumerate(frame.items()):
-        cells = "\n".join(column.tolist())
-        if "," not in cells and decimal is None and _starts_with_decimal_points(column):
+        cells = column.astype("string[pyarrow]").str
+        has_comma = cells.contains(",", regex=False).any()
+        if not has_comma and decimal is None and _starts_with_decimal_points(column):
             has_points = True
-        elif "," in cells or re.search(r"\.[0-9]", cells):
+        elif has_comma or cells.contains(r"\.[0-9]").any():
             marks[index] = _Marks(column)
     has_commas = decimal == "," or any(each.proves_comma for each in marks.values())
     has_points = has_points or any(each.proves_point for each in marks.values())

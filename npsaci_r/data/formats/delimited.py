@@ -8,11 +8,14 @@ import itertools
 import re
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stderr
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
 
 from npsaci_r.data.formats.cells import frame_from_cells
 from npsaci_r.data.formats.decimals import with_decimal_points
@@ -21,6 +24,7 @@ from npsaci_r.data.remarks import remark
 from npsaci_r.messages import InputError, require_choice
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
+_LARGE, _ENDS = 2_000_000, 200_000  # characters
 _END = "\0"  # no text file has it, so it shows whether the last quotation was closed
 
 
@@ -32,15 +36,47 @@ def read_delimited(file: Path, encoding: str | None, decimal: str | None) -> pd.
         text, delimiter = text[declared.end() - 1 :], declared[1]
     else:
         delimiter = max(_DELIMITERS, key=functools.partial(_regularity, text[:100_000]))
-    with _without_collection():
-        rows, doubt = _all_rows(text, delimiter, file.name)
-        del text
-        frame = frame_from_cells(rows, file.name)
-        del rows
+    frame, doubt = _plain_table(text, delimiter) if len(text) > _LARGE else None, None
+    if frame is None:
+        with _without_collection():
+            rows, doubt = _all_rows(text, delimiter, file.name)
+            del text
+            frame = frame_from_cells(rows, file.name)
+            del rows
     frame = with_decimal_points(frame, delimiter, decimal, file.name)
     for notice in filter(None, (damage, doubt)):
         remark(frame, "notice", notice)
     return frame
+
+
+def _plain_table(text: str, delimiter: str) -> pd.DataFrame | None:
+    """By Arrow's quicker reader, if the file is one line of names and then a whole row on each line; else None."""
+    if delimiter == " " or any(each in text for each in (f"{delimiter} ", "\n ", "\r ")):
+        return None
+    ends = text[: text.rfind("\n", 0, _ENDS)] + text[text.find("\n", len(text) - _ENDS) :]
+    try:
+        rows, _ = _all_rows(ends, delimiter, "")
+        with redirect_stderr(io.StringIO()):
+            sample = frame_from_cells(rows, "")
+        if (
+            sample.attrs
+            or list(sample.columns) != rows[0]
+            or len(sample) != len(rows) - 1
+            or sample.columns.has_duplicates
+        ):
+            return None
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(text.encode()),
+            pyarrow.csv.ReadOptions(use_threads=False, column_names=rows[0], skip_rows=1),
+            pyarrow.csv.ParseOptions(delimiter=delimiter, newlines_in_values=True),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(rows[0], pa.large_string())),
+        )
+    except (InputError, pa.ArrowException, UnicodeError):
+        return None
+    frame = table.combine_chunks().to_pandas(types_mapper=lambda _: pd.StringDtype("pyarrow"))
+    suspects = frame[frame.iloc[:, 0].str.strip() == ""]
+    has_blank_rows = np.all([(column.str.strip() == "").to_numpy(bool) for _, column in suspects.items()], axis=0).any()
+    return frame if len(frame) == text.count("\n") - text.endswith("\n") and not has_blank_rows else None
 
 
 @contextmanager

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from npsaci_r.arrays import Array
-from npsaci_r.data.parsing.text import NUMBER, as_text, matches, rows_of
+from npsaci_r.data.parsing.text import NUMBER, as_text, distinct_text, matches, rows_of
 from npsaci_r.messages import InputError, listing
 
 SPACES = " '\N{RIGHT SINGLE QUOTATION MARK}\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}"
@@ -34,11 +34,12 @@ def parse_numbers(column: pd.Series) -> tuple[Array, Array]:
     """The numbers in a column, and a mask of the entries that are neither numbers nor missing."""
     if pd.api.types.is_numeric_dtype(column) or pd.api.types.is_bool_dtype(column):
         return column.to_numpy(dtype=float, na_value=np.nan), np.zeros(len(column), dtype=bool)
-    text = as_text(column).str.replace("\N{MINUS SIGN}", "-")
+    codes, text = distinct_text(column)
+    text = text.str.replace("\N{MINUS SIGN}", "-")
     is_number = matches(text, NUMBER)
-    numbers = np.full(len(column), np.nan)
-    numbers[is_number] = text[is_number].to_numpy(dtype=object).astype(float)
-    return numbers, text.notna().to_numpy() & ~is_number
+    numbers = np.full(len(text) + 1, np.nan)
+    numbers[:-1][is_number] = text[is_number].to_numpy(dtype=object).astype(float)
+    return numbers[codes], np.append(text.notna().to_numpy() & ~is_number, False)[codes]
 
 
 def parse_formatted(column: pd.Series, unreadable: Array) -> Numerals | None:
@@ -73,6 +74,8 @@ def parse_formatted(column: pd.Series, unreadable: Array) -> Numerals | None:
 
 
 def _first(column: pd.Series) -> Any:
+    if isinstance(first := column.iloc[0], str) and first not in ("", "NA"):
+        return first.strip()
     present = column.notna() & ~column.isin(["", "NA"]) if column.dtype.kind == "O" else column.notna()
     first = column.iloc[present.to_numpy(dtype=bool).argmax()]
     return first.strip() if isinstance(first, str) else first

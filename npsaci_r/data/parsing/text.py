@@ -5,12 +5,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from npsaci_r.arrays import Array
 from npsaci_r.messages import listing
 
 MISSING_WORDS = frozenset({"", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "<NA>", ".", "NA_character_"})
+_MISSING_CELLS = pa.array(MISSING_WORDS)
 NUMBER = r"(?i)[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]+)?|inf|infinity)"
+_LONG = 10_000
 _FLAG_WORDS = {"yes": 1, "y": 1, "true": 1, "t": 1, "no": 0, "n": 0, "false": 0, "f": 0}
 
 
@@ -36,10 +40,20 @@ def as_text(column: pd.Series) -> pd.Series:
     """Trimmed text, with NA for anything that means missing. A factor of words may have a level named NA."""
     if not isinstance(column.dtype, pd.CategoricalDtype):
         text = trimmed(column)
-        return text.mask(text.isin(MISSING_WORDS))
+        cells = pa.array(text.array)
+        absent = pc.is_in(cells, _MISSING_CELLS.cast(cells.type))
+        return text.mask(np.asarray(absent)) if pc.any(absent).as_py() else text
     levels = trimmed(pd.Series(column.cat.categories))
     levels = levels.mask(levels.isin(MISSING_WORDS - {"NA"} if are_words(levels) else MISSING_WORDS))
     return pd.Series(levels.array.take(column.cat.codes.to_numpy(), allow_fill=True), column.index, name=column.name)
+
+
+def distinct_text(column: pd.Series) -> tuple[Array, pd.Series]:
+    """`as_text` for each distinct cell once, if the column is long and repeats; and each row's position, or -1."""
+    if isinstance(column.dtype, pd.StringDtype) and len(column) > _LONG and not column.iloc[:_LONG].is_unique:
+        codes, cells = pd.factorize(column)
+        return codes, as_text(pd.Series(cells))
+    return np.arange(len(column)), as_text(column)
 
 
 def are_words(labels: Any) -> bool:

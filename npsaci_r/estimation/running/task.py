@@ -71,7 +71,7 @@ def _fit_and_score(plan: CrossFitPlan, task: Task, stopwatch: Stopwatch) -> Task
     thin = [
         each
         for each in plan.targets
-        if plan.is_thin(each) or (plan.is_stratified and isinstance(each.policy, AsAssigned))
+        if plan.is_thin(each, task.split) or (plan.is_stratified and isinstance(each.policy, AsAssigned))
     ]
     propensity = PropensityCheck()
     with stopwatch.stage("scores"):

@@ -12,9 +12,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from npsaci_r.arrays import Array
+from npsaci_r.compile_cache import compiled
 from npsaci_r.data.kaplan_meier import step_values
 from npsaci_r.outcomes import OutcomeColumns
 
@@ -77,7 +77,7 @@ def residuals_by_cause(
     return found
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _fill_coefficients(survival: Array, uncensored: Array, at_risk: Array, event_weight: Array, out: Array) -> None:
     """The coefficient of R at each step. `on_later` is that of m before the step, which it shares out by the hazard."""
     for person in range(len(survival)):

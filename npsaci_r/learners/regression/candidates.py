@@ -4,9 +4,9 @@ A term is a row (feature, function, feature, function), with functions numbered 
 """
 
 import numpy as np
-from numba import njit
 
 from npsaci_r.arrays import Array
+from npsaci_r.compile_cache import compiled
 from npsaci_r.learners.regression.terms import Terms, locate
 
 _QUANTILES = np.concatenate([[0, 0.005], np.arange(2, 63) / 64, [0.995, 1]])
@@ -112,7 +112,7 @@ def histograms(bins: Array, values: Array) -> Array:
     return sums
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _add_by_bin(bins: Array, values: Array, sums: Array) -> None:
     for feature in range(len(bins)):
         for row in range(len(values)):

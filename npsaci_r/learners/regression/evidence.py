@@ -1,9 +1,9 @@
 """What one response says for each of a pool of terms, by generalised least squares within clusters."""
 
 import numpy as np
-from numba import njit
 
 from npsaci_r.arrays import Array
+from npsaci_r.compile_cache import compiled
 
 
 def cluster_sums(values: Array, clusters: Array) -> Array:
@@ -67,7 +67,7 @@ class Evidence:
         self._weigh(self._response - self._table[-1, :-1][self.used] @ values[self.used])
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _sweep(table: Array, column: Array, term: int) -> None:
     """The sweep operator, in the form that undoes itself."""
     pivot = column[term]
@@ -79,7 +79,7 @@ def _sweep(table: Array, column: Array, term: int) -> None:
     table[term, term] = -1 / pivot
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _explained(table: Array, used: Array, least_lengths: Array, dropped: Array, squares: Array) -> None:
     for row in range(len(squares)):
         for term in range(len(used)):
@@ -92,7 +92,7 @@ def _explained(table: Array, used: Array, least_lengths: Array, dropped: Array, 
                 squares[row, term] = score * score / length
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _add_by_cluster(values: Array, clusters: Array, sums: Array) -> None:
     # Consecutive rows add to one sum, each waiting for the last. Taking a few terms in turn fills that wait.
     for first in range(0, len(values) - 3, 4):

@@ -4,11 +4,11 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from numba.extending import register_jitable
 from scipy import optimize
 
 from npsaci_r.arrays import Array, group_sums, starts_of
+from npsaci_r.compile_cache import compiled
 from npsaci_r.learners.regression.tools import influence_on_fit, standard_design
 
 _LARGEST_SD = {"probit": 5.0, "logit": 9.0}  # reached when treatment is constant within clusters
@@ -56,7 +56,7 @@ def _integrate(
     return log_likelihood, by_row, by_sd
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _fill_integrals(
     linear: Array,
     sign: Array,

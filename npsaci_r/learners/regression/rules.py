@@ -1,9 +1,9 @@
 """The search for two-way rules: products of a step in one feature and a step in another."""
 
 import numpy as np
-from numba import njit
 
 from npsaci_r.arrays import Array
+from npsaci_r.compile_cache import compiled
 from npsaci_r.learners.regression.candidates import COARSE_KNOTS, DOWN, STRIDE, UP
 
 
@@ -26,7 +26,7 @@ def best_rules(bins: Array, scores: Array, pairs: Array, scales: Array, least_ro
     return np.column_stack([pairs[:, 0], one, pairs[:, 1], other]), gains.max(axis=0)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _add_by_cell(bins: Array, scores: Array, pairs: Array, cells: Array) -> None:
     for pair in range(len(pairs)):
         for row in range(bins.shape[1]):

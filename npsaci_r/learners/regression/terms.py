@@ -4,9 +4,9 @@ import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from npsaci_r.arrays import Array
+from npsaci_r.compile_cache import compiled
 
 
 def locate(features: Array, knots: Array) -> tuple[Array, Array]:
@@ -16,7 +16,7 @@ def locate(features: Array, knots: Array) -> tuple[Array, Array]:
     return bins, back
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _locate(values: Array, knots: Array, bins: Array, back: Array) -> None:
     for feature in range(values.shape[0]):
         for row in range(values.shape[1]):
@@ -30,7 +30,7 @@ def _locate(values: Array, knots: Array, bins: Array, back: Array) -> None:
                 back[feature, row] = (above - value) / (above - knots[feature, below - 1])
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _multiply(bins: Array, back: Array, feature: Array, levels: Array, rises: Array, values: Array) -> None:
     for term in range(len(feature)):
         for row in range(bins.shape[1]):

@@ -63,7 +63,7 @@ class ScikitResponse:
             data.features.copy(), (data.response == high).astype(int) if self._classifies else data.response.copy()
         )
         fitted = ScikitModel(model, (low, high) if self._classifies else None)
-        arrays, checked = as_arrays(model, fitted.classes), data.features[:100]
+        arrays, checked = as_arrays(model, fitted.classes), data.features
         if arrays and np.abs(arrays.predict(checked) - fitted.predict(checked)).max() <= 1e-9 * (high - low):
             return arrays
         return fitted

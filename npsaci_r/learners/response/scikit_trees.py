@@ -28,6 +28,8 @@ def as_arrays(estimator: Any, classes: tuple[float, float] | None) -> Regression
         members = getattr(estimator, "estimators_", [estimator])
     else:
         return None
+    if any(getattr(each, "categorical_features", None) is not None for each in (estimator, *members)):
+        return None  # such a split sends a set of values to the left, which no threshold describes
     forests = []
     for nodes in (member.tree_ for member in members):
         leaf = nodes.children_left < 0

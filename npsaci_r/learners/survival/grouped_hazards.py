@@ -4,10 +4,10 @@ Cox's partial likelihood needs an approximation for ties, which fails when many 
 """
 
 import numpy as np
-from numba import njit
 from scipy import linalg, special
 
 from npsaci_r.arrays import Array
+from npsaci_r.compile_cache import compiled
 
 _CERTAIN = 1e100  # the hazard of a step that no one at risk outlasts
 _LARGEST_MOVE = 3.0
@@ -89,7 +89,7 @@ def _by_step(design: Array, survived: Array, relative: Array, at_exit: Array, ha
     return hazards * leaving[:, :0:-1, 0].cumsum(axis=1)[:, ::-1] + leaving[:, :-1, 1]
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _add_by_exit(design: Array, survived: Array, relative: Array, at_exit: Array, leaving: Array) -> None:
     for term in range(len(design)):
         for row in range(len(survived)):

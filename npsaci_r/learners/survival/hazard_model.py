@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from numba import njit
 
 from npsaci_r.arrays import Array
+from npsaci_r.compile_cache import compiled
 from npsaci_r.data.features import OWN_TREATMENT, PEER_SHARE
 from npsaci_r.learners.addends import Addend, in_few_columns
 from npsaci_r.learners.models import Regression, SurvivalModel
@@ -69,7 +69,7 @@ class HazardModel(SurvivalModel):
         return at_every_exposure
 
 
-@njit(cache=True, nogil=True, fastmath={"contract"})
+@compiled(fastmath={"contract"})
 def _interpolate(cubics: Array, fixed: Array, varying: Array, span: float, out: Array) -> None:
     """At the linear predictors fixed[row] + varying[row, exposure], held between 0 and `span`."""
     for row in range(len(fixed)):

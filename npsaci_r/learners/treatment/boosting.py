@@ -1,9 +1,9 @@
 """Gradient boosting of a binary response, with trees of two levels on binned features."""
 
 import numpy as np
-from numba import njit
 
 from npsaci_r.arrays import Array
+from npsaci_r.compile_cache import compiled
 
 _LEAST_LEAF_WEIGHT = 5.0  # in variance of the response: 20 rows at even odds
 _NO_CUT = 255
@@ -24,7 +24,7 @@ def boosted_logits(bins: Array, response: Array, new_bins: Array, trees: int, ra
     return np.log(new_odds)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _grow(bins: Array, response: Array, odds: Array, sums: Array, splits: Array, totals: Array) -> None:
     """Fill in the splits, and each node's total gradient and weight. `sums` is scratch for the same by bin."""
     for depth in range(2):
@@ -54,7 +54,7 @@ def _grow(bins: Array, response: Array, odds: Array, sums: Array, splits: Array,
                         totals[2 * node + 2, 0], totals[2 * node + 2, 1] = right, right_weight
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _apply(bins: Array, splits: Array, factors: Array, odds: Array) -> None:
     for row in range(len(bins)):
         node = 1 + (bins[row, splits[0, 0]] > splits[0, 1])

@@ -34,7 +34,8 @@ class SparseModel:
         if not terms:
             return np.full((~rows).sum(), treatment.mean())
         design = np.column_stack(terms).astype(float)
-        model = LogisticRegression(C=10, solver="newton-cholesky").fit(design[rows], treatment)
+        # Counting each row ten times leaves a tenth of the default penalty, whose argument differs between versions.
+        model = LogisticRegression(solver="newton-cholesky").fit(design[rows], treatment, np.full(len(treatment), 10.0))
         return model.predict_proba(design[~rows])[:, 1]
 
     def _choose_terms(self, rows: Array, treatment: Array, sizes: Array) -> list[Array]:

@@ -1,10 +1,10 @@
 """Growing a forest's trees on binned features: by the log-rank statistic for times, or by least squares."""
 
 import numpy as np
-from numba import njit
 from numba.extending import register_jitable
 
 from npsaci_r.arrays import Array
+from npsaci_r.compile_cache import compiled
 
 BINS = 32
 _NO_TIMES = np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.uint8), np.zeros(1, dtype=np.int64)
@@ -127,7 +127,7 @@ def grow_tree(
     return feature[:nodes], threshold[:nodes], target[:nodes], leaves[: (nodes + 1) // 2].copy()
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _grow(
     binned: Array,
     order: Array,

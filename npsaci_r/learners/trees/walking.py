@@ -1,10 +1,10 @@
 """Compiled walks through a forest's arrays. Native forests and those from R share them."""
 
 import numpy as np
-from numba import njit
 from numba.extending import register_jitable
 
 from npsaci_r.arrays import Array
+from npsaci_r.compile_cache import compiled
 from npsaci_r.data.features import OWN_TREATMENT, PEER_SHARE
 
 _ROWS_PER_BLOCK = 512  # their sums stay in the processor's cache while each tree is walked
@@ -21,7 +21,7 @@ def mean_of_leaves(roots: Array, feature: Array, threshold: Array, target: Array
     return sums
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _add_leaves(
     roots: Array,
     feature: Array,
@@ -95,7 +95,7 @@ def _counts_going_left(threshold: float, size: int) -> int:
     return count
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _fill_means(
     roots: Array,
     feature: Array,

@@ -8,9 +8,9 @@ odds, which gives exact derivatives by the complex step.
 """
 
 import numpy as np
-from numba import njit
 
 from npsaci_r.arrays import Array
+from npsaci_r.compile_cache import compiled
 
 LOG_ODDS_LIMIT = 300.0  # products of two odds must stay finite
 # A mixture's component is left out at counts where its weight is below this, and its recursions start late where that
@@ -21,7 +21,7 @@ _MOST_PAIRS = 8
 _PEOPLE_PER_TILE = 128  # their sums stay in the processor's cache from one component to the next
 
 
-@njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+@compiled(error_model="numpy", fastmath={"contract"})
 def _fill_ratios(odds: Array, joining: int, ratios: Array, grown: Array) -> None:
     """e[s] / e[s-1] at index joining + s - 1 of rows that hold `joining` ones and then zeros.
 
@@ -49,7 +49,7 @@ def _fill_ratios(odds: Array, joining: int, ratios: Array, grown: Array) -> None
                 own[place] = grown[spare, place]
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _fill_window(ratios: Array, weights: Array, window: Array) -> None:
     """Where a recursion must start, and the lowest and highest counts between 0 and everyone that carry weight."""
     lowest, highest = 1, len(ratios) - 1
@@ -64,7 +64,7 @@ def _fill_window(ratios: Array, weights: Array, window: Array) -> None:
     window[0], window[1], window[2] = start, lowest, highest
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _fill_turns(odds: Array, ratios: Array, turns: Array) -> None:
     """For each count, how many of the sorted odds are at most the geometric mean of the ratios on either side."""
     turn = len(odds)
@@ -74,7 +74,7 @@ def _fill_turns(odds: Array, ratios: Array, turns: Array) -> None:
         turns[count] = turn
 
 
-@njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+@compiled(error_model="numpy", fastmath={"contract"})
 def _add_shares(
     own: int, odds: Array, ratios: Array, weights: Array, window: Array, turns: Array, first: int, tile: Array
 ) -> None:
@@ -99,7 +99,7 @@ def _add_shares(
                 tile[1 - own, treated - 1 + own, person] += weight * (1 - share[person])
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _fill_shares(odds: Array, ratios: Array, weights: Array, order: Array, shares: Array) -> None:
     """The first three are (treatment, clusters, components, ...), with people in the given order."""
     _, clusters, components, size = odds.shape

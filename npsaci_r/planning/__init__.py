@@ -1,0 +1,1 @@
+"""The size and power of a trial, before it is run."""

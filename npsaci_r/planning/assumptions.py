@@ -1,0 +1,167 @@
+"""What a planned trial is assumed to be like, and the means and variances that follow."""
+
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from npsaci_r.arrays import Array
+from npsaci_r.messages import InputError, listing
+
+_EXAMPLE = "{0: (None, 0.30), 0.6: (0.12, 0.21)}"
+_RISK_MARGIN = 1e-4
+
+
+def number(name: str, value: Any, low: float = -np.inf, high: float = np.inf, closed: str = "") -> float:
+    """`closed` names the ends that are allowed: "low", "high" or both."""
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not is_number or not (
+        low < value < high or (value == low and "low" in closed) or (value == high and "high" in closed)
+    ):
+        ends = [f"{'at least' if 'low' in closed else 'above'} {low:g}"] * bool(np.isfinite(low))
+        ends += [f"{'at most' if 'high' in closed else 'below'} {high:g}"] * bool(np.isfinite(high))
+        raise InputError(f"{name} must be a number {' and '.join(ends)}".rstrip() + f", not {value!r}.")
+    return float(value)
+
+
+@dataclass(frozen=True)
+class Assumptions:
+    """Arrays of means and variances end in (treated, untreated)."""
+
+    arms: Any
+    cluster_size: Any
+    icc: Any
+    cv: Any
+    sd: Any
+    tau: Any
+    lost: Any
+    uptake: Any
+    r_squared: Any
+
+    def __post_init__(self) -> None:
+        if (self.icc is None) == (self.cv is None):
+            raise InputError(
+                "Say how much clusters differ with one of icc=, the intracluster correlation, and cv=, the "
+                "coefficient of variation of the clusters' true means."
+            )
+        if self.sd is not None and self.tau is not None:
+            raise InputError("Give sd for a continuous outcome, or tau for a risk by a time, but not both.")
+        ranges = dict.fromkeys(("icc", "lost", "r_squared"), (0, 1, "low")) | dict.fromkeys(
+            ("sd", "tau"), (0, np.inf, "")
+        )
+        for name, bounds in (ranges | {"cv": (0, np.inf, "low"), "uptake": (0, 1, "high")}).items():
+            if getattr(self, name) is not None or name in ("lost", "uptake", "r_squared"):
+                number(name, getattr(self, name), *bounds)
+        if (self.variances(self.means(self.shares))[1] <= 0).any():
+            raise InputError(
+                f"cv={self.cv:g} makes clusters differ more than the outcome itself can. Give a smaller one."
+            )
+        for share in self.shares[self.shares % 1 > 0]:
+            if (too_small := self.treated(share) % self.sizes == 0).any():
+                raise InputError(
+                    f"With a treated share of {share:g}, a cluster of {listing(np.unique(self.sizes[too_small]))} "
+                    "would lack either treated or untreated people, so it cannot inform the direct and spillover "
+                    "effects."
+                )
+
+    @cached_property
+    def sizes(self) -> Array:
+        given = self.cluster_size if np.ndim(self.cluster_size) else [self.cluster_size]
+        return np.rint([number("cluster_size", each, 1, closed="low") for each in (list(given) or [None])]).astype(int)
+
+    @cached_property
+    def _given(self) -> Array:
+        """A row an arm: its share and its two means, of which one that cannot occur is NaN."""
+        if not isinstance(self.arms, Mapping) or not self.arms:
+            raise InputError(
+                f"arms must map each treated share to (mean if treated, mean if untreated), as in {_EXAMPLE}."
+            )
+        rows = []
+        for key, means in self.arms.items():
+            share = number("An arm's treated share", key, 0, 1, "low high")
+            means = (means, means) if share % 1 == 0 and isinstance(means, numbers.Real) else means
+            if not isinstance(means, tuple | list) or len(means) != 2:
+                raise InputError(f"The arm {share:g} needs (mean if treated, mean if untreated), not {means!r}.")
+            rows.append([share])
+            for mean, whom, occurs in zip(means, ("treated", "untreated"), (share > 0, share < 1), strict=True):
+                name = f"The mean if {whom} in the arm {share:g}"
+                if occurs and self.sd is None and isinstance(mean, numbers.Real) and not 0 < float(mean) < 1:
+                    raise InputError(
+                        f"{name} is {mean:g}, but a risk is between 0 and 1. For a continuous outcome, give sd=."
+                    )
+                rows[-1].append(number(name, mean) if occurs else np.nan)
+        if len(rows) == 1 and rows[0][0] % 1 == 0:
+            raise InputError(f"One arm with a treated share of {rows[0][0]:g} compares nothing. Add another arm.")
+        return np.array(sorted(rows))
+
+    @property
+    def shares(self) -> Array:
+        return self._given[:, 0]
+
+    def treated(self, share: float) -> Array:
+        """In a cluster of each size."""
+        return np.floor(self.sizes * share + 0.5 + 1e-9)
+
+    def means_if_taken(self, coverage: Array) -> Array:
+        """Each mean is linear in the coverage between the arms that have it, and goes on so beyond them.
+
+        One that a single arm has keeps that arm's ratio to the other mean; for a continuous outcome, its difference.
+        """
+        known = [self._given[~np.isnan(self._given[:, column])][:, [0, column]].T for column in (1, 2)]
+        means = [_through(each[0], each[1], coverage) for each in known]
+        for own, other in ((0, 1), (1, 0)):
+            (share, *more), (mean, *_) = known[own]
+            if not more and share % 1:
+                there = _through(known[other][0], known[other][1], np.array(share))
+                means[own] = means[other] * mean / there if self.sd is None else means[other] + mean - there
+        return np.clip(
+            np.stack(means, axis=-1), *((_RISK_MARGIN, 1 - _RISK_MARGIN) if self.sd is None else (-np.inf, np.inf))
+        )
+
+    def means(self, shares: Array) -> Array:
+        """Of those assigned to treatment and of the others. Partial uptake lowers the coverage, and mixes the first."""
+        taken = self.means_if_taken(shares * self.uptake)
+        return np.stack([taken @ [self.uptake, 1 - self.uptake], taken[..., 1]], axis=-1)
+
+    def variances(self, means: Array) -> tuple[Array, Array]:
+        """Between and within clusters."""
+        total = means * (1 - means) if self.sd is None else np.full(means.shape, self.sd**2.0)
+        between = self.icc * total if self.cv is None else (self.cv * means) ** 2
+        if self.sd is not None:
+            total[..., 0] += (means[..., 0] - means[..., 1]) ** 2 * (1 - self.uptake) / self.uptake
+        return between, total - between
+
+    def of_arm(self, share: float) -> tuple[Array, Array]:
+        """The values of mu, mu_1, mu_0 and de, and the variance of one cluster's estimate of each."""
+        means, kept = self.means(np.array(share)), 1 - self.r_squared
+        between, within = self.variances(means)
+        counts = np.column_stack([self.treated(share), self.sizes - self.treated(share)])
+        parts = counts / self.sizes[:, None]
+        if self.tau is None:
+            seen = np.maximum(counts * (1 - self.lost), 1e-9)
+            of_person = within * kept / (1 - self.lost) * (1 + self.lost / np.maximum(seen, 1))
+        else:
+            # Greenwood's variance with constant hazards, where people are lost evenly up to tau.
+            elapsed = (np.arange(50)[:, None] + 0.5) / 50
+            greenwood = (1 - means) ** 2 * np.mean(
+                -np.log1p(-means) / (1 - means) ** elapsed / (1 - self.lost * elapsed), axis=0
+            )
+            of_person = np.broadcast_to(within * kept + greenwood - means * (1 - means), counts.shape)
+        noise, spread = of_person / np.maximum(counts, 1), np.sqrt(between)
+        overall = kept * (parts @ spread) ** 2 + (parts**2 * noise).sum(axis=1)
+        variances = (
+            overall.mean(),
+            *(kept * between + noise.mean(axis=0)),
+            np.ptp(spread) ** 2 + noise.mean(axis=0).sum(),
+        )
+        return np.array([(parts @ means).mean(), *means, means[0] - means[1]]), np.array(variances)
+
+
+def _through(x: Array, y: Array, at: Array) -> Array:
+    if len(x) == 1:
+        return np.full(np.shape(at), y[0])
+    piece = np.clip(np.searchsorted(x, at) - 1, 0, len(x) - 2)
+    return y[piece] + (at - x[piece]) * (np.diff(y) / np.diff(x))[piece]

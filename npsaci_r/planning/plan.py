@@ -1,0 +1,287 @@
+"""`plan_trial`, and the plan that it returns."""
+
+import dataclasses
+import itertools
+import secrets
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from npsaci_r.arrays import Array
+from npsaci_r.messages import InputError, listing, require_choice, require_flag, require_whole
+from npsaci_r.options import Options, fraction
+from npsaci_r.planning import presentation
+from npsaci_r.planning.assumptions import Assumptions, number
+from npsaci_r.planning.power import FEWEST_IN_AN_ARM, MOST_CLUSTERS, Effect, best_allocation, divided, effects_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_COVERAGES = np.arange(2, 19) / 20
+_USUAL_POWER = 0.8
+
+
+def plan_trial(
+    arms: Mapping[float, Any],
+    cluster_size: float | Sequence[float],
+    *,
+    icc: float | None = None,
+    cv: float | None = None,
+    power: float | None = None,
+    clusters: int | None = None,
+    sd: float | None = None,
+    tau: float | None = None,
+    lost: float = 0.0,
+    uptake: float = 1.0,
+    r_squared: float = 0.0,
+    allocation: Mapping[float, float] | None = None,
+    effects: Any = None,
+    level: float = 0.95,
+) -> "Plan":
+    """The clusters that a trial needs for its direct, spillover and overall effects, or its power with given clusters.
+
+    Args:
+        arms: For each arm's treated share, (mean if treated, mean if untreated), with None for a mean that cannot
+        occur. Shares of 0 and 1 make a cluster-randomised trial, one share a blocked trial, and others a two-stage
+        trial. cluster_size: The people in a cluster, or a list of sizes like those expected. icc: The intracluster
+        correlation. cv: In its place, the coefficient of variation of the clusters' true means. power: The power
+        wanted, 0.8 by default. With `clusters`, it serves the smallest detectable effect. clusters: The clusters in all
+        the arms together, if that is settled. sd: The standard deviation of a continuous outcome. Without it, the means
+        are risks. tau: The time by which they are risks, if event times will be recorded. Those lost then count until
+        they leave. lost: The share of people lost to follow-up. uptake: The share of those assigned to treatment who
+        will take it. r_squared: The share of the variance, within and between clusters, that baseline covariates
+        explain. allocation: For each arm, its share of the clusters. They are equal by default. effects: The effects to
+        plan for, such as "se_0" or [("de", 0.6), "oe"]. By default, all that the arms inform. level: The confidence
+        level; the tests are two-sided at 1 - level.
+    """
+    assumed = Assumptions(arms, cluster_size, icc, cv, sd, tau, lost, uptake, r_squared)
+    shares = np.ones(len(assumed.shares))
+    if allocation is not None:
+        if not isinstance(allocation, Mapping) or set(allocation) != set(assumed.shares):
+            raise InputError(
+                f"allocation must give a share of the clusters for each of the arms {listing(assumed.shares)}."
+            )
+        shares = np.array([number("An arm's share of the clusters", allocation[each], 0) for each in assumed.shares])
+    level, power = fraction("level", level), _USUAL_POWER if power is None else fraction("power", power)
+    if power <= 1 - level:
+        raise InputError(f"power must be above {1 - level:.2g}, which a test has even with no effect.")
+    if clusters is not None:
+        clusters = require_whole(
+            f"With {FEWEST_IN_AN_ARM} in each arm, clusters", clusters, FEWEST_IN_AN_ARM * len(shares)
+        )
+    plan = Plan(assumed, shares / shares.sum(), _chosen(assumed, effects), level, power, clusters)
+    if (
+        clusters is None
+        and (out_of_reach := plan.table["clusters"].isna()).any()
+        and (effects is not None or out_of_reach.all())
+    ):
+        row = next(plan.table[out_of_reach].itertuples())
+        why = (
+            f"even {MOST_CLUSTERS:,} clusters would not detect {row.effect:.2g}"
+            if row.effect
+            else "the means given imply no effect"
+        )
+        raise InputError(
+            f"A power of {power:g} is out of reach for {row.estimand} in the arm {row.theta:g}: {why}. Check the means "
+            "in arms."
+        )
+    return plan
+
+
+def _chosen(assumed: Assumptions, wanted: Any) -> list[tuple[str, int]]:
+    """Estimands, each with its arm's position."""
+    possible = [(each.estimand, each.arm) for each in effects_of(assumed, assumed.shares)]
+    if wanted is None:
+        return possible
+    is_one = isinstance(wanted, str) or (len(wanted) == 2 and not isinstance(wanted[1], str | tuple | list))
+    chosen = []
+    for each in [wanted] if is_one else list(wanted) or [None]:
+        name, share = each if isinstance(each, tuple | list) and len(each) == 2 else (each, None)
+        require_choice("An effect", name, ("de", "oe", "se_1", "se_0"))
+        if not (found := [pair for pair in possible if pair[0] == name and share in (None, assumed.shares[pair[1]])]):
+            needs = {"de": "an arm with both treated and untreated people", "oe": "an arm besides the least treated"}
+            whom = f"{'un' * (name == 'se_0')}treated people in the least treated arm and in another"
+            where = "" if share is None else f" at {share!r}"
+            raise InputError(
+                f"The arms {listing(assumed.shares)} cannot inform {name}{where}, which needs {needs.get(name, whom)}."
+            )
+        chosen += found
+    return list(dict.fromkeys(chosen))
+
+
+@dataclasses.dataclass(frozen=True, repr=False, eq=False)
+class Plan:
+    """A planned trial. Effects compare each arm with the least treated one."""
+
+    _assumed: Assumptions
+    _allocation: Array
+    _rows: list[tuple[str, int]]
+    level: float
+    power: float
+    _given_clusters: int | None
+    _is_suggested: bool = False
+
+    @cached_property
+    def _effects(self) -> list[Effect]:
+        return self._effects_at(self._assumed.shares)
+
+    def _effects_at(self, shares: Array) -> list[Effect]:
+        found = {(each.estimand, each.arm): each for each in effects_of(self._assumed, shares)}
+        return [found[row] for row in self._rows]
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """estimand, theta (the arm's treated share), effect, se, power, clusters, and the smallest `detectable` effect.
+
+        Given a power, each row has the clusters that it needs, in all the arms together; none will do for an effect of
+        0.
+        """
+        rows = []
+        for each in self._effects:
+            clusters = self._given_clusters or each.clusters_needed(self._allocation, self.level, self.power)
+            numbers = [np.nan] * 4
+            if clusters > 0:
+                counts = divided(int(clusters), self._allocation)
+                numbers = [
+                    float(each.error(counts)[0]),
+                    float(each.power(counts, self.level)),
+                    clusters,
+                    each.detectable(counts, self.level, self.power),
+                ]
+            rows.append([each.estimand, self._assumed.shares[each.arm], each.value, *numbers])
+        return pd.DataFrame(rows, columns=["estimand", "theta", "effect", "se", "power", "clusters", "detectable"])
+
+    @property
+    def clusters(self) -> int:
+        """In all the arms together: those given, or enough for every effect in the table that is not 0."""
+        return int(self.table["clusters"].max())
+
+    @property
+    def arms(self) -> pd.DataFrame:
+        """Each arm's treated share, its means by assignment, its share of the clusters and their number."""
+        shares = self._assumed.shares
+        treated, untreated = np.where(np.column_stack([shares > 0, shares < 1]), self._assumed.means(shares), np.nan).T
+        counts = divided(self.clusters, self._allocation).astype(int)
+        return pd.DataFrame(
+            {"theta": shares, "mu_1": treated, "mu_0": untreated, "allocation": self._allocation, "clusters": counts}
+        )
+
+    def power_curve(self, clusters: Any = None) -> pd.DataFrame:
+        """Each effect's power at each number of clusters; by default, up to half as many again as the plan has."""
+        fewest, step = FEWEST_IN_AN_ARM * len(self._allocation), len(self._allocation)
+        usual = np.geomspace(fewest, 1.5 * max(self.clusters, 2 * fewest), 80) // step * step
+        totals = np.unique(
+            [
+                require_whole("clusters", each, fewest)
+                for each in np.atleast_1d(np.maximum(usual, fewest) if clusters is None else clusters)
+            ]
+        )
+        counts = np.array([divided(each, self._allocation) for each in totals])
+        columns = (
+            {
+                "estimand": each.estimand,
+                "theta": self._assumed.shares[each.arm],
+                "clusters": totals,
+                "power": each.power(counts, self.level),
+            }
+            for each in self._effects
+        )
+        return pd.concat(map(pd.DataFrame, columns), ignore_index=True)
+
+    def suggest(self, effects: Any = None, coverages: bool = True) -> "Plan":
+        """The plan that needs the fewest clusters for these effects, by default those of this plan.
+
+        It chooses the arms' shares of the clusters and, with `coverages`, the treated shares of the least and the most
+        treated arm, from 0.1 to 0.9. An arm that treats no one or everyone stays so. That assumes that each mean is
+        linear in the coverage, through those of the arms given.
+        """
+        rows = (
+            [row for row, each in zip(self._rows, self._effects, strict=True) if each.value]
+            if effects is None
+            else _chosen(self._assumed, effects)
+        )
+        assumed, plan = self._assumed, dataclasses.replace(self, _rows=rows, _given_clusters=None)
+        if not rows or not all(each.value for each in plan._effects):
+            raise InputError("The means given imply no effect for one of these, so no design would detect it.")
+        usable = [each for each in _COVERAGES if (assumed.treated(each) % assumed.sizes).all()]
+        moves = [
+            require_flag("coverages", coverages) and share % 1 and share in assumed.shares[[0, -1]]
+            for share in assumed.shares
+        ]
+        choices = [[share, *usable] if moving else [share] for share, moving in zip(assumed.shares, moves, strict=True)]
+        candidates = [np.array(each) for each in itertools.product(*choices) if (np.diff(each) > 0).all()]
+        costs = [
+            [each.variances / max(each.value**2, 1e-30) for each in plan._effects_at(shares)] for shares in candidates
+        ]
+        allocations, needed = best_allocation(np.array(costs))
+        shares = candidates[best := int(needed.argmin())]
+        means = np.where(np.column_stack([shares > 0, shares < 1]), assumed.means_if_taken(shares), np.nan)
+        arms = {float(share): tuple(pair) for share, pair in zip(shares, means.tolist(), strict=True)}
+        return dataclasses.replace(
+            plan,
+            _assumed=dataclasses.replace(assumed, arms=arms),
+            _allocation=allocations[best],
+            _is_suggested=bool(any(moves)),
+        )
+
+    def simulate(
+        self,
+        trials: int = 1000,
+        *,
+        clusters: int | None = None,
+        seed: int | None = None,
+        n_jobs: int = 1,
+        progress: bool | None = None,
+        **options: Any,
+    ) -> pd.DataFrame:
+        """Draw synthetic trials of the plan's `clusters`, and analyse each with `estimate` and any further `options`.
+
+        `power` is the share whose confidence interval leaves out 0, `mcse` its Monte Carlo error, and `formula` the
+        formula's power with those clusters. `est` is the mean estimate.
+        """
+        import joblib
+        from tqdm import tqdm
+
+        from npsaci_r.planning.simulation import rejections
+
+        trials, checked = require_whole("trials", trials, 1), Options(seed=seed, n_jobs=n_jobs)
+        curve = self.power_curve(self.clusters if clusters is None else clusters)
+        counts = divided(int(curve["clusters"].iloc[0]), self._allocation)
+        seeds = np.random.SeedSequence(secrets.randbelow(2**31) if seed is None else checked.seed).spawn(trials)
+        tasks = (
+            joblib.delayed(rejections)(self._assumed, counts, self._rows, each, options | {"level": self.level})
+            for each in seeds
+        )
+        results = joblib.Parallel(checked.n_jobs, return_as="generator")(tasks)
+        found = np.array(
+            list(
+                tqdm(results, "Simulating", trials, unit="trial", disable=progress is False, delay=0 if progress else 5)
+            )
+        )
+        power = found[..., 0].mean(axis=0)
+        table = self.table[["estimand", "theta", "effect"]].assign(
+            clusters=curve["clusters"], trials=trials, est=pd.DataFrame(found[..., 1]).mean()
+        )
+        return table.assign(power=power, mcse=np.sqrt(power * (1 - power) / trials), formula=curve["power"])
+
+    def plot(self, title: str | None = None) -> "Figure":
+        """Power against the number of clusters."""
+        from matplotlib import pyplot
+
+        return self._drawn(pyplot.figure(layout="constrained"), title)
+
+    def _drawn(self, figure: "Figure", title: str | None) -> "Figure":
+        return presentation.power_figure(figure, self.power_curve(), self.power, self.clusters, title)
+
+    def explain(self) -> str:
+        """A paragraph for a protocol."""
+        at_size = self.table.assign(power=self.power_curve(self.clusters)["power"])
+        return presentation.paragraph(
+            self._assumed, self.arms, at_size, self.level, self.power, self._given_clusters is None, self._is_suggested
+        )
+
+    def __repr__(self) -> str:
+        return presentation.summary(self._assumed, self.arms, self.table, self.power, self._is_suggested)

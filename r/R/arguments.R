@@ -1,0 +1,93 @@
+# The arguments of a call: which were given, which name columns, and the checks that need no Python.
+
+# Options that name columns. `.` leaves those out, except the subgroups', which may well confound.
+column_options <- c(
+  "cluster", "treatment", "person", "folds", "sample_weight", "by", "eligible", "uptake", "origin", "treatment_time",
+  "imputation"
+)
+
+option_choices <- list(
+  average = c("clusters", "people"), weights = c("allocation", "exposure"), bands = c("theta", "tau", "both"),
+  missing = c("error", "drop", "impute", "impute+drop", "adjust", "impute+adjust"), date_order = c("dmy", "mdy")
+)
+flag_options <- c("extrapolate", "bounded", "peer_covariates", "small_sample", "keep_scores", "small_trial")
+least_of_option <- c(splits = 1, seed = 0, subsample = 0, bootstrap = 100)
+
+# Only what the caller gave is passed on, so that each default lives in Python alone.
+given_options <- function(frame, ..., .columns = NULL) {
+  names <- setdiff(ls(frame), c("formula", "data", "subset"))
+  given <- Filter(function(name) !eval(as.call(list(base::missing, as.name(name))), frame), names)
+  written <- function(name) eval(call("substitute", as.name(name)), frame)
+  values <- sapply(given, function(name) option_value(name, written(name), get(name, frame), .columns), simplify = FALSE)
+  dots <- as.list(substitute(list(...)))[-1]
+  for (i in seq_along(dots)) dots[i] <- list(option_value(c(names(dots)[i], "")[1], dots[[i]], ...elt(i), .columns))
+  Filter(Negate(is.null), c(values, dots))
+}
+
+option_value <- function(name, expression, value, columns) {
+  if (name %in% c(column_options, "categorical")) return(column_names(expression, value, columns))
+  if (name != "weights") return(value)
+  if (is_string(tryCatch(value, error = nothing))) return(value)
+  refuse('`weights` must be "allocation" or "exposure". For sampling weights, name their column as `sample_weight`.')
+}
+
+# Columns may be written without quotes. A variable that holds their names, or a number, still stands for its value.
+column_names <- function(expression, value, columns = NULL) {
+  parts <- if (function_name(expression) == "c") as.list(expression)[-1] else list(expression)
+  if (!length(parts) || !all(vapply(parts, function(each) is.name(each) || is_string(each), NA))) return(value)
+  written <- vapply(parts, as.character, "")
+  value <- tryCatch(value, error = function(error) error)
+  is_column <- all(written %in% columns)
+  holds_names <- is.character(value) && !anyDuplicated(value) && (!is_column || all(value %in% columns))
+  holds_one <- !is_column && is.atomic(value) && length(value) == 1
+  if (is.null(value) || (holds_names && length(value) <= max(length(columns), 10)) || holds_one) value else written
+}
+
+check_options <- function(options) {
+  given <- function(names) intersect(names, names(options))
+  wrong <- function(name, ..., hint = NULL) {
+    refuse("`", name, "` must be ", ..., ", not ", substr(deparse1(options[[name]]), 1, 60), ".", hint)
+  }
+  for (name in given(names(option_choices))) {
+    choices <- option_choices[[name]]
+    if (!is_string(options[[name]])) wrong(name, "one of ", toString(choices))
+    if (!options[[name]] %in% choices) wrong(name, "one of ", toString(choices), hint = suggestion(options[[name]], choices))
+  }
+  for (name in given(flag_options)) if (!isTRUE(options[[name]]) && !isFALSE(options[[name]])) wrong(name, "TRUE or FALSE")
+  for (name in given(names(least_of_option))) {
+    is_auto <- name == "splits" && identical(options[[name]], "auto")
+    if (!is_auto && !is_whole(options[[name]], least_of_option[[name]])) {
+      wrong(name, "a whole number of at least ", least_of_option[[name]], if (name == "splits") ', or "auto"')
+    }
+  }
+  for (name in given(c("level", "censoring_floor"))) check_fraction(options[[name]], name)
+  examples <- c(policy = "type_b(c(0.3, 0.6))", outcome = "risk(360)", design = "blocked()", peers = "sharing(home)")
+  for (name in given(names(examples))) if (!is_objects(options[[name]])) wrong(name, "something like ", examples[[name]])
+}
+
+is_number <- function(x) is.numeric(x) && length(x) == 1 && is.finite(x)
+
+is_whole <- function(x, least) is_number(x) && x %% 1 == 0 && x >= least
+
+is_objects <- function(x) {
+  if (is.function(x)) as_json(x) # which says to call it
+  inherits(x, "npsaci_object") || (is.list(x) && all(vapply(x, is_objects, NA)))
+}
+
+check_fraction <- function(x, name) {
+  if (!is_number(x) || x <= 0 || x >= 1) {
+    refuse("`", name, "` must be a number strictly between 0 and 1, not ", deparse1(x), ".")
+  }
+}
+
+# The values of a policy, or the times of an outcome.
+check_numbers <- function(x, subject, least = -Inf, most = Inf) {
+  if (!(is.numeric(x) || inherits(x, "difftime")) || !length(x) || !all(is.finite(x))) {
+    refuse(subject, " must be finite numbers, not ", substr(deparse1(x), 1, 60), ".")
+  }
+  if (any(outside <- as.numeric(x) < least | as.numeric(x) > most)) {
+    allowed <- if (is.finite(most)) paste("between", least, "and", most) else paste("at least", least)
+    refuse(subject, " must be ", allowed, ", not ", listing(x[outside], 5), ".")
+  }
+  x
+}
