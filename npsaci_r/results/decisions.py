@@ -63,7 +63,7 @@ def _reaching(curve: pd.DataFrame, target: float) -> dict[str, Any]:
         limits = np.nan, np.nan
     else:
         limits = _first_crossing(theta, hopeful), _first_crossing(theta[::-1], -cautious[::-1])
-    is_open = hopeful[0] <= 0 <= cautious.max(), cautious[-1] >= 0 >= hopeful.min()
+    is_open = bool(hopeful[0] <= 0 <= cautious.max()), bool(cautious[-1] >= 0 >= hopeful.min())
     notes = [
         f"the target is already met at the lowest supported value, {theta[0]:g}" * bool(estimate[0] < 0),
         f"the target lies beyond the highest supported value, {theta[-1]:g}" * bool(estimate.min() > 0),

@@ -10,16 +10,19 @@
 \usage{
 bernoulli(probability)
 
-blocked()
+blocked(strata = NULL)
 
-two_stage(arm, coins = NULL)
+two_stage(arm, coins = NULL, strata = NULL)
 
-cluster_randomized()
+cluster_randomized(strata = NULL)
 }
 \arguments{
 \item{probability}{The probability of treatment, or the name of a column that holds each person's.}
 
-\item{arm}{The name of the column of arms. An arm may treat no one.}
+\item{strata}{The column, or columns, within which treatment was randomised; pairs are strata of two. For \code{blocked()}
+they are parts of a cluster.}
+
+\item{arm}{The column of arms. An arm may treat no one.}
 
 \item{coins}{If the second stage tossed coins, their probabilities, named by arm.}
 }
@@ -43,5 +46,5 @@ arms are compared.
 bernoulli(0.5)
 blocked()
 two_stage("arm", coins = c(low = 0.2, high = 0.8))
-cluster_randomized()
+cluster_randomized(strata = pair)
 }

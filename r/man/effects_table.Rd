@@ -23,10 +23,10 @@ effects_table(
 }
 \value{
 A list of class \code{npsaci_tables}, with a data frame for each policy, outcome, time and subgroup. Each has the
-attributes \code{caption} and \code{notes}.
+attributes \code{caption} and \code{notes}. \code{as.data.frame()} and \code{knitr::kable()} give them as one table.
 }
 \description{
-Each effect with the two means that it compares, its limits, its ratio and a p-value, as text. In a knitted document
+Each effect with the two means that it compares, its confidence interval, its ratio and a p-value, as text. In a knitted document
 it becomes a table with a caption and notes. For numbers, see \code{\link[=tidy.npsaci]{tidy.npsaci()}}.
 }
 \examples{

@@ -11,14 +11,14 @@
 
 \item{sections}{Which sections to give. Only a fit with \code{\link[=confounding]{confounding()}} has \code{"sensitivity"}.}
 
-\item{...}{\code{time_unit}, such as \code{"days"}; and \code{policy}, \code{outcome}, \code{thetas} and \code{taus}, to choose what is described.
-With any of these, Python is started.}
+\item{...}{\code{time_unit}, such as \code{"days"}; \code{policy}, \code{outcome}, \code{thetas} and \code{taus}, to choose what is described; and
+a target \code{mean} or \code{reduction}, for the coverage needed. With any of these, Python is asked.}
 }
 \value{
 A character vector with an item for each section, of class \code{npsaci_explanation}.
 }
 \description{
-The main findings with their units, limits and the comparison made; what is unsupported or in doubt; and a draft of
+The main findings with their units, confidence intervals and the comparison made; what is unsupported or in doubt; and a draft of
 a methods paragraph, with citations. In a knitted document they become paragraphs and lists.
 }
 \examples{

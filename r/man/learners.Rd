@@ -20,7 +20,8 @@ learners(
   event = "auto",
   censoring = "auto",
   treatment = "auto",
-  response = NULL
+  response = NULL,
+  missing = NULL
 )
 
 learner_survival_stack(...)
@@ -50,6 +51,8 @@ learner_glm(...)
 \arguments{
 \item{event, censoring, treatment, response}{A learner, a \code{\link[=python_object]{python_object()}}, or a family: \code{"auto"}, \code{"native"}, \code{"r"} or
 \code{"parametric"}. \code{response} follows \code{event} unless it is given.}
+
+\item{missing}{A response learner for whose outcome is observed, with \code{missing = "adjust"}.}
 
 \item{...}{The learner's settings, by name.}
 }

@@ -46,7 +46,17 @@ npsaci(
   n_jobs = 1,
   scheduler = NULL,
   cache = NULL,
-  progress = NULL
+  progress = NULL,
+  eligible = NULL,
+  uptake = NULL,
+  small_trial = NULL,
+  peers = NULL,
+  imputation = NULL,
+  origin = NULL,
+  date_order = NULL,
+  treatment_time = NULL,
+  landmark = NULL,
+  labels = NULL
 )
 
 npsaci_ipcw(formula, data, treatment, cluster, policy, outcome, subset, ...)
@@ -54,9 +64,10 @@ npsaci_ipcw(formula, data, treatment, cluster, policy, outcome, subset, ...)
 \arguments{
 \item{formula}{The outcome and the covariates; see below.}
 
-\item{data}{A data frame with one row a person.}
+\item{data}{A data frame with one row a person, or mice's imputations (\code{mids}), which are analysed and pooled. Inside
+\code{\link[=with]{with()}} it may be left out.}
 
-\item{treatment}{The name of the binary treatment's column.}
+\item{treatment}{The column of the binary treatment; in a trial, the treatment assigned.}
 
 \item{cluster}{The name of the column of cluster ids, or of several columns that together name a cluster.}
 
@@ -80,7 +91,8 @@ error. The default is \code{getOption("na.action")}.}
 
 \item{folds}{The number of folds, or the name of a column that gives each cluster's fold.}
 
-\item{splits}{How many times to draw the folds. Estimates and variances are medians over the splits.}
+\item{splits}{How many times to draw the folds. Estimates and variances are medians over the splits. \code{"auto"}
+adds splits until the seed hardly matters.}
 
 \item{seed}{Decides every random draw. By default it is drawn from R's stream, so \code{\link[=set.seed]{set.seed()}} works; but with a
 \code{cache} it is the one that the folder remembers, so that a run resumes. It is kept in \code{fit$settings$seed}.}
@@ -93,7 +105,7 @@ error. The default is \code{getOption("na.action")}.}
 
 \item{confounding}{The strengths of unmeasured \code{\link[=confounding]{confounding()}} to try, for \code{fit$sensitivity} and \code{\link[=tipping_points]{tipping_points()}}.}
 
-\item{extrapolate}{Give limits also to the rows that the data do not support (see \code{fit$support}), with a warning.}
+\item{extrapolate}{Give confidence intervals also where the data do not support them (see \code{fit$support}).}
 
 \item{bounded}{Scale the weights to a mean of 1 in each fold.}
 
@@ -112,7 +124,7 @@ that peers matter only through how many are treated. Sampling weights are \code{
 
 \item{bootstrap}{The number of multiplier draws behind bands and tests.}
 
-\item{small_sample}{Widen limits where a few clusters carry the estimate. \code{FALSE} gives the paper's limits.}
+\item{small_sample}{Correct the confidence intervals for few clusters and few events. \code{FALSE} gives the paper's.}
 
 \item{keep_scores}{Keep the clusters' scores, which \code{\link[=policy_contrast]{policy_contrast()}} needs, even if they take more than 8 MB.}
 
@@ -128,7 +140,8 @@ item without a name is for all.}
 
 \item{categorical}{The names of covariates that are categories although they are numbers; \code{\link[=factor]{factor()}} does the same.}
 
-\item{missing}{In place of \code{na.action}: \code{"error"}, \code{"drop"} (people), \code{"impute"} (covariates) or \code{"impute+drop"}.}
+\item{missing}{In place of \code{na.action}: \code{"error"}, \code{"drop"} (people), \code{"impute"} (covariates), \code{"adjust"}
+(for outcomes that are missing at random), \code{"impute+drop"} or \code{"impute+adjust"}.}
 
 \item{n_jobs}{Worker processes; -1 for one a core.}
 
@@ -138,13 +151,36 @@ item without a name is for all.}
 
 \item{progress}{Show progress. By default it appears once a run has lasted a few seconds, but not while knitting.}
 
+\item{eligible}{A yes/no column of who could be treated. Every table gains the column \code{among}: the eligible, the
+ineligible and everyone.}
+
+\item{uptake}{In a trial, the column of who took the treatment; see \code{\link[=complier_effects]{complier_effects()}}.}
+
+\item{small_trial}{Use the estimator for trials with few clusters. By default it is used for at most 60 clusters
+analysed as assigned, unless you built the learners yourself.}
+
+\item{peers}{One of the rules for \link{peers}, if a person is affected by only some of their cluster.}
+
+\item{imputation}{The column that numbers stacked imputations. Rows numbered 0 are left out.}
+
+\item{origin}{The column of dates on which follow-up starts, or one date. The times are then dates, and results are
+in days.}
+
+\item{date_order}{\code{"dmy"} or \code{"mdy"}, for dates in text whose order the data do not settle.}
+
+\item{treatment_time, landmark}{In place of \code{treatment}: the column of when each person was treated, \code{NA} for never;
+and the time at which those still at risk are classed as treated or not.}
+
+\item{labels}{Your words for sentences and figures, as in
+\code{c(treatment = "vaccination", event = "cholera", cluster = "village", time = "days")}.}
+
 \item{...}{For \code{npsaci_ipcw()}, those arguments of \code{npsaci()} that apply to it.}
 }
 \value{
 A fit of class \code{npsaci}, which holds no reference to Python and survives \code{\link[=saveRDS]{saveRDS()}}. It is a list with
 \itemize{
 \item \code{table}: \code{policy}, \code{outcome}, \code{estimand}, the policy's value \code{theta}, the time \code{tau}, \code{est}, \code{se}, the pointwise
-limits \code{PCL} and \code{PCU}, and the band \code{UCL} and \code{UCU};
+confidence interval from \code{PCL} to \code{PCU}, and the uniform band from \code{UCL} to \code{UCU} (\code{\link[=tidy.npsaci]{tidy.npsaci()}} has broom's names);
 \item \code{support}: whether the data hold the exposures that each estimand needs, and why not;
 \item \code{sensitivity}: with \code{confounding}, the table under each strength of it;
 \item \code{diagnostics}, \code{settings} and \code{call}.
@@ -156,18 +192,21 @@ are the changes in \code{mu}, \code{mu_1} and \code{mu_0} from the policy's refe
 }
 \description{
 Estimates mean outcomes under treatment policies, and the effects that compare them, when a person's outcome may
-depend on the treatments of the others in their cluster. The estimator is doubly robust and cross-fitted.
+depend on the treatments of the others in their cluster. The estimator is doubly robust and cross-fitted; a
+trial with at most 60 clusters gets a small regression instead. Columns may be named with or without quotes, and the
+data may come first, from a pipe.
 \code{npsaci_ipcw()} is the parametric comparator of Chakladar and others, which takes only \code{\link[=type_b]{type_b()}} and \code{\link[=risk]{risk()}}.
 }
 \section{The formula}{
 
 On the left stands \code{Surv(time, status)}, or a binary, count or continuous response that is not censored. The status
-is 0/1, logical, yes/no, or 1/2 with 2 as the event. For anything else, a factor's own labels included, say what the
-values mean with \code{event_value}, \code{censored_values} and \code{competing_values}. \code{Surv(start, stop, event)} is refused.
+is 0/1, logical, yes/no, or 1/2 with 2 as the event. With any other factor, the first level is censoring, as in the
+survival package; the second is the event, and the rest are competing events. Otherwise, say what the values mean with
+\code{event_value}, \code{censored_values} and \code{competing_values}. \code{Surv(start, stop, event)} is refused.
 
 On the right stand the covariates, and never the treatment. Transformations, factors, interactions and matrices such
 as \code{poly(age, 2)} are computed as for \code{\link[=lm]{lm()}}; the learners need none of them to find curves or interactions. \code{.} is
-every column but those of the outcome, \code{treatment}, \code{cluster}, \code{person}, \code{folds}, \code{sample_weight} and \code{design}.
+every column but the outcome's and those that have another role, such as \code{treatment} and \code{cluster}.
 \code{offset()}, \code{strata()}, \code{cluster()} and random-effect terms are refused.
 }
 
@@ -182,9 +221,9 @@ with the fit. Notices and progress are \code{npsaci_message}s. An interrupt stop
 \dontshow{if (npsaci_ready()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 study <- synthetic_vaccine(150)
 npsaci(Surv(Y, D) ~ age + dist.river, study,
-  treatment = "A", cluster = "id",
+  treatment = A, cluster = id,
   policy = type_b(c(0.3, 0.45, 0.6), reference = 0.45), outcome = risk(360),
-  learners = "native", seed = 1
+  learners = "native", splits = "auto", seed = 1
 )
 \dontshow{\}) # examplesIf}
 }

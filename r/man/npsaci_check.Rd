@@ -9,9 +9,10 @@ npsaci_check(formula, data, treatment, cluster, subset, ...)
 \arguments{
 \item{formula}{The outcome and the covariates; see below.}
 
-\item{data}{A data frame with one row a person.}
+\item{data}{A data frame with one row a person, or mice's imputations (\code{mids}), which are analysed and pooled. Inside
+\code{\link[=with]{with()}} it may be left out.}
 
-\item{treatment}{The name of the binary treatment's column.}
+\item{treatment}{The column of the binary treatment; in a trial, the treatment assigned.}
 
 \item{cluster}{The name of the column of cluster ids, or of several columns that together name a cluster.}
 

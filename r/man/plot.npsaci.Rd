@@ -7,7 +7,7 @@
 \alias{read_npsaci}
 \title{Figures, the report and files}
 \usage{
-\method{plot}{npsaci}(x, kind = NULL, ..., file = NULL)
+\method{plot}{npsaci}(x, kind = NULL, ..., file = NULL, main = NULL, title = main)
 
 write_report(fit, file, ...)
 
@@ -19,21 +19,25 @@ read_npsaci(file)
 \item{x, fit}{A fit from \code{\link[=npsaci]{npsaci()}}.}
 
 \item{kind}{\code{"effects"} against the policy's value, a \code{"forest"} of them, \code{"curves"} over time, a \code{"map"} of both,
-\code{"sensitivity"}, or the diagnostics \code{"weights"} and \code{"overlap"}.}
+\code{"sensitivity"}, \code{"cases"} averted, the \code{"coverage"} needed for a target \code{mean} or \code{reduction}, or the diagnostics
+\code{"weights"} and \code{"overlap"}.}
 
 \item{...}{For \code{plot()}: \code{policy} and \code{outcome} (their names in the table), \code{per} (1000 for a scale per 1,000),
-\code{thetas} and \code{taus} (the panels or rows), \code{estimands}, \code{group}, \code{time_unit}, a file's \code{width} in inches, and for
-curves \code{until} and \code{monotone}. For \code{write_report()}: \code{title} and \code{time_unit}.}
+\code{thetas} and \code{taus} (the panels or rows), \code{estimands}, \code{among}, \code{group}, \code{time_unit}, a file's \code{width} in inches,
+and for curves \code{until}, \code{monotone} and \code{overlay} (all arms or policy values in one panel).
+For \code{write_report()}: \code{title} and \code{time_unit}.}
 
 \item{file}{A path. For \code{plot()}, one that ends in .pdf, .svg, .png or .tiff, to write in place of drawing. For
 \code{write_npsaci()}, one that ends in .csv, .parquet or .rds.}
+
+\item{main, title}{A title above the figure, under either name.}
 }
 \value{
 \code{read_npsaci()} returns a fit. The others return their first argument, invisibly.
 }
 \description{
-\code{plot()} draws on R's current device, as an image of the device's shape, so it serves RStudio and knitr alike. Give
-\code{file} for vector graphics. \code{write_report()} writes one self-contained HTML page. \code{write_npsaci()} and
+\code{plot()} draws on R's current device, as vectors at the device's size. For a figure that you can change, see
+\code{\link[=autoplot.npsaci]{autoplot.npsaci()}}. \code{write_report()} writes one self-contained HTML page. \code{write_npsaci()} and
 \code{read_npsaci()} exchange results with Python and the command line; within R, \code{\link[=saveRDS]{saveRDS()}} keeps a fit.
 }
 \examples{

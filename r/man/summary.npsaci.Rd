@@ -6,6 +6,7 @@
 \alias{as.data.frame.npsaci}
 \alias{coef.npsaci}
 \alias{confint.npsaci}
+\alias{vcov.npsaci}
 \alias{nobs.npsaci}
 \alias{tidy.npsaci}
 \alias{glance.npsaci}
@@ -21,6 +22,8 @@
 
 \method{confint}{npsaci}(object, parm, level = object$settings$level, uniform = FALSE, ...)
 
+\method{vcov}{npsaci}(object, ...)
+
 \method{nobs}{npsaci}(object, ...)
 
 \method{tidy}{npsaci}(
@@ -28,6 +31,7 @@
   scale = "difference",
   conf.level = x$settings$level,
   exponentiate = FALSE,
+  what = "estimates",
   ...
 )
 
@@ -40,23 +44,27 @@
 
 \item{parm}{The estimands to give, such as \code{"de"}; or the names or numbers of rows of \code{coef()}.}
 
-\item{level, conf.level}{The fit's own confidence level. For another, fit again: \code{update(fit, level = 0.9)}.}
+\item{level, conf.level}{The confidence level; by default, the fit's.}
 
-\item{uniform}{Give the uniform band, and not the pointwise limits.}
+\item{uniform}{Give the uniform band, and not the pointwise confidence interval.}
 
-\item{scale}{\code{"difference"}; or \code{"ratio"} or \code{"effectiveness"}, which start Python and give the rows of
+\item{scale}{\code{"difference"}; or \code{"ratio"} or \code{"effectiveness"}, which give the rows of
 \code{\link[=effects.npsaci]{effects.npsaci()}}.}
 
 \item{exponentiate}{Refused, since these effects are not logarithms.}
+
+\item{what}{The table to give: \code{"estimates"}, \code{"effects"}, \code{"complier_effects"}, \code{"cases_averted"} or
+\code{"subgroup_differences"}.}
 }
 \value{
 \code{as.data.frame()} gives the table that \code{\link[=npsaci]{npsaci()}} describes, and \code{tidy()} the same with broom's names.
 \code{glance()} gives one row on the data and the settings. \code{coef()} and \code{confint()} name each row as
-\code{estimand[policy=theta, outcome=tau]}. Limits that the data do not support are \code{NA}.
+\code{estimand[policy=theta, outcome=tau]}. Intervals that the data do not support are \code{NA}. In \code{tidy()},
+\code{reference} marks a comparison of the reference with itself, which is 0 by definition and has no interval.
 }
 \description{
-These methods only arrange what the fit holds, so they are instant and need no Python. \code{print()} fits a screen, and
-\code{summary()} adds the call and the findings in sentences.
+\code{print()} fits a screen, and \code{summary()} adds the call and the findings in sentences. None of these fits a model.
+\code{vcov()}, and another level or scale than the fit's, ask Python; the rest only arrange what the fit holds.
 }
 \examples{
 \dontshow{if (npsaci_ready()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

@@ -2,9 +2,18 @@
 % Please edit documentation in R/package.R
 \name{synthetic_vaccine}
 \alias{synthetic_vaccine}
-\title{A synthetic vaccine study}
+\alias{synthetic_trial}
+\alias{synthetic_outbreak}
+\alias{synthetic_registry}
+\title{Synthetic vaccine studies}
 \usage{
 synthetic_vaccine(clusters = 400, seed = 1)
+
+synthetic_trial(clusters = NULL, seed = 1)
+
+synthetic_outbreak(clusters = NULL, seed = 1)
+
+synthetic_registry(clusters = NULL, seed = 1)
 }
 \arguments{
 \item{clusters}{The number of clusters.}
@@ -13,10 +22,12 @@ synthetic_vaccine(clusters = 400, seed = 1)
 }
 \value{
 A data frame with the cluster \code{id}, the days \code{Y} to the event or to censoring, the event indicator \code{D}, the
-treatment \code{A}, and the covariates \code{age} and \code{dist.river}.
+treatment \code{A}, and covariates. The registry has columns of its own.
 }
 \description{
-Draws a synthetic observational cohort in which vaccination protects both oneself and one's cluster.
+\code{synthetic_vaccine()} draws an observational cohort in which vaccination protects both oneself and one's cluster.
+\code{synthetic_trial()} gives the same vaccine in a two-stage trial, with a column \code{arm}. In \code{synthetic_outbreak()} the
+infection passes from person to person. \code{synthetic_registry()} has dates, and vaccination during follow-up.
 }
 \examples{
 \dontshow{if (npsaci_ready()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
