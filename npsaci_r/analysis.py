@@ -22,6 +22,7 @@ from npsaci_r.estimation.plan import CrossFitPlan
 from npsaci_r.estimation.running.cross_fitting import cross_fit
 from npsaci_r.learners.choice import FAMILIES, Learners, choose_learners
 from npsaci_r.learners.response.choice import response_learner
+from npsaci_r.learners.response.response_stack import AdditiveLogistic
 from npsaci_r.messages import InputError, require_choice
 from npsaci_r.options import DECLARED, Options
 from npsaci_r.results import assemble, monte_carlo
@@ -203,7 +204,7 @@ def _learners(options: Options, cohort: Cohort) -> Learners:
         )
         chosen = dataclasses.replace(chosen, response=response)
     if cohort.unobserved is not None:
-        usual = "parametric" if own.event == "parametric" else "native"
+        usual = "parametric" if own.event == "parametric" else AdditiveLogistic()
         missing = response_learner(
             usual if own.missing is None else own.missing, cohort.observed[cohort.analysed] * 1.0
         )

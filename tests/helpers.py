@@ -1,11 +1,13 @@
 """A small synthetic cohort, and quick analyses of it."""
 
+import itertools
 import os
 import signal
 import subprocess
 
 import numpy as np
 import pandas as pd
+import pytest
 from sklearn.linear_model import LogisticRegression
 
 import npsaci_r as nps
@@ -55,6 +57,12 @@ def run_r(code, folder=None):
     done = subprocess.run([find_rscript(), "-e", code], cwd=folder, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return done.stdout
+
+
+def require_in_r(package):
+    """For a package that only a test uses. Where NPSACI_REQUIRE_R is set, as in CI, its absence is a failure."""
+    if run_r(f"cat(requireNamespace('{package}', quietly = TRUE))") != "TRUE":
+        (pytest.fail if os.environ.get("NPSACI_REQUIRE_R") else pytest.skip)(f"the R package {package} is missing")
 
 
 class KnownTreatment:
@@ -138,3 +146,19 @@ class KnownResponse:
             exposure = np.tile([own, peers / max(size - 1, 1)], (len(features), 1))
             means[:, own, peers, 0] = self.predict(np.hstack([exposure, features[:, 2:]]))
         return means
+
+
+def covering_cases(features, refused):
+    """Greedily: analyses that run, until they hold every pair of levels that any can; then one refusal of each kind."""
+    rng = np.random.default_rng(15)
+    pool = [{name: list(levels)[rng.integers(len(levels))] for name, levels in features.items()} for _ in range(4000)]
+    running = [
+        (case, set(itertools.combinations(case.items(), 2)))
+        for case in pool
+        if not any(applies(case) for applies, _ in refused)
+    ]
+    wanted, cases = set().union(*(pairs for _, pairs in running)), []
+    while wanted:
+        case, pairs = max(running, key=lambda each: len(each[1] & wanted))
+        cases, wanted = [*cases, case], wanted - pairs
+    return cases + [next(filter(applies, pool)) for applies, _ in refused]

@@ -1,7 +1,5 @@
 """Every two features together: each analysis runs, prints, plots, saves and loads, or is refused before any fit."""
 
-import itertools
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,7 +8,7 @@ from sklearn.linear_model import LinearRegression, LogisticRegression
 import npsaci_r as nps
 from npsaci_r import analysis
 from npsaci_r.results.presentation.plots import draw
-from tests.helpers import QUICK, fit, small_trial
+from tests.helpers import QUICK, covering_cases, fit, small_trial
 
 
 def coins(allocations, cluster, theta):
@@ -71,22 +69,6 @@ REFUSED = [
 ]
 
 
-def pairs_of(case):
-    return set(itertools.combinations(case.items(), 2))
-
-
-def draw_cases():
-    """Greedily: analyses that run, until they hold every pair that any can; then one refusal of each kind."""
-    rng = np.random.default_rng(15)
-    pool = [{name: list(levels)[rng.integers(len(levels))] for name, levels in FEATURES.items()} for _ in range(4000)]
-    running = [(case, pairs_of(case)) for case in pool if not any(applies(case) for applies, _ in REFUSED)]
-    wanted, cases = set().union(*(pairs for _, pairs in running)), []
-    while wanted:
-        case, pairs = max(running, key=lambda each: len(each[1] & wanted))
-        cases, wanted = [*cases, case], wanted - pairs
-    return cases + [next(filter(applies, pool)) for applies, _ in REFUSED]
-
-
 def data_for(case):
     shares, by_coins, _ = DESIGNS[case["design"]]
     data = small_trial(shares, 72, (2, 5), by_coins, seed=len(str(case)))
@@ -105,7 +87,7 @@ def data_for(case):
             id=" ".join(case.values()),
             marks=[pytest.mark.r("survival", "lme4")] * (case["learners"] == "parametric"),
         )
-        for case in draw_cases()
+        for case in covering_cases(FEATURES, REFUSED)
     ],
 )
 def test_features_in_pairs(case, tmp_path, monkeypatch):
@@ -118,7 +100,7 @@ def test_features_in_pairs(case, tmp_path, monkeypatch):
 
     result = fit(data_for(case), cache=tmp_path / "fits", keep_scores=True, **options)
     rows = result.table.merge(result.support)
-    assert len(rows) == len(result.table) and np.isfinite(rows["est"]).all()
+    assert len(rows) == len(result.table) and np.isfinite(rows["est"][rows["supported"]]).all()
     assert (rows["se"].notna() == (rows["supported"] | (case["fitting"] == "paper"))).all()
 
     path = tmp_path / f"result.{('csv', 'parquet', 'rds')[len(str(case)) % 3]}"

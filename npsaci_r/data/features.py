@@ -34,15 +34,19 @@ def covariate_matrix(cohort: Cohort, role: str, training: Array, peer_covariates
 
 def _of_peers(cohort: Cohort, values: Array) -> list[Array]:
     """The peers' means, which are one's own values for someone without peers; and one more than their number."""
+    if not _has_fewer_peers(cohort):
+        cohort = replace(cohort, links=None)  # the same sums to the last bit, which a tree's threshold can tell
     count = cohort.over_peers(np.ones((len(values), 1)))
     means = np.where(count > 0, cohort.over_peers(values) / np.maximum(count, 1), values)
     return [means, (count + 1) * sees_peer_count(cohort)]
 
 
 def sees_peer_count(cohort: Cohort) -> bool:
-    return cohort.size_is_baseline or (
-        cohort.links is not None and cohort.links.nnz < cohort.sizes @ (cohort.sizes - 1)
-    )
+    return cohort.size_is_baseline or _has_fewer_peers(cohort)
+
+
+def _has_fewer_peers(cohort: Cohort) -> bool:
+    return cohort.links is not None and bool(cohort.links.nnz < cohort.sizes @ (cohort.sizes - 1))
 
 
 def missingness_role(cohort: Cohort) -> str:

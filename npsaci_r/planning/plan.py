@@ -45,17 +45,21 @@ def plan_trial(
 
     Args:
         arms: For each arm's treated share, (mean if treated, mean if untreated), with None for a mean that cannot
-        occur. Shares of 0 and 1 make a cluster-randomised trial, one share a blocked trial, and others a two-stage
-        trial. cluster_size: The people in a cluster, or a list of sizes like those expected. icc: The intracluster
-        correlation. cv: In its place, the coefficient of variation of the clusters' true means. power: The power
-        wanted, 0.8 by default. With `clusters`, it serves the smallest detectable effect. clusters: The clusters in all
-        the arms together, if that is settled. sd: The standard deviation of a continuous outcome. Without it, the means
-        are risks. tau: The time by which they are risks, if event times will be recorded. Those lost then count until
-        they leave. lost: The share of people lost to follow-up. uptake: The share of those assigned to treatment who
-        will take it. r_squared: The share of the variance, within and between clusters, that baseline covariates
-        explain. allocation: For each arm, its share of the clusters. They are equal by default. effects: The effects to
-        plan for, such as "se_0" or [("de", 0.6), "oe"]. By default, all that the arms inform. level: The confidence
-        level; the tests are two-sided at 1 - level.
+            occur. Shares of 0 and 1 make a cluster-randomised trial, one share a blocked trial, and others a
+            two-stage trial.
+        cluster_size: The people in a cluster, or a list of sizes like those expected.
+        icc: The intracluster correlation.
+        cv: In its place, the coefficient of variation of the clusters' true means.
+        power: The power wanted, 0.8 by default. With `clusters`, it serves the smallest detectable effect.
+        clusters: The clusters in all the arms together, if that is settled.
+        sd: The standard deviation of a continuous outcome. Without it, the means are risks.
+        tau: The time by which they are risks, if event times will be recorded. Those lost then count until they leave.
+        lost: The share of people lost to follow-up.
+        uptake: The share of those assigned to treatment who will take it.
+        r_squared: The share of the variance, within and between clusters, that baseline covariates explain.
+        allocation: For each arm, its share of the clusters. They are equal by default.
+        effects: The effects to plan for, such as "se_0" or [("de", 0.6), "oe"]. By default, all that the arms inform.
+        level: The confidence level; the tests are two-sided at 1 - level.
     """
     assumed = Assumptions(arms, cluster_size, icc, cv, sd, tau, lost, uptake, r_squared)
     shares = np.ones(len(assumed.shares))

@@ -29,7 +29,7 @@ def test_what_was_read():
     assert opening_lines(cohort.reading) == {
         "People": "148 in 30 clusters (village) of size 3 to 7 (median 5)",
         "Treated": "78 with vaccinated = 1; untreated: 70 with 0",
-        "Events": "96 with cholera = 1; censored: 49 with 0",
+        "Events": "96 with cholera = 1 (39 treated, 57 untreated); censored: 49 with 0",
         "Competing": "3 with cholera = 2",
         "Times": "days, 1.9 to 1,465.1",
         "Covariates": "age (number, 1.1 to 69.9, 2 imputed); occupation (3 categories: farmer, fisher, teacher); "

@@ -76,7 +76,7 @@ def test_further_outputs(run, tmp_path):
         (BASE + "--thetas 0.5 --taus inf", "not 'inf'"),
         (BASE + "--thetas 45 --taus 3", "not 45"),
         (BASE + "--thetas 0.5", "Give --taus"),
-        (USUAL + "--splits many", "'many' is not a valid integer"),
+        (USUAL + "--splits many", "splits must be a whole number"),
         (USUAL + "--estimator ipcw", "--folds does not apply"),
         (USUAL + "--out data.csv", "would be overwritten"),
         (USUAL + "--out out.txt", "must end in .csv"),

@@ -9,6 +9,7 @@ import pytest
 import npsaci_r as nps
 from npsaci_r.cli import main
 from npsaci_r.commands.options import EXPORTS
+from tests.helpers import small_trial
 
 DATA = "fit data.csv --cluster id --treatment A --covariates x2 --learners native --folds 2 --seed 1 "
 FIT = DATA + "--time Y --event D --taus 3 --thetas 0.4,0.6 "
@@ -55,10 +56,21 @@ def test_slips_are_refused_before_the_fit(run, monkeypatch, words, message):
 
 
 def test_every_table_can_be_exported(run):
-    exports = "".join(f"--export {name} {name}.csv " for name in EXPORTS)
-    needs = "--by x2 --confounding person=1.5 --contrast typeb:0.6 typeb:0.4 --splits 2 --bootstrap 100 "
-    status, _, err = run(FIT + needs + exports)
-    assert status == 0, err
+    trial = small_trial([0.3, 0.7], 24).assign(took=lambda rows: rows["A"] * (rows.index % 5 > 0))
+    pd.concat([trial.assign(copy=1), trial.assign(copy=2, Z=trial["Z"] + trial["x2"])]).to_csv(
+        "copies.csv", index=False
+    )
+    trial.to_csv("trial.csv", index=False)
+    in_trial = "--cluster id --treatment A --response Z --design two-stage:arm --out out.csv "
+    commands = {
+        f"fit trial.csv {in_trial} --uptake took ": [name for name in EXPORTS if re.match("rand|upt|compl", name)],
+        f"fit copies.csv {in_trial} --imputation copy ": [name for name in EXPORTS if name.startswith("missing")],
+    }
+    needs = "--by x2 --confounding person=1.5 --contrast typeb:0.6 typeb:0.4 --splits 2 --target-mean 0.5 "
+    commands[FIT + needs] = [name for name in EXPORTS if not any(name in each for each in commands.values())]
+    for command, names in commands.items():
+        status, _, err = run(command + "".join(f"--export {name} {name}.csv " for name in names))
+        assert status == 0, err
     assert [name for name in EXPORTS if pd.read_csv(f"{name}.csv").empty] == []
 
 

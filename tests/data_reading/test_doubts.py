@@ -262,7 +262,7 @@ def test_the_data_of_the_survival_package(tmp_path):
 
     def cohort_of(name, time, status):
         frame = nps.read_data(tmp_path / "all.RData", name=name)
-        plain = frame.drop(columns=[time, status, "id", "pid", "seqno", "tstart"], errors="ignore")
+        plain = frame.drop(columns=[time, status, "time", "id", "pid", "seqno", "tstart"], errors="ignore")
         covariates = [each for each in plain.select_dtypes(exclude="datetime") if plain[each].notna().any()]
         frame = frame.assign(site=frame.index // 8, arm=frame.index // 2 % 2, **{"-": frame.index % 2})
         roles = {"cluster": "site", "time": time, "event": status, "treatment": "arm", "covariates": covariates}

@@ -48,11 +48,10 @@ def test_two_arms_with_one_share_stay_apart():
     assert rows["theta"].nunique() == rows["est"].nunique() == 3
 
 
-def test_lost_people_are_ordinary_and_silent_clusters_are_counted():
+def test_lost_people_are_ordinary_and_clusters_too_small_to_treat_are_noted():
     data = small_trial([0.3, 0.7], 120, (2, 6)).sample(frac=0.9, random_state=0)
     result = fit_response(data, design=nps.TwoStage("arm"), **KNOWN)
-    silent = (data[data["arm"] == 0.3].groupby("id")["A"].sum() == 0).sum()
-    assert any(f"No one is treated in {silent} of the" in note for note in result.settings["notes"])
+    assert any("could not have had both treatments" in note for note in result.settings["notes"])
     assert result.support["supported"].all()
 
 

@@ -66,7 +66,7 @@ def test_uncorrected_limits_are_normal(data, level):
 
 def test_a_tpb_contrast_that_no_cluster_informs_has_one_degree_of_freedom(data):
     data.loc[~data["id"].duplicated(), "A"] = 1
-    row = cell(fit(data, policy=nps.TPB(0.1)).table, "oe", 0.1, 3)
+    row = cell(fit(data, policy=nps.TPB(0.1), outcome=nps.RMST(3)).table, "oe", 0.1, 3)
     assert (row["PCU"] - row["est"]) / row["se"] == pytest.approx(stats.t.ppf(0.975, 1))
 
 
@@ -134,7 +134,11 @@ def test_contrasts_between_policies(data):
 
 def test_monotone_curves(data):
     result = fit(
-        data, outcome=[nps.Risk(range(1, 9)), nps.RMST([4, 8])], policy=nps.TypeB([0.05, 0.95]), extrapolate=True
+        data,
+        outcome=[nps.Risk(range(1, 9)), nps.RMST([4, 8])],
+        policy=nps.TypeB([0.05, 0.95]),
+        extrapolate=True,
+        small_sample=False,
     )
     raw, made = result.table, result.monotone()
     is_risk = (raw["outcome"] == "Risk") & raw["estimand"].str.startswith("mu")

@@ -23,12 +23,14 @@ def at(result, person, cluster):
     return rows.drop(columns=["person", "cluster"]).reset_index(drop=True)
 
 
-def with_literal_scores(policy, literal_policy, ratios, treatment=None, **options):
+def with_literal_scores(policy, literal_policy, ratios, treatment=None, outcome=RISK, **options):
     """The result, and for each fold its clusters' labels and literal scores."""
     events, censoring = (Recording(nps.SurvivalForest(ntree=5, nodesize=15)) for _ in range(2))
     treatment = treatment or KnownTreatment()
     options |= {"peer_covariates": False, "censoring_floor": 1e-12, "extrapolate": True, "confounding": GRID}
-    result = fit(DATA, policy=policy, outcome=RISK[0], learners=nps.Learners(events, censoring, treatment), **options)
+    result = fit(
+        DATA, policy=policy, outcome=outcome[0], learners=nps.Learners(events, censoring, treatment), **options
+    )
     labels, sums, totals = [], [], []
     for fold, scores in result.scores().groupby("fold"):
         labels.append(scores["cluster"].unique())
@@ -41,7 +43,7 @@ def with_literal_scores(policy, literal_policy, ratios, treatment=None, **option
         averaged = [np.ones(each.size) / (1 if options.get("average") else each.size) for each in clusters]
         kinds = options.get("bounded", True), "weights" in options
         laws = [literal_policy(theta) for theta in policy.grid]
-        sums.append(literal_confounding.fold_sums(clusters, laws, RISK[1], ratios, averaged, *kinds))
+        sums.append(literal_confounding.fold_sums(clusters, laws, outcome[1], ratios, averaged, *kinds))
         totals.append([each.sum() for each in averaged])
     return result, labels, literal_confounding.linearised(sums, totals)
 
@@ -69,7 +71,9 @@ def test_estimates_and_standard_errors_equal_the_enumeration(policies, ratios, o
 
 
 def test_limits_and_bands_are_the_ordinary_ones_of_the_literal_scores():
-    result, labels, scores = with_literal_scores(*POLICIES["CIPS"], (0.6, 1.4))
+    result, labels, scores = with_literal_scores(
+        *POLICIES["CIPS"], (0.6, 1.4), outcome=(nps.RMST(5), lambda time: np.minimum(time, 5))
+    )
     order = pd.Index(np.concatenate(labels)).get_indexer(result._scores.labels)
     folds = np.repeat([0, 1], list(map(len, labels)))[order]
     multipliers = Multipliers(200, result.settings["bootstrap_seed"], normal=True)

@@ -15,11 +15,12 @@ _IMPUTATIONS = 5
 
 
 def _draw(clusters: int, size: int, rng: np.random.Generator) -> pd.DataFrame:
-    """The direct effect is 1. The treated go missing when x is high, and the untreated when it is low."""
+    """The direct effect is 1 on average and grows with x. So does the chance of going missing, most if treated."""
     cluster = np.repeat(np.arange(clusters), size)
     x, own = rng.uniform(-1.7, 1.7, len(cluster)), rng.integers(2, size=len(cluster))
-    outcome = own + 0.5 * peer_share(own, cluster) + x + rng.normal(0, 0.3, clusters)[cluster] + rng.normal(size=len(x))
-    lost = rng.random(len(x)) < expit(-0.75 + np.where(own, 1.0, -0.3) * x)
+    noise = rng.normal(0, 0.3, clusters)[cluster] + rng.normal(size=len(x))
+    outcome = own * (1 + 0.8 * x) + 0.5 * peer_share(own, cluster) + 0.5 * x + noise
+    lost = rng.random(len(x)) < expit(-0.8 + np.where(own, 1.0, 0.5) * x)
     return pd.DataFrame({"id": cluster, "A": own, "x": x, "Y": np.where(lost, np.nan, outcome)})
 
 
@@ -47,15 +48,21 @@ def _small_trial(rng: np.random.Generator) -> list[Row]:
 
 
 def _imputed(rng: np.random.Generator) -> list[Row]:
-    """By Bayesian linear regression on treatment, the peers' share and x."""
+    """By Bayesian linear regression on treatment, the peers' share, x and its product with treatment."""
     data, copies = _draw(50, 12, rng), []
     design = np.column_stack(
-        [np.ones(len(data)), data["A"], peer_share(data["A"].to_numpy(), data["id"].to_numpy()), data["x"]]
+        [
+            np.ones(len(data)),
+            data["A"],
+            peer_share(data["A"].to_numpy(), data["id"].to_numpy()),
+            data["x"],
+            data["x"] * data["A"],
+        ]
     )
     seen = data["Y"].notna().to_numpy()
     slopes, squares, *_ = np.linalg.lstsq(design[seen], data["Y"][seen])
     for number in range(1, _IMPUTATIONS + 1):
-        variance = squares[0] / rng.chisquare(seen.sum() - 4)
+        variance = squares[0] / rng.chisquare(seen.sum() - 5)
         drawn = rng.multivariate_normal(slopes, variance * np.linalg.inv(design[seen].T @ design[seen]))
         copies.append(
             data.assign(copy=number, Y=np.where(seen, data["Y"], rng.normal(design @ drawn, np.sqrt(variance))))

@@ -17,7 +17,7 @@ class AdditiveBasis:
     A term is a curve in one feature, tabulated at that feature's knots, times a factor for each own treatment.
     """
 
-    def __init__(self, features: Array) -> None:
+    def __init__(self, features: Array, interactions: bool = False) -> None:
         own, others = features[:, OWN_TREATMENT].astype(np.intp), features[:, PEER_SHARE:]
         self.knots = np.array([_knots(values) for values in others.T])
         self.knots[0] = np.linspace(0, 1, _KNOTS)
@@ -32,10 +32,11 @@ class AdditiveBasis:
             for rank, shape in enumerate(shapes):
                 terms.append((index, shape[:-_KNOTS], shape[-_KNOTS:], plain, rank))
                 if rank == 0:
-                    terms.append((index, shape[:-_KNOTS], shape[-_KNOTS:], contrast, 1 if index == 0 else 2))
-        feature, columns, tables, factors, roughness = zip(*terms, strict=True)
+                    roughness = 0 if interactions else 1 if index == 0 else 2
+                    terms.append((index, shape[:-_KNOTS], shape[-_KNOTS:], contrast, roughness))
+        feature, columns, tables, factors, ranks = zip(*terms, strict=True)
         self.values = np.array([each * by[own] for each, by in zip(columns, factors, strict=True)], dtype=np.float32).T
-        self.feature, self.roughness = np.array(feature), np.array(roughness)
+        self.feature, self.roughness = np.array(feature), np.array(ranks)
         self._tables, self._factors = np.array(tables), np.array(factors)
 
     def curves(self, chosen: Array, coefficients: Array) -> Array:

@@ -79,6 +79,24 @@ class ResponseStack:
         return self.forest.fit_smooth(data.take(rows), ntree, seed)
 
 
+class AdditiveLogistic:
+    """The default model of whose outcome is observed: additive, with every feature's slope free to differ by treatment.
+
+    Weights need calibrated probabilities more than accurate ones. A forest, or a test for each interaction, would
+    shrink them and leave bias.
+    """
+
+    def describe(self) -> dict[str, Any]:
+        return {"name": "additive logistic regression"}
+
+    def fit_response(self, data: ResponseData, seed: int) -> ResponseModel:
+        if np.ptp(data.response) == 0:
+            return LinearResponse.constant(data.response[0], data.features.shape[1])
+        data = data.take(np.argsort(data.clusters, kind="stable"))
+        terms, everyone = AdditiveBasis(data.features, interactions=True), np.ones(len(data.response), dtype=bool)
+        return _additive(data, terms, families(data.response)["logistic"], everyone)
+
+
 def _additive(data: ResponseData, terms: AdditiveBasis, family: Family, rows: Array) -> ResponseModel:
     sizes = np.unique(data.clusters[rows], return_counts=True)[1]
     return fit_additive(terms, rows, data.response[rows], sizes, family)

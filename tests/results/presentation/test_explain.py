@@ -10,9 +10,10 @@ from tests.helpers import COLUMNS, cell, fit
 from tests.results.conftest import EXAMPLES
 
 NUMBER = r"-?\d[\d,]*(?:\.\d+)?"
-UNITS = r"(percentage points|per 1,000|time units|units)"
 SIDES = {"de": ("mu_1", "mu_0"), "oe": ("mu", "mu"), "se_0": ("mu_0", "mu_0"), "se_1": ("mu_1", "mu_1")}
 SIDES["te"] = SIDES["de"]
+NAMES = {"Mean": "mu", "Direct effect": "de", "Overall effect": "oe", "Total effect": "te"}
+NAMES |= {"Spillover if untreated": "se_0", "Spillover if treated": "se_1"}
 
 
 def flat(text):
@@ -22,9 +23,10 @@ def flat(text):
 def blocks(explanation, section="Findings"):
     """Each heading's sentences, by estimand."""
     found = {}
-    for block in explanation.partition(f"{section}\n-")[2].split("\n---")[0].split("\n\n")[2:-1]:
+    for block in explanation.partition(f"{section}\n-")[2].split("\n---")[0].split("\n\n"):
         heading, *items = map(flat, block.split("\n- "))
-        found[heading] = dict(match.groups() for item in items if (match := re.match(r".*? \((\w+)\)\. (.*)", item)))
+        if items:
+            found[heading] = {NAMES.get(name, name): said for name, said in (item.split(". ", 1) for item in items)}
     return found
 
 
@@ -34,14 +36,15 @@ def assert_shows(text, value):
 
 
 def check_effect(sentence, row, rows, reference):
-    size, unit, direction = re.search(rf"({NUMBER}) {UNITS} (higher|lower)", sentence).groups()
-    per = {"percentage points": 100, "per 1,000": 1000}.get(unit, 1)
-    low, low_side, high, high_side = re.search(rf"95% CI ({NUMBER}) (\w+) to ({NUMBER}) (\w+)", sentence).groups()
-    for text, side, value in ((size, direction, row.est), (low, low_side, row.PCL), (high, high_side, row.PCU)):
-        assert side == ("lower" if value < 0 else "higher")
-        assert_shows(text, per * abs(value))
-    assert ("inconclusive" in sentence) == (row.PCL <= 0 <= row.PCU)
-    if means := re.search(rf"; ({NUMBER})[^;]*? against ({NUMBER})", sentence):
+    pattern = (
+        rf"(?:a difference of|differed from .* by) ({NUMBER})(?= [a-z]| \()(.*?) \(95% CI ({NUMBER}) to ({NUMBER})\)"
+    )
+    size, unit, low, high = re.search(pattern, sentence).groups()
+    per = {" percentage points": 100, " per 1,000": 1000}.get(unit, 1)
+    for text, value in ((size, row.est), (low, row.PCL), (high, row.PCU)):
+        assert_shows(text, per * value)
+    assert ("inconclusive" in sentence.split(" A joint")[0]) == (row.PCL <= 0 <= row.PCU)
+    if means := re.search(rf"was ({NUMBER}).*? and ({NUMBER}).*, a difference", sentence):
         thetas = row.theta, row.theta if row.estimand == "de" else reference
         for text, name, theta in zip(means.groups(), SIDES[row.estimand], thetas, strict=True):
             assert_shows(text, per * cell(rows, name, theta)["est"])
@@ -80,35 +83,37 @@ def test_each_supported_row_and_no_other_becomes_a_true_sentence(example, name):
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_nothing_is_called_absent_or_left_as_a_code(example, name):
     text = example(name).explain()
-    assert not re.search(r"no (\w+ )?(effect|difference|evidence)|absent|significan|\bnan\b|None|PCL", flat(text))
+    assert not re.search(r"no (\w+ )?(effect|difference|evidence)|absent|significan|\bnan\b|None|PCL|TypeB", flat(text))
     assert max(map(len, text.splitlines())) <= 100 and repr(text) == text
 
 
 @pytest.mark.parametrize(
     ("name", "options", "words"),
     [
-        ("several", {"policy": "TypeB", "thetas": 0.6}, "at a treatment probability of 0.6 than at 0.45 "),
-        ("several", {"policy": "CIPS"}, "multiplied by 2 than with the odds of treatment as observed"),
-        ("several", {"policy": "TPB"}, "with at least 50% of each cluster treated than with treatment as observed"),
+        ("several", {"policy": "TypeB", "thetas": 0.6}, "probability of 0.6 differed from that at 0.45 by"),
+        ("several", {"policy": "CIPS"}, r"multiplied by 2 and \S+ with the odds of treatment as observed"),
+        ("several", {"policy": "TPB"}, r"50% of each cluster treated and \S+ with treatment as observed"),
         ("several", {"outcome": "RMST", "time_unit": "weeks"}, r"survival time up to 6 weeks was [\d.]+ weeks"),
         ("several", {"outcome": "Risk", "taus": 3}, "the risk by time 3 was"),
         ("rare", {}, "per 1,000"),
         ("competing", {}, "cumulative incidence of D = 1 by time 6.*time not lost to D = 1"),
-        ("cost", {}, r"low \(25% treated\).*over clusters.*in arm high than in arm control.*two-stage trial"),
-        ("cost", {}, "do not support the mean if treated.* in arm control.*no one in that arm is treated"),
-        ("voted by sex", {}, "over people.*proportion with voted = 1.*where sex = men"),
-        ("gaps", {}, "do not support .* at alpha = 0.95, 1.*have no limits"),
-        ("extrapolated", {}, "limits only by extrapolation"),
+        ("cost", {}, r"two-stage trial.*in the high arm and \S+ in the control arm.*\(25% treated\).*over clusters"),
+        ("cost", {}, "do not support the mean if treated.* in the control arm.*no one in that arm is treated"),
+        ("voted by sex", {}, "proportion with voted = 1.*where sex = men.*over people"),
+        ("gaps", {}, "do not support .* at alpha = 0.95, 1.*[Nn]o confidence interval"),
+        ("extrapolated", {}, "rest on extrapolation"),
         ("released", {}, "few clusters.*did not assess support"),
     ],
 )
-def test_the_comparison_units_and_doubts_are_stated(example, name, options, words):
+def test_the_comparison_units_and_warnings_are_stated(example, name, options, words):
     assert re.search(words, flat(example(name).explain(**options)).replace(", but", " but"))
 
 
 def test_by_default_an_extrapolation_is_no_finding(example):
     sentences = flat(str(blocks(example("extrapolated").explain())))
-    assert "probability of 0.4 than at 0.3" in sentences and not re.search(r"of (0\.95|1)\b|joint test", sentences)
+    assert re.search(r"probability of 0.4 and \S+ at 0.3", sentences) and not re.search(
+        r"probability of (0\.95|1)\b|joint test", sentences
+    )
 
 
 def test_subgroups_are_compared_as_in_their_tables(example):
@@ -139,7 +144,7 @@ def test_tipping_points_are_those_of_their_table(example):
         clause = said[row.theta][row.estimand].split(" Its 95% CI ")[row.moves == "limit"]
         seen.add(row.note[:4])
         if "already" in row.note:
-            assert clause == "already holds 0."
+            assert clause == "already includes 0."
         elif row.varied == "both" and not row.note:
             both, person, cluster = re.search(
                 rf"({NUMBER}) for both|({NUMBER}) .person. with ({NUMBER})", clause
@@ -155,15 +160,28 @@ def test_tipping_points_are_those_of_their_table(example):
 
 def test_the_methods_follow_the_settings_and_list_what_they_cite(example, data):
     crossed = flat(example("several").explain().split("Methods (a draft)")[1])
-    assert "2 folds" in crossed and "200 multiplier" in crossed and "seed 1" in crossed and "x1 and x2" in crossed
+    assert (
+        "2 folds" in crossed
+        and "200 multiplier" in crossed
+        and "seed 1" in crossed
+        and "x1, x2, peers' mean x1" in crossed
+    )
     assert "Tchetgen Tchetgen EJ" in crossed and "120(549)" in crossed and "Chakladar" not in crossed
     weighted = flat(nps.ipcw(data, **COLUMNS, policy=nps.TypeB([0.4, 0.6]), outcome=nps.Risk(3), level=0.9).explain())
     assert "Chakladar S" in weighted and "90% CI" in weighted and "cross-fitted" not in weighted
 
 
 def test_a_standard_error_of_zero_is_no_certainty(data):
-    sentence = next(iter(blocks(fit(data, outcome=nps.Risk(0.5)).explain()).values()))["de"]
-    assert "no usable limits" in sentence and "CI" not in sentence
+    plain, corrected = (fit(data, outcome=nps.Risk(0.5), small_sample=each).explain() for each in (False, True))
+    assert "95% CI" not in next(iter(blocks(plain).values()))["de"]
+    assert re.search(r"95% CI -\d.* to \d.*inconclusive", next(iter(blocks(corrected).values()))["de"])
+
+
+def test_labels_name_things_and_no_code_is_left_in_prose(data):
+    labels = {"treatment": "vaccination", "event": "cholera", "cluster": "village", "time": "days"}
+    text = flat(fit(data, labels=labels, learners="native").explain().split("References:")[0])
+    assert all(words in text for words in ("60 villages", "risk of cholera by 6 days", "vaccination"))
+    assert not re.search(r"TypeB|native ensemble|result\.|\b(mu|de|oe|se_0)\b", text)
 
 
 def test_bad_choices_are_named(result, example):

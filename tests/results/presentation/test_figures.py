@@ -18,9 +18,11 @@ def test_effects_show_the_table_per_thousand(result):
     assert "per 1,000" in panel.get_ylabel()
 
 
-def test_curves_are_monotone_by_default(result):
+def test_curves_start_at_0_and_are_monotone_by_default(result):
     line = result.plot("curves", thetas=0.3).axes[0].lines[0]
-    np.testing.assert_allclose(line.get_ydata(), result.monotone().query("estimand == 'mu_0' and theta == 0.3")["est"])
+    np.testing.assert_allclose(
+        line.get_ydata(), [0, *result.monotone().query("estimand == 'mu_0' and theta == 0.3")["est"]]
+    )
 
 
 def test_the_map_has_values_down_and_times_across(result):
@@ -29,7 +31,7 @@ def test_the_map_has_values_down_and_times_across(result):
     np.testing.assert_allclose(mesh.get_array(), expected)
 
 
-@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "sensitivity"])  # that one needs confounding=
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind not in ("sensitivity", "cases", "coverage")])
 def test_every_kind_draws_the_smallest_grid(data, kind):
     weights = nps.CustomWeights(lambda a, cluster, theta: a / 2**cluster.size, name="$\\broken$")
     for policy in (nps.TypeB(0.5), weights):
@@ -90,7 +92,7 @@ def test_two_values_make_a_forest_plot(example):
 
 def test_a_forest_plot_names_arms_and_subgroups_and_leaves_out_the_unsupported(example):
     result = example("voted by sex")
-    assert {"Arm control, sex = men", "Arm high, sex = women", "unsupported"} <= set(texts(result.plot(estimands="de")))
+    assert {"Control arm, sex = men", "High arm, sex = women", "unsupported"} <= set(texts(result.plot(estimands="de")))
     marks = result.plot(estimands="de", group="women").axes[0].lines[0]
     rows = result.table.query("group == 'women'")
     np.testing.assert_allclose(marks.get_xdata(), [cell(rows, "de", share)["est"] for share in (0.25, 0.75)])

@@ -51,7 +51,7 @@ def test_the_report_is_self_contained_and_escapes_text(hostile):
     result, page = hostile
     for text in (page, result._repr_html_()):
         assert "<script" not in text and "&lt;script&gt;" in text and "few clusters (60)" in text
-    assert page.count("<img") == 3 and "bootstrap" in page
+    assert page.count("<img") == 4 and "bootstrap" in page
     assert all(link.startswith(("data:", "#")) for link in re.findall(r'(?:src|srcset|href)="([^"]*)', page))
 
 
@@ -69,7 +69,7 @@ def test_the_report_in_a_browser_at_desktop_and_phone_width(hostile, tmp_path):
     for seen in (desktop, phone):
         assert seen["headings"][:5] == [HOSTILE, "Findings", "The study", "Figures", "Diagnostics"]
         assert (seen["overflow"], seen["scripts"], seen["deadLinks"], seen["tableBeforeFigures"]) == (0, 0, 0, True)
-    assert len(phone["pixels"]) == 3 and 0 < min(phone["pixels"]) <= max(phone["pixels"]) < min(desktop["pixels"])
+    assert len(phone["pixels"]) == 4 and 0 < min(phone["pixels"]) <= max(phone["pixels"]) < min(desktop["pixels"])
 
 
 def test_the_manuscript_table_holds_the_effects(example, tmp_path):
@@ -87,7 +87,7 @@ def test_the_manuscript_table_holds_the_effects(example, tmp_path):
 def test_a_response_has_no_word_of_time_nor_a_meaningless_ratio(example, tmp_path):
     result = example("cost")
     report = visible(written(result, tmp_path))
-    assert "Arm low vs arm control unsupported" in report and "Its stack gave weights" in report
+    assert "Low arm vs control arm unsupported" in report and "Its stack gave weights" in report
     assert "Ratio" not in report
     labels = [panel.get_xlabel() for kind in ("effects", "curves") for panel in result.plot(kind).axes]
     for text in (report, repr(result), result.explain(), visible(result._repr_html_()), *labels):

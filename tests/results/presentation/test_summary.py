@@ -31,10 +31,10 @@ def test_the_summary_shows_the_table(result):
 @pytest.mark.parametrize(
     ("name", "words"),
     [
-        ("cost", r"two-stage trial.*Arm control +Arm low.*\(mu_1\) +unsupported.*Stacks: response \d+%"),
+        ("cost", r"two-stage trial.*Control arm +Low arm.*\(mu_1\) +unsupported.*Stacks: response \d+%"),
         ("voted by sex", r"over people.*where sex = men.*where sex = women.*Do subgroups differ"),
         ("competing", r"Competing: +\d+ with D = 2.*Cumulative incidence of D = 1"),
-        ("gaps", "unsupported under TypeB at alpha = 0.95, 1"),
+        ("gaps", "unsupported under the Type B\\s+policy\\s+at alpha = 0.95, 1"),
         ("many groups", "site = 0.*site = 3"),
     ],
 )
@@ -76,6 +76,8 @@ def test_tidy_is_the_table_under_brooms_names(example, name):
     names = {"term": "estimand", "estimate": "est", "std.error": "se", "conf.low": "PCL", "conf.high": "PCU"}
     assert list(tidy)[:7] == ["term", "estimate", "std.error", "statistic", "conf.low", "conf.high", "p.value"]
     shared = [name for name in table if name not in ("UCL", "UCU")]
+    assert (table["est"][tidy["reference"]] == 0).all()
+    table = table.assign(**{name: table[name].mask(tidy["reference"]) for name in ("se", "PCL", "PCU")})
     pd.testing.assert_frame_equal(tidy.rename(columns=names)[shared], table[shared])
     assert tidy["supported"].tolist() == table.merge(result.support)["supported"].tolist()
     tested = table["se"] > 0
@@ -92,6 +94,8 @@ def test_a_p_value_is_the_level_at_which_a_limit_is_zero(data, result):
 
 def test_tidy_ratios_are_those_of_effects_where_they_have_a_meaning(result, example):
     tidy, ratios = result.tidy("ratio"), result.effects("ratio")
+    assert tidy["reference"].sum() == 6 and tidy["conf.low"][tidy["reference"]].isna().all()
+    tidy, ratios = tidy[~tidy["reference"]], ratios[~tidy["reference"]]
     np.testing.assert_array_equal(tidy[["estimate", "conf.low", "conf.high"]], ratios[["est", "PCL", "PCU"]])
     np.testing.assert_allclose(tidy["statistic"], np.log(ratios["est"]) / ratios["se"])
     with pytest.raises(nps.InputError, match="negative"):
