@@ -10,7 +10,7 @@ import pandas as pd
 
 from npsaci_r.learners.r.environment import r_environment
 from npsaci_r.messages import NpsaciError
-from validation import authors, cholera, field, figures, pages, public, runner, summary
+from validation import authors, cholera, field, figures, network, pages, public, runner, summary
 from validation.benchmarks import CASES, run_benchmarks
 from validation.studies import STUDIES
 
@@ -104,8 +104,16 @@ def against_authors(out: Path) -> None:
 @click.argument("folder", type=Path, envvar="NPSACI_PUBLIC_DATA")
 @_out
 def against_real_data(folder: Path, out: Path) -> None:
-    """Compare with model-free figures on real data. FOLDER holds rsby.csv, voters.csv and gambia.csv."""
+    """Compare with model-free figures on real data. FOLDER holds the files that public.py names."""
     _write(public.comparison(folder), out / "public.csv")
+
+
+@validation.command("network")
+@click.argument("folder", type=Path)
+@_out
+def against_a_real_network(folder: Path, out: Path) -> None:
+    """Compare with plain regressions on a network of friends. FOLDER holds the files that network.py names."""
+    _write(network.comparison(folder), out / "network.csv")
 
 
 @validation.command()

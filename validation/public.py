@@ -34,7 +34,7 @@ Row = dict[str, Any]
 
 
 def comparison(folder: Path) -> pd.DataFrame:
-    """`folder` holds rsby.csv, voters.csv and gambia.csv; R's survival package supplies the rest."""
+    """`folder` holds rsby, voters, gambia, worms, awards, pneumovac and kiddivax as CSV. R supplies the rest."""
     with tempfile.TemporaryDirectory() as scratch:
         subprocess.run([str(find_rscript()), "-e", _FROM_R], cwd=scratch, check=True)
         in_r = {path.stem: pd.read_csv(path) for path in Path(scratch).iterdir()}
@@ -49,6 +49,8 @@ def comparison(folder: Path) -> pd.DataFrame:
         *_trial("rhDNase", in_r["rhDNase"], "clusters", arms, tau=160),
         *_trial("rhDNase", in_r["rhDNase"], "people", arms, tau=160),
         *_trial("retinopathy", in_r["retinopathy"], "clusters", arms, tau=48),
+        *_compliers(rsby),
+        *_few_clusters(folder),
         *_incidence(in_r["mgus2"], in_r["survfit"]),
         *_gambia(pd.read_csv(folder / "gambia.csv")),
     ]
@@ -57,6 +59,10 @@ def comparison(folder: Path) -> pd.DataFrame:
 
 
 def _fit(data: pd.DataFrame, **options: Any) -> pd.DataFrame:
+    return _result(data, **options).table
+
+
+def _result(data: pd.DataFrame, **options: Any) -> nps.Result:
     usual: dict[str, Any] = {
         "cluster": "id",
         "treatment": "A",
@@ -65,8 +71,7 @@ def _fit(data: pd.DataFrame, **options: Any) -> pd.DataFrame:
         "seed": 1,
         "progress": False,
     }
-    table: pd.DataFrame = nps.estimate(data, **usual | options).table
-    return table
+    return nps.estimate(data, **usual | options)
 
 
 def _trial(
@@ -118,6 +123,41 @@ def _with_errors(statistic: Callable[[Array], Array], cluster: pd.Series) -> tup
 def _row(name: str, average: str, estimand: str, ours: Any, plain: float, error: float) -> Row:
     labels = {"data": name, "average": average, "estimand": estimand}
     return labels | {"est": ours["est"], "se": ours["se"], "plain": plain, "plain_se": error}
+
+
+def _compliers(rsby: pd.DataFrame) -> Iterator[Row]:
+    """The ratio of the mean differences within villages, of spending and of enrolment."""
+    options: dict[str, Any] = {"uptake": "enrolled", "design": nps.TwoStage("arm"), "response": "Y"}
+    for _, ours in _result(rsby, **options).complier_effects().iterrows():
+        means = rsby[np.isclose(rsby["arm"], ours["theta"], atol=0.1)].groupby(["A", "id"])[["Y", "enrolled"]].mean()
+        gaps = (means.loc[1] - means.loc[0]).dropna()
+        ratio = gaps["Y"].mean() / gaps["enrolled"].mean()
+        error = (gaps["Y"] - ratio * gaps["enrolled"]).sem() / gaps["enrolled"].mean()
+        yield _row("RSBY", "clusters", f"complier de at {ours['theta']:g}", ours, ratio, error)
+
+
+def _few_clusters(folder: Path) -> Iterator[Row]:
+    """The difference of the arms' means of cluster means, with Welch's error; or the strata's mean difference."""
+    trials = {
+        "worms": ("school", "group1", "infected"),
+        "awards": ("school", "treated", "bagrut"),
+        "pneumovac": ("area", "vaccine", "episodes"),
+        "kiddivax": ("household", "vaccinated", "seroA"),
+    }
+    for name, columns in trials.items():
+        data = pd.read_csv(folder / f"{name}.csv").rename(columns=dict(zip(columns, ("id", "A", "Y"), strict=True)))
+        data = data.assign(can=data.get("role", "child") == "child", assigned=data.groupby("id")["A"].transform("max"))
+        design = nps.ClusterRandomized("pair" if name == "awards" else None)
+        table = _fit(data, response="Y", design=design, missing="drop", eligible="can" if name == "kiddivax" else None)
+        for can, rows in data.dropna(subset="Y").groupby("can"):
+            means = rows.groupby(["assigned", *["pair"] * (name == "awards"), "id"])["Y"].mean()
+            plain, error = means[1].mean() - means[0].mean(), np.hypot(means[1].sem(), means[0].sem())
+            if name == "awards":
+                gaps = means[1].groupby("pair").mean() - means[0].groupby("pair").mean()
+                plain, error = gaps.mean(), gaps.sem()
+            own = table[table["among"] == ("eligible" if can else "ineligible")] if "among" in table else table
+            label = f"oe in {'children' if can else 'contacts'}" if "among" in table else "oe"
+            yield _row(name, "clusters", label, own.query("estimand == 'oe'").iloc[-1], plain, error)
 
 
 def _incidence(data: pd.DataFrame, survfit: pd.DataFrame) -> Iterator[Row]:

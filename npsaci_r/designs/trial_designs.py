@@ -70,8 +70,8 @@ class TrialDesign(ABC):
                 where = f" in arm {label}" if len(assignment.labels) > 1 else ""
                 raise InputError(
                     f"The data contradict the design {self!r}: {treated:,} of {people:,} people{where} are treated, "
-                    f"where its coins would treat about {law.mean():,.0f}. Check the probabilities, and that the "
-                    "treatment column is the one that was randomised."
+                    f"where its probabilities would treat about {law.mean():,.0f}. Check the probabilities, and that "
+                    "the treatment column is the one that was randomised."
                 )
         return assignment
 

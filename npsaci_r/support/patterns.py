@@ -1,9 +1,9 @@
-"""Telling from the observed treatments alone that they were not given as coins would give them."""
+"""Telling from the observed treatments alone that people were not treated independently."""
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import gammainc
+from scipy.special import gammainc, gammaln, ndtr
 
 from npsaci_r.arrays import Array
 
@@ -13,6 +13,7 @@ _CHANCE = 1e-3  # of a false alarm from the test of dispersion
 _UNDERDISPERSED = 0.7
 _ONE_COUNT = 0.4  # of a coin's variance; rounding alone leaves up to a third
 _SPIKED = 1.5
+_CAP = 2.25  # on a cluster's term in Pearson's statistic
 
 
 @dataclass(frozen=True)
@@ -48,14 +49,17 @@ def fixed_pattern(sizes: Array, counts: Array) -> Pattern | None:
                 one_count=True,
             )
     ratio, chance = _dispersion(sizes, counts)
+    one_count = ratio < _ONE_COUNT
+    if ratio >= _UNDERDISPERSED or chance >= _CHANCE:
+        ratio, chance = _capped_dispersion(sizes, counts)
     alike = ratio < _UNDERDISPERSED and chance < _CHANCE
     if alike and extreme[sizes >= np.median(sizes)].mean() < 0.2:
         finding = (
-            f"the clusters' treated shares are more alike than coins would make them ({ratio:.0%} of the variance)"
+            f"the clusters' treated shares are more alike than chance would make them ({ratio:.0%} of the variance)"
         )
-        return Pattern(f"{finding}, {looks}", "Blocked()", one_count=ratio < _ONE_COUNT)
+        return Pattern(f"{finding}, {looks}", "Blocked()", one_count)
     if alike or _spiked(sizes, counts):
-        finding = f"the clusters' treated shares gather at a few values, more alike than coins would make them, {looks}"
+        finding = f"the clusters' treated shares gather at a few values, more alike than by chance, {looks}"
         return Pattern(f"{finding} in two stages", "TwoStage(arm)")
     return None
 
@@ -67,6 +71,23 @@ def _dispersion(sizes: Array, counts: Array) -> tuple[float, float]:
     statistic, mean = ((counts - sizes * share) ** 2 / variance).sum(), len(sizes) - 1
     scale = (2 + (1 - 6 * share * (1 - share)) / variance).sum() / mean
     return statistic / mean, gammainc(mean / scale, statistic / scale)
+
+
+def _capped_dispersion(sizes: Array, counts: Array) -> tuple[float, float]:
+    """The same with each term capped, so that a few clusters outside a trial's plan cannot hide it."""
+    share, moments = counts.sum() / sizes.sum(), np.zeros(2)
+
+    def term(size: Array, count: Array) -> Array:
+        return np.minimum((count - size * share) ** 2 / (size * share * (1 - share)), _CAP)
+
+    for size, clusters in zip(*np.unique(sizes, return_counts=True), strict=True):
+        count = np.arange(size + 1)
+        ways = gammaln(size + 1) - gammaln(count + 1) - gammaln(size - count + 1)
+        law = np.exp(ways + count * np.log(share) + (size - count) * np.log1p(-share))
+        mean = law @ term(size, count)
+        moments += clusters * np.array([mean, law @ (term(size, count) - mean) ** 2])
+    statistic = term(sizes, counts).sum()
+    return statistic / moments[0], ndtr((statistic - moments[0]) / np.sqrt(moments[1] + 1e-12))
 
 
 def _spiked(sizes: Array, counts: Array) -> bool:

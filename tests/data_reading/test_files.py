@@ -7,6 +7,8 @@ import pyreadstat
 import pytest
 
 import npsaci_r as nps
+from npsaci_r.data.formats import delimited
+from tests.data_reading.study import FILE
 from tests.helpers import fit, run_r, same
 
 

@@ -116,7 +116,7 @@ def changed(data, row, **values):
         (changed(small_trial([0, 1]), 0, A=1), nps.ClusterRandomized(), "treatment varies in cluster 0"),
         (changed(small_trial([0.5]), 0, A=0, arm=1), nps.Bernoulli("arm"), "untreated with probability 0 in cluster 0"),
         (changed(small_trial([0.5]), 0, arm=50), nps.Bernoulli("arm"), "no number from 0 to 1 in cluster 0"),
-        (small_trial([0.2, 0.8]), nps.TwoStage("arm", {0.2: 0.8, 0.8: 0.2}), "its coins would treat about"),
+        (small_trial([0.2, 0.8]), nps.TwoStage("arm", {0.2: 0.8, 0.8: 0.2}), "its probabilities would treat about"),
         (small_trial([0.2, 0.8]), nps.TwoStage("arm", {0.2: 0.2}), "no probability for the arm 0.8"),
         (small_trial([0, 1]), nps.Blocked(), "use design=ClusterRandomized"),
         (small_trial([0.5]), nps.TwoStage("arm"), "needs 2 to 20 arms"),

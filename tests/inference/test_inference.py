@@ -142,7 +142,7 @@ def test_monotone_curves(data):
     )
     raw, made = result.table, result.monotone()
     is_risk = (raw["outcome"] == "Risk") & raw["estimand"].str.startswith("mu")
-    assert raw[is_risk]["UCU"].max() > 1 and made[~is_risk].equals(raw[~is_risk])
+    assert not made[is_risk].equals(raw[is_risk]) and made[~is_risk].equals(raw[~is_risk])
     for _, curve in made[is_risk].groupby(["estimand", "theta"]):
         values = curve[["UCL", "PCL", "est", "PCU", "UCU"]].to_numpy()
         assert (np.diff(values, axis=0) >= 0).all() and (np.diff(values, axis=1) >= 0).all()

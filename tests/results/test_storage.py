@@ -55,6 +55,14 @@ def test_format_2_still_opens():
     assert "x2" in repr(loaded) and "Findings" in loaded.explain()
 
 
+def test_format_3_still_opens():
+    folder = Path(__file__).parents[1] / "data"
+    loaded = nps.load(folder / "result-format-3.parquet")
+    pd.testing.assert_frame_equal(loaded.table, pd.read_parquet(folder / "result-format-3.parquet"))
+    assert set(loaded.table["among"]) == {"eligible", "ineligible", "everyone"} and "villages" in loaded.explain()
+    assert len(loaded.randomization_test()) == 7 and len(loaded.complier_effects()) == 2 and len(loaded.vcov()) == 22
+
+
 def test_other_tools_read_the_table(result, tmp_path):
     for suffix, read in (("csv", pd.read_csv), ("parquet", pd.read_parquet)):
         result.save(tmp_path / f"out.{suffix}")

@@ -132,3 +132,10 @@ def test_a_result_saved_before_support_was_assessed_keeps_its_limits():
 def test_ipcw_withholds_the_same_rows(with_controls):
     result = nps.ipcw(CONTROLS, **COLUMNS, policy=nps.TypeB([0, 0.45, 0.55, 1]), outcome=nps.Risk([3, 6]))
     assert (result.table["se"].isna() == with_controls.table["se"].isna()).all()
+
+
+def test_a_few_clusters_outside_the_plan_do_not_hide_a_blocked_trial():
+    rng, sizes = np.random.default_rng(0), np.resize(np.arange(15, 40), 170)
+    counts = np.append(np.rint(sizes[:158] / 4 + rng.normal(0, 1, 158)), sizes[158:] * 0.6).astype(int)
+    assert fixed_pattern(sizes, counts).design == "Blocked()"
+    assert not any(fixed_pattern(sizes, rng.binomial(sizes, 0.25)) for _ in range(50))
