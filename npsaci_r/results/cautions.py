@@ -107,17 +107,21 @@ def _cases(study: Study) -> Iterator[str]:
     else:
         return
     for average in study.averages:
-        inside, where = average.weight > 0, f" of the subgroup {_subgroup(study, average)}" * bool(average.labels)
+        inside, where = average.weight > 0, f" in the subgroup {_subgroup(study, average)}" * bool(average.labels)
         count, what = min((int((mask & inside).sum()), what) for what, mask in kinds.items())
         if count < _FEW_EVENTS and (average.labels or cohort.response is not None):
-            yield f"Only {count} people{where} {what}, so {CANNOT_ANSWER} firmly. {_few_events_allowed_for(study)}"
+            yield (
+                f"{f'Only {count}' if count else 'No'} people{where} {what}, so {CANNOT_ANSWER} firmly. "
+                f"{_few_events_allowed_for(study)}"
+            )
             continue
         for what, mask in () if average.has_ineligible else in_all.items():
             counts = np.bincount(cohort.treatment[mask & inside], minlength=2)
             if counts.min() < _FEW_EVENTS / 2 and counts.sum() >= _FEW_EVENTS:
                 yield (
-                    f"Only {counts.min()} {('untreated', 'treated')[counts.argmin()]} people{where} {what}, so "
-                    f"estimates that involve them rest on very few events. {_few_events_allowed_for(study)}"
+                    f"{f'Only {counts.min()}' if counts.min() else 'No'} {('untreated', 'treated')[counts.argmin()]} "
+                    f"people{where} {what}, so estimates that involve them rest on very few events. "
+                    f"{_few_events_allowed_for(study)}"
                 )
 
 

@@ -45,7 +45,8 @@ plan_trial <- function(arms, cluster_size, icc = NULL, cv = NULL, power = NULL, 
   options$arms <- as.list(arms)
   if (!is.null(allocation)) {
     if (length(allocation) != length(arms)) refuse("`allocation` needs a share for each of the arms.")
-    options$allocation <- as.list(if (is.null(names(allocation))) stats::setNames(allocation, names(arms)) else allocation)
+    if (is.null(names(allocation))) names(allocation) <- names(arms)
+    options$allocation <- as.list(allocation)
   }
   as_plan(list(options = options, suggestions = list()))
 }

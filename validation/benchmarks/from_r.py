@@ -1,4 +1,4 @@
-"""What a call from R costs beyond the same analysis from the command line."""
+"""What a call from R costs after the first, beyond the same analysis in a running Python."""
 
 import os
 import statistics
@@ -6,18 +6,18 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
+
+import pandas as pd
 
 import npsaci_r as nps
 from npsaci_r.learners.r.environment import find_rscript
 from npsaci_r.messages import RUnavailableError
+from validation.cholera import COLUMNS
 
 _PACKAGE = Path(__file__).parents[2] / "r"
-_FLAGS = (
-    "--cluster id --time Y --event D --treatment A --covariates age,dist.river --policy typeb --thetas 0.3,0.45,0.6 "
-    "--taus 180,360 --learners native --folds 2 --seed 1 --out out.csv"
-)
 # R answers each line of input with a fit. Its start, library() and reading the data happen once a session.
 _SESSION = """
 library(npsaci)
@@ -28,7 +28,7 @@ while (length(readLines(requests, 1))) {
     Surv(Y, D) ~ age + dist.river, data, "A", "id", type_b(c(0.3, 0.45, 0.6)), risk(c(180, 360)),
     learners = "native", folds = 2, seed = 1, progress = FALSE
   )))
-  cat(took[["elapsed"]], sum(took[-3]), "\\n")
+  cat(took[["elapsed"]], "\\n")
   flush(stdout())
 }
 """
@@ -47,12 +47,12 @@ def install_r_package(library: Path) -> dict[str, str]:
     return {"R_LIBS": libraries, "NPSACI_PYTHON": sys.executable}
 
 
-def overhead(repeats: int = 5) -> Iterator[tuple[str, float, str]]:
-    """Medians over pairs of runs, one from each door, so that a drift in the machine's speed falls on both."""
+def overhead(repeats: int = 7) -> Iterator[tuple[str, float, str]]:
+    """Medians over pairs of runs, one in each language, so that a drift in the machine's speed falls on both."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         environment = os.environ | install_r_package(folder)
-        for data in (nps.datasets.vaccine(), nps.datasets.cholera()):
+        for data in (nps.datasets.vaccine(200), nps.datasets.vaccine(4000)):
             data.to_csv(folder / "data.csv", index=False)
             with subprocess.Popen(
                 [str(find_rscript()), "-e", _SESSION],
@@ -63,23 +63,23 @@ def overhead(repeats: int = 5) -> Iterator[tuple[str, float, str]]:
                 text=True,
             ) as session:
                 # The first pair may compile, and waits for R to start.
-                pairs = [(_from_shell(folder), _from_r(session)) for _ in range(repeats + 1)][1:]
+                pairs = [(_in_python(data), _from_r(session)) for _ in range(repeats + 1)][1:]
             size = f"{len(data):,} people"
-            yield f"{size}: command line, s", statistics.median(shell[0] for shell, _ in pairs), ""
-            for index, unit in enumerate(("s", "CPU s")):
-                more = statistics.median(r[index] - shell[index] for shell, r in pairs)
-                yield f"{size}: more from R, {unit}", more, "at most 2"
+            yield f"{size}: in Python, s", statistics.median(python for python, _ in pairs), ""
+            yield f"{size}: more from R, s", statistics.median(r - python for python, r in pairs), ""
 
 
-def _from_shell(folder: Path) -> list[float]:
-    """Seconds by the clock, and of CPU."""
-    began, before = time.perf_counter(), os.times()
-    command = [sys.executable, "-m", "npsaci_r", "fit", "data.csv", *_FLAGS.split()]
-    subprocess.run(command, cwd=folder, check=True, capture_output=True)
-    return [time.perf_counter() - began, sum(os.times()[2:4]) - sum(before[2:4])]
+def _in_python(data: pd.DataFrame) -> float:
+    began, policy, outcome = time.perf_counter(), nps.TypeB([0.3, 0.45, 0.6]), nps.Risk([180, 360])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", nps.NpsaciWarning)
+        nps.estimate(
+            data, **COLUMNS, policy=policy, outcome=outcome, learners="native", folds=2, seed=1, progress=False
+        )
+    return time.perf_counter() - began
 
 
-def _from_r(session: subprocess.Popen[str]) -> list[float]:
+def _from_r(session: subprocess.Popen[str]) -> float:
     assert session.stdin and session.stdout
     print(file=session.stdin, flush=True)
-    return [*map(float, session.stdout.readline().split())]
+    return float(session.stdout.readline())

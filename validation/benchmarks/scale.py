@@ -44,11 +44,10 @@ def cholera(learners: str, splits: int, bench: Bench) -> Iterator[Row]:
 
 
 def features(_: Bench) -> Iterator[Row]:
-    """The release has neither competing causes nor known designs."""
     variants: dict[str, dict[str, Any]] = {
-        "plain": {},
-        "with a competing cause": {"competing": True},
-        "with a known design": {"coin": True},
+        "the demo's analysis": {},
+        "the same with a competing cause": {"competing": True},
+        "the same with a known design": {"coin": True},
     }
     for label, options in variants.items():
         yield (
@@ -56,6 +55,11 @@ def features(_: Bench) -> Iterator[Row]:
             CURRENT.workload("demo", learners="native", repeats=_REPEATS, **options)["cpu"],
             math.nan,
         )
+
+
+def peers(_: Bench) -> Iterator[Row]:
+    for count in (10, 100):
+        yield f"{count} peers each, CPU s", CURRENT.workload("towns", learners="native", peers=count)["cpu"], math.nan
 
 
 def tenfold(bench: Bench) -> Iterator[Row]:

@@ -15,8 +15,8 @@ from validation.cholera import COLUMNS
 _REPEATS = 11
 _RATIOS = np.geomspace(0.5, 2, 7)
 _QUESTIONS = {
-    "31 values by 12 times": (nps.TypeB(np.arange(30, 61) / 100, 0.45), nps.Risk(np.arange(30, 361, 30))),
-    "3 values by 2 times": (nps.TypeB([0.3, 0.45, 0.6], 0.45), nps.Risk([180, 360])),
+    "31 policy values and 12 times": (nps.TypeB(np.arange(30, 61) / 100, 0.45), nps.Risk(np.arange(30, 361, 30))),
+    "3 policy values and 2 times": (nps.TypeB([0.3, 0.45, 0.6], 0.45), nps.Risk([180, 360])),
 }
 
 
@@ -37,5 +37,5 @@ def against_a_plain_run() -> Iterator[Row]:
             for _ in range(_REPEATS + 1)
         ]
         plain, adjusted = map(statistics.median, zip(*pairs[1:], strict=True))
-        yield f"{label}, plain, CPU s", plain, ""
-        yield f"{label}, times that with 7 by 7 ratios", adjusted / plain, "at most 2"
+        yield f"{label}: CPU s without confounding=", plain, ""
+        yield f"{label}: multiple of that with 49 pairs of ratios", adjusted / plain, "at most 2"

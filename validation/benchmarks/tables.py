@@ -5,7 +5,8 @@ import pandas as pd
 _CPU, _MEMORY, _STAGE = "CPU s", "peak memory, GB", "stage: "
 # A study's description and learners, and the case and the start of the measures that time it.
 _STUDIES = [
-    ("400 households, 3,000 people; 31 alphas, 12 times", "native", "features", "plain, "),
+    ("400 households, 3,000 people; 31 alphas, 12 times", "native", "features", "the demo's analysis, "),
+    ("A trial of 40 clusters; 2 times", "none", "small-trial", ""),
     ("The paper's simulation: 200 clusters, 15 covariates, 2 folds", "native", "simulation-native", ""),
     ("", "with R", "simulation-auto", ""),
     (
@@ -21,6 +22,7 @@ _STUDIES = [
     ("50 towns of 2,000 people, 15 covariates; 31 alphas, 2 times", "native", "towns", ""),
     ("The towns, with 50 times", "native", "towns-50-times", ""),
     ("The towns, with 51 bounds of TPB", "native", "towns-tpb", ""),
+    ("The towns, with 10 named peers for each person", "native", "towns-peers", "10 peers each, "),
 ]
 
 

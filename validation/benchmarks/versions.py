@@ -20,7 +20,7 @@ import psutil
 
 from npsaci_r.messages import FitError
 
-RELEASE = "40c0877"
+RELEASE = "5f0d26c"
 _CHECKOUT = Path(__file__).parents[2]
 _WORKLOADS = Path(__file__).with_name("workloads.py")
 _SMALL = {
@@ -28,6 +28,7 @@ _SMALL = {
     "cholera": {"clusters": 200},
     "towns": {"clusters": 10, "size": 100},
     "simulation": {"clusters": 20},
+    "trial": {"clusters": 40},
 }
 _WARMING = {"learners": "native", "splits": 1, "n_jobs": 1, "keep": None, "repeats": 0}
 

@@ -28,9 +28,24 @@ def simulation(clusters: int = 200, **options: Any) -> Analysis:
     return _of_the_paper(nps.datasets.simulation(clusters, seed=1), policy=_TYPE_B, folds=2, **options)
 
 
-def towns(clusters: int = 50, size: int = 2000, tpb: bool = False, times: int = 2, **options: Any) -> Analysis:
-    policy = nps.TPB(np.arange(51) / 100) if tpb else _TYPE_B
-    return _of_the_paper(nps.datasets.simulation(clusters, (size, size), seed=1), times, policy=policy, **options)
+def towns(
+    clusters: int = 50, size: int = 2000, tpb: bool = False, times: int = 2, peers: int = 0, **options: Any
+) -> Analysis:
+    """With `peers`, each person is linked to so many who follow them in their town's rows."""
+    data, policy = (
+        nps.datasets.simulation(clusters, (size, size), seed=1),
+        nps.TPB(np.arange(51) / 100) if tpb else _TYPE_B,
+    )
+    if peers:
+        person = np.repeat(np.arange(len(data)), peers)
+        peer = person // size * size + (person + np.tile(np.arange(peers) + 1, len(data))) % size
+        options |= {"person": "person", "peers": nps.Network(np.column_stack([person, peer]))}
+    return _of_the_paper(data.rename_axis("person") if peers else data, times, policy=policy, **options)
+
+
+def trial(clusters: int = 40, **options: Any) -> Analysis:
+    question: dict[str, Any] = {"design": nps.TwoStage("arm"), "outcome": nps.Risk([180, 360]), "seed": 1}
+    return partial(nps.estimate, nps.datasets.trial(clusters), **COLUMNS | question | options)
 
 
 def _of_the_paper(data: Any, times: int = 2, **options: Any) -> Analysis:
@@ -61,7 +76,9 @@ def _main(name: str, options: dict[str, Any]) -> None:
     warnings.simplefilter("ignore", nps.NpsaciWarning)
     keep = options.pop("keep", None)
     repeats = options.pop("repeats", 0)
-    analysis = {each.__name__: each for each in (cholera, simulation, towns, demo)}[name](progress=False, **options)
+    analysis = {each.__name__: each for each in (cholera, simulation, towns, trial, demo)}[name](
+        progress=False, **options
+    )
     runs = []
     for _ in range(1 + repeats):
         cpu, wall = _cpu_seconds(), time.perf_counter()

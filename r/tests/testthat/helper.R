@@ -1,4 +1,4 @@
-# Each fit starts Python, so most tests look at what would be sent, and the rest share a few small fits.
+# Fits take time, so most tests look at what would be sent, and the rest share a few small fits.
 
 synthetic_study <- function(clusters = 40, size = 6) {
   withr::local_seed(1)

@@ -9,13 +9,11 @@ test_that("the everyday methods need no Python", {
   expect_equal(confint(fit)[name, ], c(`2.5 %` = row$PCL, `97.5 %` = row$PCU))
   expect_equal(unname(confint(fit, name, uniform = TRUE)[1, ]), c(row$UCL, row$UCU))
   expect_equal(nrow(confint(fit, "de")), 4)
-  expect_error(confint(fit, level = 0.9), "update(fit, level = 0.9)", fixed = TRUE)
   expect_error(confint(fit, "direct"), "Its estimands are mu")
   expect_equal(unname(unlist(glance(fit)[c("nobs", "n.clusters", "n.events")])), c(240, 40, sum(study$D)))
   tidied <- subset(tidy(fit, conf.int = TRUE), term == "de" & theta == 0.6 & tau == 2)
   expect_equal(unname(unlist(tidied[c("estimate", "conf.low")])), c(row$est, row$PCL))
   expect_error(tidy(fit, exponentiate = TRUE), 'scale = "ratio"')
-  expect_error(tidy(fit, conf.level = 0.5), "at level 0.95")
   expect_named(explain(fit), c("findings", "sensitivity", "doubts", "methods"))
   expect_match(explain(fit, "doubts"), "few clusters")
   expect_output(print(fit), "People: +240 in")
@@ -46,4 +44,46 @@ test_that("users' text stays text in a knitted document", {
 test_that("objects print as they were written", {
   expect_output(print(type_b(c(0.3, 0.6), 0.3)), "type_b(values = c(0.3, 0.6), reference = 0.3)", fixed = TRUE)
   expect_equal(format(two_stage("arm", c(low = 0.2))), 'two_stage(arm = "arm", coins = list(low = 0.2))')
+})
+
+test_that("vcov() and other levels need no refit", {
+  fit <- shared_fit()
+  expect_equal(sqrt(diag(vcov(fit))), fit$table$se, ignore_attr = TRUE)
+  expect_identical(rownames(vcov(fit)), names(coef(fit)))
+  narrower <- quietly(small_fit(outcome = risk(c(1, 2)), level = 0.8, seed = 1))
+  expect_equal(confint(fit, level = 0.8), confint(narrower))
+})
+
+test_that("a reference is marked, and has no interval", {
+  tidied <- tidy(shared_fit())
+  expect_equal(tidied$reference, tidied$theta == 0.4 & tidied$term %in% c("oe", "se_0", "se_1"))
+  expect_true(all(is.na(tidied$conf.low[tidied$reference])))
+  expect_true("te" %in% tidy(shared_fit(), what = "effects")$term)
+})
+
+test_that("the manuscript's table is a data frame for kable()", {
+  skip_if_not_installed("knitr")
+  table <- effects_table(shared_fit())
+  expect_s3_class(as.data.frame(table), "data.frame")
+  expect_match(paste(knitr::kable(table), collapse = "\n"), "Direct effect")
+})
+
+test_that("autoplot() gives a ggplot of the fit's own numbers", {
+  skip_if_not_installed("ggplot2")
+  fit <- shared_fit()
+  withr::local_pdf(NULL)
+  for (kind in c("forest", "effects", "curves")) {
+    figure <- ggplot2::autoplot(fit, kind) + ggplot2::ggtitle("Changed")
+    expect_s3_class(ggplot2::ggplotGrob(figure), "gtable")
+  }
+  forest <- ggplot2::autoplot(fit, "forest", estimands = "de", taus = 2, per = 1)
+  expect_equal(sort(forest$data$estimate), sort(subset(fit$table, estimand == "de" & tau == 2)$est))
+})
+
+test_that("plot() draws text and lines, not a picture, and takes a title", {
+  file <- withr::local_tempfile(fileext = ".pdf")
+  withr::with_pdf(file, compress = FALSE, useKerning = FALSE, plot(shared_fit(), main = "A title"))
+  drawn <- readLines(file, warn = FALSE)
+  expect_true(any(grepl("(A title)", drawn, fixed = TRUE, useBytes = TRUE)))
+  expect_false(any(grepl("/Subtype /Image", drawn, fixed = TRUE, useBytes = TRUE)))
 })

@@ -9,6 +9,7 @@ test_that("an interrupt stops Python and its workers", {
     }
     invokeRestart("muffleMessage")
   }
+  stop_server()
   before <- list.files(tempdir())
   outcome <- tryCatch(
     withCallingHandlers(small_fit(splits = 200, n_jobs = 2, progress = TRUE), message = interrupt_once_working),
@@ -20,6 +21,40 @@ test_that("an interrupt stops Python and its workers", {
   for (attempt in 1:50) if (any(vapply(family, is_at_work, NA))) Sys.sleep(0.1)
   expect_false(any(vapply(family, is_at_work, NA)))
   expect_equal(list.files(tempdir()), before)
+})
+
+test_that("one process serves the session, holds no state, and is replaced when it dies", {
+  first <- quietly(small_fit(seed = 1))
+  process <- session$server$process
+  quietly(small_fit(seed = 2, outcome = rmst(1)))
+  expect_identical(quietly(small_fit(seed = 1))$table, first$table)
+  expect_identical(session$server$process$get_pid(), process$get_pid())
+  process$kill()
+  expect_identical(quietly(small_fit(seed = 1))$table, first$table)
+})
+
+test_that("forked workers leave the session's process alone", {
+  skip_on_os("windows")
+  skip_without_python()
+  expected <- synthetic_vaccine(5)
+  process <- session$server$process
+  expect_identical(parallel::mclapply(c(5, 5), synthetic_vaccine, mc.cores = 2), list(expected, expected))
+  expect_identical(synthetic_vaccine(5), expected)
+  expect_identical(session$server$process$get_pid(), process$get_pid())
+})
+
+test_that("the process ends with R", {
+  skip_without_python()
+  skip_if_not_installed("ps")
+  code <- "invisible(npsaci::synthetic_vaccine(5)); cat(npsaci:::session$server$process$get_pid())"
+  pid <- as.integer(processx::run(file.path(R.home("bin"), "Rscript"), c("-e", code))$stdout)
+  expect_false(tryCatch(ps::ps_status(ps::ps_handle(pid)) != "zombie", error = function(error) FALSE))
+})
+
+test_that("what R can check is refused without Python", {
+  withr::local_options(npsaci.python = "/no/such/python")
+  expect_error(npsaci(Surv(Y, D) ~ age, study, A, id, type_b(0.5), risk(2), level = 95), "level")
+  expect_error(npsaci(Surv(Y, D) ~ age, study, A, id, type_b(0.5), risk(2), average = "persons"), "people")
 })
 
 test_that("no line is lost, however a program's output is cut up", {
