@@ -13,7 +13,7 @@ from tests.helpers import run_r
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-NEEDS_R = {"observational-study.md": pytest.mark.r("survival"), "authors-code.md": pytest.mark.r("survival", "lme4")}
+NEEDS_R = {"missing.md": pytest.mark.r("mice"), "authors-code.md": pytest.mark.r("survival", "lme4")}
 
 
 def blocks(page):
@@ -64,7 +64,7 @@ def test_the_code_runs(page, tmp_path, monkeypatch, capsys, request):
     pyplot.close("all")
     if page.name == "from-r.md":
         knitted = Path("analysis.md").read_text(encoding="utf-8")
-        assert "percentage points lower if treated" in knitted and "|**Overall effect**" in knitted
+        assert "percentage points (95% CI" in knitted and "|**Overall effect**" in knitted
         assert Path(re.search(r"!\[.*\]\((.+)\)", knitted)[1]).exists() and "## Error" not in knitted
 
 
@@ -72,6 +72,9 @@ def test_the_code_runs(page, tmp_path, monkeypatch, capsys, request):
 def test_links_lead_somewhere(page):
     links = re.findall(r"\]\((?!https:)([^)#]+)", page.read_text(encoding="utf-8"))
     assert [link for link in links if not (page.parent / link).exists()] == []
+    for target, anchor in re.findall(r"\]\((?!https:)([^)#]*)#([^)]+)", page.read_text(encoding="utf-8")):
+        headings = re.findall(r"(?m)^#+ (.+)", (page.parent / (target or page.name)).read_text(encoding="utf-8"))
+        assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
 
 
 def test_the_architecture_page_matches_the_layout():

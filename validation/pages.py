@@ -17,7 +17,7 @@ from validation.summary import arm_labels, worse_than_paper
 RESULTS = Path(__file__).parent / "results"
 _DOCS = sorted((Path(__file__).parents[1] / "docs").rglob("*.md"))
 PAGES = [page for page in (*_DOCS, *sorted(RESULTS.glob("*.md"))) if "<!-- table:" in page.read_text(encoding="utf-8")]
-_SELDOM = 15  # percent of data sets; a row with limits in fewer has too few to show its own bias or coverage
+_SELDOM = 15  # percent of data sets; a row that is supported in fewer has too few to show its own bias or coverage
 _BLOCK = re.compile(r"(<!-- table: (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
 _ROW = ["policy", "theta", "tau", "estimand"]
 
@@ -29,7 +29,7 @@ def refreshed(page: Path) -> str:
 def _table(name: str) -> pd.DataFrame:
     if name in _SPECIAL:
         return _SPECIAL[name]()
-    return headlines(_results(name))
+    return _field(_results(name)) if name.startswith("field-") else headlines(_results(name))
 
 
 def _results(name: str) -> pd.DataFrame:
@@ -51,12 +51,12 @@ def _down(value: float, decimals: int = 1) -> str:
 
 
 def headlines(table: pd.DataFrame) -> pd.DataFrame:
-    """One line an arm, over its rows that have limits, with Monte Carlo errors in brackets."""
+    """One line an arm, over its supported rows, with Monte Carlo errors in brackets."""
     table = table.assign(kept=table.get("kept", 100.0))
     lines = []
     for arm, every in table.groupby(arm_labels(table), sort=False):
         line = {"": arm, "data sets": f"{every['datasets'].max():,}", "failed": every["failed"].max()}
-        line["rows with limits, %"] = _down(every["kept"].mean())
+        line["rows supported, %"] = _down(every["kept"].mean())
         limited, rows = every[every["kept"] > 0], every[every["kept"] >= _SELDOM]
         if len(rows):
             biased, thin, loose = (
@@ -81,7 +81,52 @@ def headlines(table: pd.DataFrame) -> pd.DataFrame:
 def _in_brief(names: list[str], bias: str = "largest bias") -> pd.DataFrame:
     """The columns that answer a user's question."""
     table = pd.concat([headlines(_results(name)) for name in names], ignore_index=True)
-    return table[["", "rows with limits, %", bias, "mean coverage", "lowest coverage"]]
+    return table[["", "rows supported, %", bias, "mean coverage", "lowest coverage"]]
+
+
+def _field(table: pd.DataFrame) -> pd.DataFrame:
+    columns = {name: table[name] for name in ("scenario", "estimand")} | {"data sets": table["datasets"]}
+    for name, (heading, written) in _FIELD_COLUMNS.items():
+        if name in table:
+            columns[heading] = table[name].map(written, na_action="ignore")
+    return pd.DataFrame(columns)
+
+
+def _ranges(groups: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """A line for each group of a field study's rows."""
+    lines = []
+    for label, rows in groups.items():
+        coverage = rows["coverage"]
+        line = {"": label, "estimates": coverage.count(), "data sets": f"{rows['datasets'].min():,}"}
+        line |= {
+            "mean coverage": _down(coverage.mean()),
+            "range": f"{_down(coverage.min())} to {_up(coverage.max(), 1)}",
+        }
+        lines.append(line)
+    return pd.DataFrame(lines)
+
+
+def _small_trials() -> pd.DataFrame:
+    table = _results("field-small-trials")
+    groups = dict(iter(table.groupby(table["scenario"].str.split(",").str[0] + " clusters", sort=False)))
+    worst = {"largest bias / ESE": "bias", "largest width / least squares'": "width"}
+    return _ranges(groups).assign(
+        **{heading: [_up(rows[name].abs().max()) for rows in groups.values()] for heading, name in worst.items()}
+    )
+
+
+def _field_in_brief() -> pd.DataFrame:
+    return _ranges(
+        {
+            label: (table := _results(f"field-{name}"))[table["scenario"].str.contains(pattern)]
+            for label, name, pattern in _FIELD_GROUPS
+        }
+    )
+
+
+def _network() -> pd.DataFrame:
+    table = _results("network").rename(columns={"est": "estimate", "se": "standard error"})
+    return table.map(lambda cell: f"{cell:.3f}" if isinstance(cell, float) else cell, na_action="ignore")
 
 
 def _papers_design() -> pd.DataFrame:
@@ -144,11 +189,39 @@ def _cholera() -> pd.DataFrame:
     return table.assign(**{"R learners, synthetic": r["estimate"], "native, synthetic": native["estimate"]})
 
 
+_FIELD_COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
+    "coverage": ("coverage", _down),
+    "plain_coverage": ("Wald's coverage", _down),
+    "bias": ("bias / ESE", _up),
+    "width": ("relative width", _up),
+    "rate": ("rate, %", "{:.1f}".format),
+    "formula": ("formula, %", "{:.1f}".format),
+}
+# A line of the summary, its study, and a pattern for that study's scenarios.
+_FIELD_GROUPS = [
+    ("unequal allocation by stratum", "eligibility", "unequal"),
+    ("eligibility", "eligibility", "eligibility"),
+    ("complier effects", "eligibility", "uptake"),
+    ("0.5 or 2 expected cases among the treated", "few-events", r" (?:0\.5|2) "),
+    ("5 or 20 expected cases", "few-events", " (?:5|20) "),
+    ("a third of outcomes missing, adjusted", "missing", "adjusted"),
+    ("the same, imputed and pooled", "missing", "imputations"),
+    ("the same, dropped", "missing", "dropped"),
+    ("a landmark, with a useless vaccine", "landmark", ""),
+    ("named peers", "peers", ""),
+    ("coverage needed, and cases averted", "decisions", ""),
+    ("outbreaks, with the default weights", "outbreaks", "allocation"),
+    ("exposure weights, where peers are alike", "outbreaks", "alike, exposure"),
+    ("exposure weights, where children spread most", "outbreaks", "infect, exposure"),
+]
 _SPECIAL: dict[str, Callable[[], pd.DataFrame]] = {
     "designs-in-brief": lambda: _in_brief(["designs"]),
     "trials-in-brief": lambda: _in_brief(["trials"], "largest bias / ESE"),
     "competing-in-brief": lambda: _in_brief(["competing"]),
     "sensitivity-in-brief": lambda: _in_brief(["sensitivity", "sensitivity-forms"]),
+    "small-trials-in-brief": _small_trials,
+    "field-in-brief": _field_in_brief,
+    "network": _network,
     "papers-design": _papers_design,
     "public": _public,
     "beside-paper": _beside_paper,

@@ -46,7 +46,11 @@ QUESTION = [
         help="How treatment was randomised: blocked, cluster-randomized, two-stage:ARM_COLUMN, bernoulli:0.5 or "
         "bernoulli:COLUMN. Without it, a model of treatment is fitted.",
     ),
-    _question("--coins", metavar="ARM=P,ARM=P", help="For two-stage: each arm's coin, if no fixed number was treated."),
+    _question(
+        "--coins",
+        metavar="ARM=P,ARM=P",
+        help="For two-stage: each arm's probability, if people were treated independently.",
+    ),
     _question(
         "--strata", multiple=True, metavar="COLUMN", help="The strata or pairs within which treatment was randomised."
     ),

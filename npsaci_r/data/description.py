@@ -106,7 +106,7 @@ def opening_lines(reading: dict[str, Any] | None) -> dict[str, str]:
     }
     if flow := reading.get("flow"):
         lines["Landmark"] = (
-            f"time {flow['landmark']:g}. Before it, {flow['events_before']:,} people had the event and "
+            f"{landmark_in_words(reading)}. Before it, {flow['events_before']:,} people had the event and "
             f"{flow['left_before']:,} left; they are neither analysed nor peers. {flow['at_risk']:,} were still at risk"
         )
         lines["Treated"] = (
@@ -183,3 +183,7 @@ def _kind(covariate: dict[str, Any]) -> str:
         more = ", ..." * (covariate["count"] > _LEVELS_KEPT)
         kind = f"{covariate['count']:,} categories: {listing(covariate['levels'])}{more}"
     return kind + f", {covariate['imputed']:,} imputed" * bool(covariate["imputed"])
+
+
+def landmark_in_words(reading: Any) -> str:
+    return f"{'day' if 'origin' in reading['time'] else 'time'} {reading['flow']['landmark']:g}"

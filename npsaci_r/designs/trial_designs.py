@@ -88,7 +88,7 @@ def _one_arm(cohort: Cohort) -> tuple[Cohort, Array, list[Any]]:
 
 @dataclass(frozen=True, repr=False)
 class Bernoulli(TrialDesign):
-    """Independent coins with a known `probability` of treatment: one number, or the name of a column."""
+    """Each person was treated independently, with a known `probability`: one number, or the name of a column."""
 
     probability: float | str
 
@@ -167,7 +167,7 @@ def _mixed(cohort: Cohort) -> Array:
 class TwoStage(TrialDesign):
     """Clusters were randomised to the arms in the column `arm`, and then a fixed number in each was treated.
 
-    `coins` maps each arm to a probability, if people were treated by independent coins instead. `strata` names the
+    `coins` maps each arm to a probability, if people were treated independently instead. `strata` names the
     column, or columns, within which clusters were randomised.
     """
 
@@ -182,7 +182,9 @@ class TwoStage(TrialDesign):
         if self.coins is not None:
             if not isinstance(self.coins, Mapping):
                 raise InputError(f"coins must map each arm to a probability, as in {{'low': 0.2}}, not {self.coins!r}.")
-            coins = {arm_label(arm): _probability(f"The coin of arm {arm}", coin) for arm, coin in self.coins.items()}
+            coins = {
+                arm_label(arm): _probability(f"The probability in arm {arm}", coin) for arm, coin in self.coins.items()
+            }
             object.__setattr__(self, "coins", coins)
 
     @property
@@ -218,7 +220,12 @@ class TwoStage(TrialDesign):
                 as_large = inside & (cohort.sizes >= np.quantile(cohort.sizes[some], 0.5, method="lower"))
                 if empty[inside].mean() >= least and (empty[as_large].mean() >= least or some.sum() == 1):
                     what = f"arm {label} treats no one in {empty[inside].sum():,} clusters, but someone is treated"
-                    self._refuse(cohort, some, what, "If coins decided who is treated, give them with coins=.")
+                    self._refuse(
+                        cohort,
+                        some,
+                        what,
+                        "If people were treated independently, give each arm's probability with coins=.",
+                    )
 
     def __repr__(self) -> str:
         return self._written(repr(self.arm), *[f"coins={self.coins!r}"] * (self.coins is not None))

@@ -76,7 +76,7 @@ class ResultTables:
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        """policy, outcome, estimand, theta, tau, est, se, pointwise limits PCL and PCU, uniform ones UCL and UCU.
+        """policy, outcome, estimand, theta, tau, est, se, the confidence interval PCL to PCU, and the band UCL to UCU.
 
         `among` comes first with `eligible`, and `group` with `by`. A row that the data do not support has no confidence
         interval; see `support`.
@@ -155,7 +155,7 @@ class ResultTables:
             )
 
     def monotone(self, bands: str | None = None) -> pd.DataFrame:
-        """The table with each risk curve and its limits made to increase with time and to lie in [0, 1]."""
+        """The table with each risk curve and its intervals made to increase with time and to lie in [0, 1]."""
         return tables.made_monotone(self.bands(bands or self.settings.bands), self.settings)
 
     def contrast(self, first: tuple[Any, ...], second: tuple[Any, ...], scale: str = "difference") -> pd.DataFrame:
@@ -221,7 +221,7 @@ class ResultTables:
         return rows[[*tables.group_key(rows), *tables.KEYS]].assign(fmi=rows["missing_information"], df=rows["degrees"])
 
     def subgroup_differences(self) -> pd.DataFrame:
-        """Each estimand in `group` less the same in `versus`, for every pair, with pointwise limits and a p-value."""
+        """For every pair, each estimand in `group` minus that in `versus`, with its interval and p-value."""
         return self._of_subgroups("subgroup_differences")
 
     def subgroup_test(self) -> pd.DataFrame:

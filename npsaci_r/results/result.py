@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from npsaci_r.messages import require_flag
 from npsaci_r.options import fraction
 from npsaci_r.results import decisions, storage, tidy
 from npsaci_r.results.contents import ResultTables
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 
 
 class Result(ResultTables):
-    """Estimates with their limits, tests, diagnostics, and the settings that produced them."""
+    """Estimates with their confidence intervals, tests, diagnostics, and the settings that produced them."""
 
     def explain(
         self,
@@ -31,7 +32,7 @@ class Result(ResultTables):
         mean: float | None = None,
         reduction: float | None = None,
     ) -> str:
-        """The main findings in sentences, what is unsupported or in doubt, and a draft of the methods with citations.
+        """The main findings in sentences, the assumptions and cautions, and a draft of the methods with citations.
 
         By default it covers every policy and outcome, at the ends of the supported policy values and at the last time
         with sound follow-up. `time_unit`, such as "days", names the unit of the times. With a target `mean` or
@@ -57,15 +58,17 @@ class Result(ResultTables):
         """
         return decisions.cases_averted(self, per)
 
-    def tidy(self, scale: str = "difference", level: float | None = None) -> pd.DataFrame:
+    def tidy(self, scale: str = "difference", level: float | None = None, effects: bool = False) -> pd.DataFrame:
         """The table under broom's names: term, estimate, std.error, statistic, conf.low, conf.high and p.value.
 
         Then come policy, outcome, theta, tau, among (with `eligible`), group (with `by`), supported and reference,
-        which marks a comparison of the reference with itself. That is 0 by definition, and has no interval. Limits are
-        pointwise, and the p-value, for a value of 0, has their small-sample correction. As a "ratio" or
-        "effectiveness", the rows are those of `effects`, and the standard error and test are of the log ratio.
+        which marks a comparison of the reference with itself. That is 0 by definition, and has no interval.
+        Confidence intervals are pointwise, and the p-value, for a value of 0, has their small-sample correction.
+
+        With `effects=True`, or as a "ratio" or "effectiveness", the rows are those of `effects()`: no means, and the
+        total effect too. A ratio's standard error and test are of its logarithm.
         """
-        return tidy.tidy(self, scale, level and fraction("level", level))
+        return tidy.tidy(self, scale, level and fraction("level", level), require_flag("effects", effects))
 
     def plot(self, kind: str | None = None, **options: Any) -> "Figure":
         """Draw "effects" (the default), "forest", "curves", "map", "sensitivity", "cases", "coverage" or a check.

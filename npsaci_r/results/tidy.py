@@ -19,12 +19,12 @@ _BROOM = {
 }
 
 
-def tidy(result: ResultTables, scale: str, level: float | None = None) -> pd.DataFrame:
+def tidy(result: ResultTables, scale: str, level: float | None, effects: bool) -> pd.DataFrame:
     result._require_scale(scale)
     estimates = result._estimates
-    rows = tested(
-        result, estimates[estimates["estimand"] != "te"] if scale == "difference" else estimates, scale, level
-    )
+    if scale == "difference":
+        estimates = estimates[~estimates["estimand"].isin(("mu", "mu_1", "mu_0") if effects else ("te",))]
+    rows = tested(result, estimates, scale, level)
     rows["reference"] = tables.is_reference(rows, result.settings)
     rows.loc[rows["reference"], ["se", "PCL", "PCU"]] = np.nan
     keys = ["policy", "outcome", "theta", "tau", *tables.group_key(rows), "supported", "reference"]

@@ -18,7 +18,8 @@ given_options <- function(frame, ..., .columns = NULL) {
   names <- setdiff(ls(frame), c("formula", "data", "subset"))
   given <- Filter(function(name) !eval(as.call(list(base::missing, as.name(name))), frame), names)
   written <- function(name) eval(call("substitute", as.name(name)), frame)
-  values <- sapply(given, function(name) option_value(name, written(name), get(name, frame), .columns), simplify = FALSE)
+  value_of <- function(name) option_value(name, written(name), get(name, frame), .columns)
+  values <- sapply(given, value_of, simplify = FALSE)
   dots <- as.list(substitute(list(...)))[-1]
   for (i in seq_along(dots)) dots[i] <- list(option_value(c(names(dots)[i], "")[1], dots[[i]], ...elt(i), .columns))
   Filter(Negate(is.null), c(values, dots))
@@ -45,24 +46,34 @@ column_names <- function(expression, value, columns = NULL) {
 
 check_options <- function(options) {
   given <- function(names) intersect(names, names(options))
-  wrong <- function(name, ..., hint = NULL) {
-    refuse("`", name, "` must be ", ..., ", not ", substr(deparse1(options[[name]]), 1, 60), ".", hint)
+  for (name in given(names(option_choices))) check_choice(options[[name]], name)
+  for (name in given(flag_options)) {
+    if (!isTRUE(options[[name]]) && !isFALSE(options[[name]])) refuse_value(options[[name]], name, "TRUE or FALSE")
   }
-  for (name in given(names(option_choices))) {
-    choices <- option_choices[[name]]
-    if (!is_string(options[[name]])) wrong(name, "one of ", toString(choices))
-    if (!options[[name]] %in% choices) wrong(name, "one of ", toString(choices), hint = suggestion(options[[name]], choices))
-  }
-  for (name in given(flag_options)) if (!isTRUE(options[[name]]) && !isFALSE(options[[name]])) wrong(name, "TRUE or FALSE")
-  for (name in given(names(least_of_option))) {
-    is_auto <- name == "splits" && identical(options[[name]], "auto")
-    if (!is_auto && !is_whole(options[[name]], least_of_option[[name]])) {
-      wrong(name, "a whole number of at least ", least_of_option[[name]], if (name == "splits") ', or "auto"')
-    }
-  }
+  for (name in given(names(least_of_option))) check_count(options[[name]], name)
   for (name in given(c("level", "censoring_floor"))) check_fraction(options[[name]], name)
   examples <- c(policy = "type_b(c(0.3, 0.6))", outcome = "risk(360)", design = "blocked()", peers = "sharing(home)")
-  for (name in given(names(examples))) if (!is_objects(options[[name]])) wrong(name, "something like ", examples[[name]])
+  for (name in given(names(examples))) {
+    if (!is_objects(options[[name]])) refuse_value(options[[name]], name, "something like ", examples[[name]])
+  }
+}
+
+refuse_value <- function(x, name, ..., hint = NULL) {
+  refuse("`", name, "` must be ", ..., ", not ", substr(deparse1(x), 1, 60), ".", hint)
+}
+
+check_choice <- function(x, name) {
+  choices <- option_choices[[name]]
+  if (!is_string(x) || !x %in% choices) {
+    refuse_value(x, name, "one of ", toString(choices), hint = if (is_string(x)) suggestion(x, choices))
+  }
+}
+
+check_count <- function(x, name) {
+  least <- least_of_option[[name]]
+  if (!is_whole(x, least) && !(name == "splits" && identical(x, "auto"))) {
+    refuse_value(x, name, "a whole number of at least ", least, if (name == "splits") ', or "auto"')
+  }
 }
 
 is_number <- function(x) is.numeric(x) && length(x) == 1 && is.finite(x)

@@ -1,7 +1,8 @@
 #' A ggplot of a fit or a plan
 #'
 #' Returns a ggplot, to which you can add layers, scales and themes. Its data have broom's column names, with the
-#' uniform band in `band.low` and `band.high`. Estimates that the data do not support are left out.
+#' uniform band in `band.low` and `band.high`. Values are in the units of the axis, such as percentage points.
+#' Estimates that the data do not support are left out.
 #'
 #' @param object A fit from [npsaci()], or a plan from [plan_trial()].
 #' @param kind `"effects"` against the policy's value, a `"forest"` of them, or `"curves"` over time.

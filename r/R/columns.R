@@ -9,8 +9,10 @@ prepare <- function(formula, data, options, subset = NULL, with_unused = FALSE) 
   study <- list(data = data, codes = missing_codes(options$na_values, data))
   named <- named_columns(options, data)
   outcome <- read_outcome(formula, study)
-  dot <- setdiff(names(data), c(setdiff(names(named), options$by), all.vars(formula[[2]]), if (length(options$imputation)) ".id"))
-  by_model <- lapply(model_formulas(formula, options$covariates), read_covariates, study, dot, c(options[["treatment"]], options[["treatment_time"]]))
+  taken <- c(setdiff(names(named), options$by), all.vars(formula[[2]]), if (length(options$imputation)) ".id")
+  dot <- setdiff(names(data), taken)
+  treatment <- c(options[["treatment"]], options[["treatment_time"]])
+  by_model <- lapply(model_formulas(formula, options$covariates), read_covariates, study, dot, treatment)
   covariates <- unlist(unname(by_model), recursive = FALSE)
   refuse_outcome_as_covariate(covariates, outcome, formula, data)
 
@@ -37,7 +39,9 @@ named_columns <- function(options, data) {
     is_name <- is.character(given[[role]]) && (role == "cluster" || length(given[[role]]) == 1)
     if (!is_name) refuse("`", role, "` must be the name of a column.")
   }
-  for (name in c("design", "peers")) if (inherits(options[[name]], "npsaci_object")) given[[name]] <- options[[name]]$column
+  for (name in c("design", "peers")) {
+    if (inherits(options[[name]], "npsaci_object")) given[[name]] <- options[[name]]$column
+  }
   roles <- rep(names(given), lengths(given))
   Map(column_named, unlist(given, use.names = FALSE), list(data), paste0("given as `", roles, "`"))
 }

@@ -5,7 +5,7 @@
 #'
 #' | design | treatment was given |
 #' |---|---|
-#' | `bernoulli()` | by independent coins with known probabilities |
+#' | `bernoulli()` | independently, with known probabilities |
 #' | `blocked()` | to a fixed number in each cluster: multicentre trials, pairs, litters |
 #' | `two_stage()` | to a fixed number in each cluster, after clusters were randomised to arms |
 #' | `cluster_randomized()` | to whole clusters |
@@ -14,7 +14,7 @@
 #' @param strata The column, or columns, within which treatment was randomised; pairs are strata of two. For `blocked()`
 #'   they are parts of a cluster.
 #' @param arm The column of arms. An arm may treat no one.
-#' @param coins If the second stage tossed coins, their probabilities, named by arm.
+#' @param coins If people were treated independently in the second stage, the probabilities, named by arm.
 #' @return An object for the `design` of [npsaci()].
 #' @examples
 #' bernoulli(0.5)
@@ -44,7 +44,8 @@ two_stage <- function(arm, coins = NULL, strata = NULL) {
   arm <- column_names(substitute(arm), arm)
   strata <- column_names(substitute(strata), strata)
   if (!is.null(coins) && is.null(names(coins))) refuse("Name `coins` by arm, as in c(low = 0.2, high = 0.8).")
-  new_object("TwoStage", arm = arm, coins = if (!is.null(coins)) as.list(coins), strata = strata, column = c(arm, strata))
+  if (!is.null(coins)) coins <- as.list(coins)
+  new_object("TwoStage", arm = arm, coins = coins, strata = strata, column = c(arm, strata))
 }
 
 #' @rdname designs

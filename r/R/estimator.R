@@ -1,7 +1,7 @@
 #' The authors' own function
 #'
 #' Takes the arguments of `estimator()` in the code that accompanies the paper, so that a script written for it runs.
-#' As there, the models see no peer covariates and limits use normal quantiles. New analyses should use [npsaci()].
+#' As there, the models see no peer covariates and intervals use normal quantiles. New analyses should use [npsaci()].
 #'
 #' @param data A data frame with the columns `id` (cluster), `Y` (time), `D` (event) and `A` (treatment).
 #' @param X.T.names,X.C.names,X.A.names The covariates of the event, censoring and treatment models.
@@ -15,7 +15,7 @@
 #'   where those are not installed; `"para"` for Cox and logistic mixed models.
 #' @param folds The name of a column of folds, in place of `K` drawn ones.
 #' @param seed Decides every random draw. By default it is drawn from R's stream, so [set.seed()] works.
-#' @param extrapolate Give limits also to the rows that the data do not support, as the authors' code does.
+#' @param extrapolate Give confidence intervals also for the rows that the data do not support, as the authors' code does.
 #' @return A fit as from [npsaci()], whose table is also in `result`, as in the authors' code.
 #' @examplesIf npsaci_ready()
 #' \donttest{

@@ -1,7 +1,8 @@
 #' The findings in sentences
 #'
-#' The main findings with their units, confidence intervals and the comparison made; what is unsupported or in doubt; and a draft of
-#' a methods paragraph, with citations. In a knitted document they become paragraphs and lists.
+#' The main findings with their units, confidence intervals and the comparison made; the assumptions and
+#' other cautions; and a draft of a methods paragraph, with citations. In a knitted document they become paragraphs
+#' and lists.
 #'
 #' @param x A fit from [npsaci()].
 #' @param sections Which sections to give. Only a fit with [confounding()] has `"sensitivity"`.
@@ -30,7 +31,8 @@ NULL
 # Each section starts with an underlined heading. What has no known heading counts among the findings.
 explanation <- function(text, sections) {
   parts <- strsplit(text, "\n\n(?=[^\n]+\n-{3,}\n)", perl = TRUE)[[1]]
-  by_first_word <- c(Unmeasured = "sensitivity", Unsupported = "doubts", Methods = "methods")
+  # Saved fits may head the cautions with "Unsupported".
+  by_first_word <- c(Unmeasured = "sensitivity", Assumptions = "doubts", Unsupported = "doubts", Methods = "methods")
   names(parts) <- by_first_word[sub("(?s)\\s.*", "", parts, perl = TRUE)]
   names(parts)[is.na(names(parts))] <- "findings"
   structure(parts[names(parts) %in% sections], class = "npsaci_explanation")

@@ -105,7 +105,8 @@ factor_status <- function(status, options) {
     if (length(competing)) paste0(", and competing events are ", toString(sQuote(competing, FALSE))),
     ". To change that, give `event_value`."
   )
-  as_map(list(event_value = event, censored_values = list(states[1]), competing_values = if (length(competing)) as.list(competing)))
+  competing <- if (length(competing)) as.list(competing)
+  as_map(list(event_value = event, censored_values = list(states[1]), competing_values = competing))
 }
 
 # The right side as named columns. `dot` names the columns that `.` stands for.

@@ -100,13 +100,15 @@ tidy.npsaci <- function(x, scale = "difference", conf.level = x$settings$level, 
     if (!is_stored) refuse("The table of ", what, " is on the difference scale, at the fit's own level.")
     return(with_broom_names(ask_result(x, what)))
   }
-  rows <- if (is_stored) x$tidy else ask_result(x, "tidy", scale = scale, level = conf.level)
+  effects <- what == "effects"
+  rows <- x$tidy
+  if (effects || !is_stored) rows <- ask_result(x, "tidy", scale = scale, level = conf.level, effects = effects)
   if (is.null(rows$reference)) rows <- with_reference_marked(rows, x$settings)
   labels <- row_labels(cbind(rows, estimand = rows$term))
   # mice::pool() takes rows to be one parameter if they agree in `term` and `contrast`. It calls with `parametric`.
   rows$contrast <- sub("^\\w+\\[(.*)\\]$", "\\1", labels)
   if ("parametric" %in% ...names()) rows$term <- labels
-  if (what == "effects") `row.names<-`(rows[!startsWith(rows$term, "mu"), ], NULL) else rows
+  rows
 }
 
 with_broom_names <- function(table) {

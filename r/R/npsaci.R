@@ -9,8 +9,8 @@
 #' @section The formula:
 #' On the left stands `Surv(time, status)`, or a binary, count or continuous response that is not censored. The status
 #' is 0/1, logical, yes/no, or 1/2 with 2 as the event. With any other factor, the first level is censoring, as in the
-#' survival package; the second is the event, and the rest are competing events. Otherwise, say what the values mean with
-#' `event_value`, `censored_values` and `competing_values`. `Surv(start, stop, event)` is refused.
+#' survival package; the second is the event, and the rest are competing events. Otherwise, say what the values mean
+#' with `event_value`, `censored_values` and `competing_values`. `Surv(start, stop, event)` is refused.
 #'
 #' On the right stand the covariates, and never the treatment. Transformations, factors, interactions and matrices such
 #' as `poly(age, 2)` are computed as for [lm()]; the learners need none of them to find curves or interactions. `.` is
@@ -89,7 +89,8 @@
 #' @param ... For `npsaci_ipcw()`, those arguments of `npsaci()` that apply to it.
 #' @return A fit of class `npsaci`, which holds no reference to Python and survives [saveRDS()]. It is a list with
 #'   * `table`: `policy`, `outcome`, `estimand`, the policy's value `theta`, the time `tau`, `est`, `se`, the pointwise
-#'     confidence interval from `PCL` to `PCU`, and the uniform band from `UCL` to `UCU` ([tidy.npsaci()] has broom's names);
+#'     confidence interval from `PCL` to `PCU`, and the uniform band from `UCL` to `UCU` ([tidy.npsaci()] has broom's
+#'     names);
 #'   * `support`: whether the data hold the exposures that each estimand needs, and why not;
 #'   * `sensitivity`: with `confounding`, the table under each strength of it;
 #'   * `diagnostics`, `settings` and `call`.

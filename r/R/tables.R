@@ -1,7 +1,7 @@
 #' A table for a manuscript
 #'
-#' Each effect with the two means that it compares, its confidence interval, its ratio and a p-value, as text. In a knitted document
-#' it becomes a table with a caption and notes. For numbers, see [tidy.npsaci()].
+#' Each effect with the two means that it compares, its confidence interval, its ratio and a p-value, as text. In a
+#' knitted document it becomes a table with a caption and notes. For numbers, see [tidy.npsaci()].
 #'
 #' @param fit A fit from [npsaci()].
 #' @param policy,outcome The name of one policy or outcome in the fit's table; by default, all.

@@ -20,7 +20,7 @@ require_fit <- function(fit) {
 #' * `subgroup_differences()` compares each pair of groups in a fit with `by`, and `subgroup_test()` all of them.
 #' * `tipping_points()` gives, for a fit with [confounding()], the least confounding that moves each effect, and its
 #'   confidence interval, to 0. `covariate_strength()` gives the measured covariates' strength on the same scale.
-#' * `monotone()` gives the table with each risk curve and its limits made to increase and to lie in 0 to 1.
+#' * `monotone()` gives the table with each risk curve and its intervals made to increase and to lie in 0 to 1.
 #' * `cluster_scores()` gives each cluster's scores, whose means are the estimates.
 #'
 #' @param object,fit A fit from [npsaci()].

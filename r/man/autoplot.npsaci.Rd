@@ -22,7 +22,8 @@ A ggplot.
 }
 \description{
 Returns a ggplot, to which you can add layers, scales and themes. Its data have broom's column names, with the
-uniform band in \code{band.low} and \code{band.high}. Estimates that the data do not support are left out.
+uniform band in \code{band.low} and \code{band.high}. Values are in the units of the axis, such as percentage points.
+Estimates that the data do not support are left out.
 }
 \examples{
 \dontshow{if (npsaci_ready() && requireNamespace("ggplot2", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

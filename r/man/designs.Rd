@@ -24,7 +24,7 @@ they are parts of a cluster.}
 
 \item{arm}{The column of arms. An arm may treat no one.}
 
-\item{coins}{If the second stage tossed coins, their probabilities, named by arm.}
+\item{coins}{If people were treated independently in the second stage, the probabilities, named by arm.}
 }
 \value{
 An object for the \code{design} of \code{\link[=npsaci]{npsaci()}}.
@@ -36,7 +36,7 @@ arms are compared.
 \details{
 \tabular{ll}{
    design \tab treatment was given \cr
-   \code{bernoulli()} \tab by independent coins with known probabilities \cr
+   \code{bernoulli()} \tab independently, with known probabilities \cr
    \code{blocked()} \tab to a fixed number in each cluster: multicentre trials, pairs, litters \cr
    \code{two_stage()} \tab to a fixed number in each cluster, after clusters were randomised to arms \cr
    \code{cluster_randomized()} \tab to whole clusters \cr

@@ -61,7 +61,7 @@ policy's value. A row without a \code{tau} tests all times at once.
 \item \code{subgroup_differences()} compares each pair of groups in a fit with \code{by}, and \code{subgroup_test()} all of them.
 \item \code{tipping_points()} gives, for a fit with \code{\link[=confounding]{confounding()}}, the least confounding that moves each effect, and its
 confidence interval, to 0. \code{covariate_strength()} gives the measured covariates' strength on the same scale.
-\item \code{monotone()} gives the table with each risk curve and its limits made to increase and to lie in 0 to 1.
+\item \code{monotone()} gives the table with each risk curve and its intervals made to increase and to lie in 0 to 1.
 \item \code{cluster_scores()} gives each cluster's scores, whose means are the estimates.
 }
 }

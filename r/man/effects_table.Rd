@@ -26,8 +26,8 @@ A list of class \code{npsaci_tables}, with a data frame for each policy, outcome
 attributes \code{caption} and \code{notes}. \code{as.data.frame()} and \code{knitr::kable()} give them as one table.
 }
 \description{
-Each effect with the two means that it compares, its confidence interval, its ratio and a p-value, as text. In a knitted document
-it becomes a table with a caption and notes. For numbers, see \code{\link[=tidy.npsaci]{tidy.npsaci()}}.
+Each effect with the two means that it compares, its confidence interval, its ratio and a p-value, as text. In a
+knitted document it becomes a table with a caption and notes. For numbers, see \code{\link[=tidy.npsaci]{tidy.npsaci()}}.
 }
 \examples{
 \dontshow{if (npsaci_ready()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

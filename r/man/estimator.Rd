@@ -48,14 +48,14 @@ where those are not installed; \code{"para"} for Cox and logistic mixed models.}
 
 \item{seed}{Decides every random draw. By default it is drawn from R's stream, so \code{\link[=set.seed]{set.seed()}} works.}
 
-\item{extrapolate}{Give limits also to the rows that the data do not support, as the authors' code does.}
+\item{extrapolate}{Give confidence intervals also for the rows that the data do not support, as the authors' code does.}
 }
 \value{
 A fit as from \code{\link[=npsaci]{npsaci()}}, whose table is also in \code{result}, as in the authors' code.
 }
 \description{
 Takes the arguments of \code{estimator()} in the code that accompanies the paper, so that a script written for it runs.
-As there, the models see no peer covariates and limits use normal quantiles. New analyses should use \code{\link[=npsaci]{npsaci()}}.
+As there, the models see no peer covariates and intervals use normal quantiles. New analyses should use \code{\link[=npsaci]{npsaci()}}.
 }
 \examples{
 \dontshow{if (npsaci_ready()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

@@ -18,8 +18,9 @@ a target \code{mean} or \code{reduction}, for the coverage needed. With any of t
 A character vector with an item for each section, of class \code{npsaci_explanation}.
 }
 \description{
-The main findings with their units, confidence intervals and the comparison made; what is unsupported or in doubt; and a draft of
-a methods paragraph, with citations. In a knitted document they become paragraphs and lists.
+The main findings with their units, confidence intervals and the comparison made; the assumptions and
+other cautions; and a draft of a methods paragraph, with citations. In a knitted document they become paragraphs
+and lists.
 }
 \examples{
 \dontshow{if (npsaci_ready()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

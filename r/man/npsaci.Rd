@@ -180,7 +180,8 @@ and the time at which those still at risk are classed as treated or not.}
 A fit of class \code{npsaci}, which holds no reference to Python and survives \code{\link[=saveRDS]{saveRDS()}}. It is a list with
 \itemize{
 \item \code{table}: \code{policy}, \code{outcome}, \code{estimand}, the policy's value \code{theta}, the time \code{tau}, \code{est}, \code{se}, the pointwise
-confidence interval from \code{PCL} to \code{PCU}, and the uniform band from \code{UCL} to \code{UCU} (\code{\link[=tidy.npsaci]{tidy.npsaci()}} has broom's names);
+confidence interval from \code{PCL} to \code{PCU}, and the uniform band from \code{UCL} to \code{UCU} (\code{\link[=tidy.npsaci]{tidy.npsaci()}} has broom's
+names);
 \item \code{support}: whether the data hold the exposures that each estimand needs, and why not;
 \item \code{sensitivity}: with \code{confounding}, the table under each strength of it;
 \item \code{diagnostics}, \code{settings} and \code{call}.
@@ -201,8 +202,8 @@ data may come first, from a pipe.
 
 On the left stands \code{Surv(time, status)}, or a binary, count or continuous response that is not censored. The status
 is 0/1, logical, yes/no, or 1/2 with 2 as the event. With any other factor, the first level is censoring, as in the
-survival package; the second is the event, and the rest are competing events. Otherwise, say what the values mean with
-\code{event_value}, \code{censored_values} and \code{competing_values}. \code{Surv(start, stop, event)} is refused.
+survival package; the second is the event, and the rest are competing events. Otherwise, say what the values mean
+with \code{event_value}, \code{censored_values} and \code{competing_values}. \code{Surv(start, stop, event)} is refused.
 
 On the right stand the covariates, and never the treatment. Transformations, factors, interactions and matrices such
 as \code{poly(age, 2)} are computed as for \code{\link[=lm]{lm()}}; the learners need none of them to find curves or interactions. \code{.} is

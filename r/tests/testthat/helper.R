@@ -70,3 +70,17 @@ expect_same_table <- function(ours, theirs) {
   testthat::expect_equal(is.na(ours[numbers]), is.na(theirs[numbers]), ignore_attr = TRUE)
   testthat::expect_lt(max(abs(ours[numbers] - theirs[numbers]), na.rm = TRUE), 1e-8)
 }
+
+trial <- withr::with_seed(2, {
+  people <- synthetic_study(24, 12)
+  people$arm <- c("low", "high")[people$id %% 2 + 1]
+  people$pair <- (people$id + 1) %/% 2
+  people$A <- as.integer(ave(people$id, people$id, FUN = seq_along) <= ifelse(people$arm == "low", 3, 9))
+  people$took <- people$A * rbinom(nrow(people), 1, 0.8)
+  people
+})
+
+in_trial <- function(formula = Surv(Y, D) ~ age, data = trial, design = two_stage("arm"), ...) {
+  skip_without_python()
+  quietly(npsaci(formula, data, "A", "id", outcome = risk(c(1, 2)), design = design, seed = 1, ...))
+}

@@ -18,7 +18,7 @@ test_that("a fit and its views are Python's numbers, on the same seed", {
   ))
   expect_same_table(as.data.frame(fit), python$table)
   expect_same_table(fit$sensitivity, python$sensitivity)
-  expect_same_table(tidy(fit), python$tidy)
+  expect_same_table(subset(tidy(fit), select = -contrast), python$tidy)
 
   file <- withr::local_tempfile(fileext = ".rds")
   saveRDS(fit, file)
@@ -145,7 +145,7 @@ test_that("a trial's design, a response, subgroups and competing risks are Pytho
   expect_equal(anyDuplicated(names(coef(fit))), 0)
   expect_type(fit$support$supported, "logical")
 
-  expect_error(trial_fit(Surv(Y, state) ~ age, design = blocked()), "`competing_values`", class = "npsaci_input_error")
   fit <- trial_fit(Surv(Y, state) ~ age, design = two_stage("arm"), event_value = "ill", competing_values = "dead")
   expect_same_table(fit$table, python$competing)
+  expect_identical(trial_fit(Surv(Y, state) ~ age, design = two_stage("arm"))$table, fit$table)
 })

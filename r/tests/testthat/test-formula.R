@@ -82,7 +82,6 @@ test_that("what has no meaning here is refused by name", {
 })
 
 test_that("roles are columns' names", {
-  expect_error(npsaci(D ~ age, study, A, "id", tpb(0)), "`treatment` must be the name of a column, in quotes")
   expect_error(npsaci(D ~ age, study, study$A, "id", tpb(0)), "`treatment` must be the name of a column")
   expect_error(npsaci(D ~ age, study, "A", "ID", tpb(0)), "Did you mean 'id'")
   expect_error(npsaci(D ~ age, study, "A", policy = tpb(0)), "`cluster` is missing")

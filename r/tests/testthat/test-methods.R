@@ -76,8 +76,8 @@ test_that("autoplot() gives a ggplot of the fit's own numbers", {
     figure <- ggplot2::autoplot(fit, kind) + ggplot2::ggtitle("Changed")
     expect_s3_class(ggplot2::ggplotGrob(figure), "gtable")
   }
-  forest <- ggplot2::autoplot(fit, "forest", estimands = "de", taus = 2, per = 1)
-  expect_equal(sort(forest$data$estimate), sort(subset(fit$table, estimand == "de" & tau == 2)$est))
+  forest <- ggplot2::autoplot(fit, "forest", estimands = "de", taus = 2)
+  expect_equal(sort(forest$data$estimate), 100 * sort(subset(fit$table, estimand == "de" & tau == 2)$est))
 })
 
 test_that("plot() draws text and lines, not a picture, and takes a title", {

@@ -1,17 +1,3 @@
-trial <- withr::with_seed(2, {
-  people <- synthetic_study(24, 12)
-  people$arm <- c("low", "high")[people$id %% 2 + 1]
-  people$pair <- (people$id + 1) %/% 2
-  people$A <- as.integer(ave(people$id, people$id, FUN = seq_along) <= ifelse(people$arm == "low", 3, 9))
-  people$took <- people$A * rbinom(nrow(people), 1, 0.8)
-  people
-})
-
-in_trial <- function(formula = Surv(Y, D) ~ age, data = trial, design = two_stage("arm"), ...) {
-  skip_without_python()
-  quietly(npsaci(formula, data, "A", "id", outcome = risk(c(1, 2)), design = design, seed = 1, ...))
-}
-
 test_that("pipes, unquoted names and survival's factor status give the same fit", {
   expected <- in_trial()$table
   trial$status <- factor(trial$D, 0:1, c("followed", "ill"))

@@ -1,4 +1,4 @@
-"""What was found, what is in doubt, and how it was done: the sections of `Result.explain` and of the report."""
+"""What was found, what it rests on, and how it was done: the sections of `Result.explain` and of the report."""
 
 import textwrap
 from dataclasses import dataclass
@@ -76,7 +76,7 @@ class Explanation:
         if self.sensitivity:
             blocks += [_underlined("Unmeasured confounding"), wrapped(tipping.RATIOS)]
             blocks += map(_paragraphs, self.sensitivity)
-        blocks += [_underlined("Unsupported or in doubt"), _listed(self.doubts)]
+        blocks += [_underlined("Assumptions and cautions"), _listed(self.doubts)]
         blocks += [_underlined("Methods (a draft)"), wrapped(self.methods), _listed(self.references, "References:")]
         return Text("\n\n".join(blocks))
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from npsaci_r.data.description import dropped_count
+from npsaci_r.data.description import dropped_count, landmark_in_words
 from npsaci_r.inference.estimands import EFFECTS
 from npsaci_r.results.presentation.parts import Part, at, of_each_policy
 from npsaci_r.results.presentation.words import terms
@@ -89,9 +89,9 @@ def assumptions(parts: list[Part]) -> list[str]:
     found = [f"These are causal effects only if {conditions}. The data cannot check that."]
     if flow := reading.get("flow"):
         found.append(
-            f"The effects are of being treated by the landmark, time {flow['landmark']:g}, rather than not yet, among "
-            f"the {flow['at_risk']:,} people still at risk then. {flow['treated_after']:,} of the untreated were "
-            "treated later, which dilutes the effects as time goes on."
+            f"The effects are of being treated by the landmark, {landmark_in_words(reading)}, rather than not yet, "
+            f"among the {flow['at_risk']:,} people still at risk then. {flow['treated_after']:,} of the untreated "
+            "were treated later, which dilutes the effects as time goes on."
         )
     if settings.uptake:
         found.append(

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from npsaci_r.data.description import landmark_in_words
 from npsaci_r.results.presentation.explanation import programme, trial
 from npsaci_r.results.presentation.parts import Part, at, spaced
 from npsaci_r.results.presentation.words import study, terms
@@ -51,7 +52,7 @@ def abstract(parts: list[Part], thetas: Any = None, taus: Any = None) -> str:
     """The study, and two effects of the first policy and outcome: direct and spillover if it has them."""
     first, settings = parts[0], parts[0].result.settings
     design, flow = study.design(settings), (settings.reading or {}).get("flow")
-    who = f" who were still at risk at the landmark, time {flow['landmark']:g}" if flow else ""
+    who = f" who were still at risk at the landmark, {landmark_in_words(settings.reading)}" if flow else ""
     people = f"{settings.data['people']:,} people in {settings.data['clusters']:,} clusters"
     sentences = [f"We analysed {people}{who}{f', from {design}' * bool(design)}."]
     outside = [

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from npsaci_r.data.description import dropped_count
+from npsaci_r.data.description import dropped_count, landmark_in_words
 from npsaci_r.results.presentation.parts import Part
 from npsaci_r.results.presentation.words import study
 from npsaci_r.results.presentation.words.measure import cause_of
@@ -84,9 +84,9 @@ def _data(settings: Settings) -> Iterator[str]:
         yield f"Randomisation was within {strata['count']:,} strata ({strata['column']})."
     if flow := reading.get("flow"):
         yield (
-            f"This is a landmark analysis at time {flow['landmark']:g}. We left out {flow['events_before']:,} people "
-            f"who had had the event by then and {flow['left_before']:,} who had left, and classed the rest by their "
-            "treatment then."
+            f"This is a landmark analysis at {landmark_in_words(reading)}. We left out {flow['events_before']:,} "
+            f"people who had had the event by then and {flow['left_before']:,} who had left, and classed the rest by "
+            "their treatment then."
         )
     if eligible := reading.get("eligible"):
         yield f"Only {eligible['count']:,} people were eligible for treatment, and treated shares are of them."
