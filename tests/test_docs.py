@@ -22,11 +22,11 @@ def blocks(page):
 
 
 def session_in_r(page):
-    """On a page that loads the R package: its R blocks, and the text blocks that follow one."""
+    """On a page that loads the R package: its R blocks, and the text blocks that follow one or open the page."""
     found = blocks(page)
     if not any("library(npsaci)" in code for _, code in found):
         return []
-    before = [None, *(language for language, _ in found)]
+    before = ["r", *(language for language, _ in found)]
     return [
         block
         for block, last in zip(found, before, strict=False)

@@ -23,7 +23,7 @@ def analysis(**options: Any) -> Analysis:
 
 
 def forest_alone(**options: Any) -> Analysis:
-    """For the studies of the estimator's parts: unstacked learners, and limits for every row."""
+    """For the studies of the estimator's parts: unstacked learners, and an interval for every row."""
     learners = nps.Learners(nps.SurvivalForest(), nps.SurvivalForest(), nps.TreatmentStack())
     return analysis(**{"learners": learners, "extrapolate": True, **options})
 

@@ -141,7 +141,8 @@ def opening_lines(reading: dict[str, Any] | None) -> dict[str, str]:
         )
     if peers := reading.get("peers"):
         alone = f"; {peers['none']:,} people have none" * bool(peers["none"])
-        lines["Peers"] = f"{peers['rule']}: {_span(peers)} for each person (median {_number(peers['median'])}){alone}"
+        median = f" (median {_number(peers['median'])})" * (peers["min"] < peers["max"])
+        lines["Peers"] = f"{peers['rule']}: {_span(peers)} for each person{median}{alone}"
     if observed < people:
         lines["Missing"] = f"{people - observed:,} outcomes, adjusted for as missing at random"
     lines["Dropped"] = "none"

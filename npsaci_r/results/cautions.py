@@ -44,7 +44,7 @@ def cautions(
 ) -> list[str]:
     found = [*_sizes(study, settings), *_strata(study), *positivity(study, diagnostics.weights, settings)]
     if study.cohort.response is None:
-        found += _follow_up(diagnostics.follow_up, study, settings)
+        found += _follow_up(diagnostics.follow_up, checks, study, settings)
     found += [*_cases(study), *_missing(checks), *_exposure(checks, settings), *_learners(diagnostics.learners)]
     return [*found, *_estimates(diagnostics, estimates, study, settings)]
 
@@ -150,7 +150,7 @@ def _exposure(checks: list[FoldChecks], settings: Settings) -> Iterator[str]:
             yield text.format(p=f"{p:.2g}")
 
 
-def _follow_up(follow_up: pd.DataFrame, study: Study, settings: Settings) -> Iterator[str]:
+def _follow_up(follow_up: pd.DataFrame, checks: list[FoldChecks], study: Study, settings: Settings) -> Iterator[str]:
     cohort = study.cohort
 
     def times(mask: pd.Series) -> str:
@@ -178,10 +178,14 @@ def _follow_up(follow_up: pd.DataFrame, study: Study, settings: Settings) -> Ite
             f"As few as {follow_up['events'].min()} events have occurred by {times(early)}, so estimates there "
             f"are imprecise. {_few_events_allowed_for(study)} {later}"
         )
-    floored, low = follow_up["truncated"] > 0, follow_up["min_censoring_survival"] < _LOW_CENSORING_SURVIVAL
+    # Estimates are medians over the splits, so one wild fit among many does them no harm.
+    by_split = np.reshape([each.smallest_censoring for each in checks], (settings.splits, -1, len(follow_up))).min(
+        axis=1
+    )
+    floored, low = follow_up["truncated"] > 0, pd.Series(np.median(by_split, axis=0) < _LOW_CENSORING_SURVIVAL)
     sound = follow_up["tau"][~floored & ~low]
     advice = (
-        f"Use times up to {sound.max():g}." if len(sound) else f"Use earlier times: at these, {CANNOT_ANSWER} firmly."
+        f"Use times up to {sound.max():g}." if len(sound) else f"Use earlier times: {CANNOT_ANSWER} firmly so late."
     )
     if floored.any():
         yield (

@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -23,6 +25,28 @@ def test_follow_up_is_counted(data, result):
     row = result.diagnostics.follow_up.iloc[1]
     assert (row["at_risk"], row["events"]) == ((data["Y"] >= 6).sum(), data["D"][data["Y"] <= 6].sum())
     assert 0.4 < row["min_censoring_survival"] < np.exp(-5 / 14)
+
+
+class WildAtFirst:
+    """Its first few fits give a probability of 0.03 of remaining uncensored."""
+
+    def __init__(self, wild):
+        self.wild = wild
+
+    def describe(self):
+        return {"name": "wild at first"}
+
+    def fit_survival(self, data, seed):
+        model, self.wild = nps.HazardRegression().fit_survival(data, seed), self.wild - 1
+        baseline = np.full(len(model.times), -np.log(0.03))
+        return dataclasses.replace(model, baseline=baseline, limits=np.zeros(2)) if self.wild >= 0 else model
+
+
+@pytest.mark.parametrize(("wild", "warns"), [(1, False), (6, True)])
+def test_one_wild_split_among_several_raises_no_warning(data, wild, warns):
+    result = fit(data, learners=nps.Learners("native", WildAtFirst(wild), "native"), splits=3)
+    assert result.diagnostics.follow_up["min_censoring_survival"].min() == pytest.approx(0.03)
+    assert bool(warned(result, "censoring survival falls")) == warns
 
 
 def test_sound_data_raise_no_warning():

@@ -46,7 +46,7 @@ def in_full(results: pd.DataFrame) -> pd.DataFrame:
 
 
 def of_choices(results: pd.DataFrame) -> pd.DataFrame:
-    return in_full(results[results["case"].isin(["features", "sensitivity"])])[["measure", "value"]]
+    return in_full(results[results["case"].isin(["features", "sensitivity", "from-r"])])[["measure", "value"]]
 
 
 def stages(results: pd.DataFrame) -> pd.DataFrame:

@@ -1,4 +1,5 @@
 import io
+import itertools
 
 import numpy as np
 import pytest
@@ -108,3 +109,11 @@ def test_each_subgroup_has_its_own_panels(example):
     assert [panel.get_ylabel()[:8] for panel in panels] == [f"site = {site}" for site in range(4)]
     rows = result.table.query("group == 2 and estimand == 'de' and tau == 6")
     np.testing.assert_allclose(panels[2].lines[0].get_ydata(), rows["est"])
+
+
+def test_long_labels_do_not_run_into_the_next_panel(data):
+    figure = fit(data, labels={"treatment": "mass drug administration"}).plot(taus=6)
+    figure.draw_without_rendering()
+    for texts in ([panel.title for panel in figure.axes], [panel.xaxis.label for panel in figure.axes]):
+        boxes = [text.get_window_extent() for text in texts]
+        assert len(boxes) == 4 and all(left.x1 < right.x0 for left, right in itertools.pairwise(boxes))

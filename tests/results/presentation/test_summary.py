@@ -100,3 +100,8 @@ def test_tidy_ratios_are_those_of_effects_where_they_have_a_meaning(result, exam
     np.testing.assert_allclose(tidy["statistic"], np.log(ratios["est"]) / ratios["se"])
     with pytest.raises(nps.InputError, match="negative"):
         example("cost").tidy("ratio")
+
+
+def test_the_effects_have_brooms_names_too(result):
+    tidied, effects = result.tidy(effects=True), result.effects("difference")
+    assert tidied[["term", "estimate"]].to_numpy().tolist() == effects[["estimand", "est"]].to_numpy().tolist()

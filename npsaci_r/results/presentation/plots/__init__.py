@@ -1,6 +1,7 @@
 """Figures of a result."""
 
 import inspect
+import textwrap
 from collections.abc import Callable
 from typing import Any
 
@@ -13,6 +14,7 @@ from npsaci_r.results.presentation.plots import checks, curves, decisions, estim
 from npsaci_r.results.presentation.plots.view import View, literal
 from npsaci_r.results.presentation.words.labels import relabelled
 from npsaci_r.results.presentation.words.numbers import capital
+from npsaci_r.results.settings import Settings
 
 KINDS: dict[str, Callable[..., None]] = {
     "effects": estimates.effects,
@@ -26,6 +28,7 @@ KINDS: dict[str, Callable[..., None]] = {
     "coverage": decisions.coverage,
 }
 _SHARED = ("policy", "outcome", "per", "group", "time_unit", "width", "among")
+_CHARACTERS_AN_INCH = 14
 
 
 def draw(
@@ -51,9 +54,19 @@ def draw(
             pyplot.close(figure)
         raise
     if result.settings.labels:
-        for text in figure.findobj(Text):
-            text.set_text(relabelled(text.get_text(), result.settings))
+        _relabel(figure, result.settings)
     if heading := ", ".join(filter(None, [title and str(title), view.among])):
         figure.suptitle(literal(heading if title else capital(heading)), fontsize=10)
         figure.set_figheight(figure.get_figheight() + 0.25)
     return figure
+
+
+def _relabel(figure: Figure, settings: Settings) -> None:
+    """The user's words may be longer than ours, so a panel's title and x label are folded to its width."""
+    for text in figure.findobj(Text):
+        text.set_text(relabelled(text.get_text(), settings))
+    for panel in figure.axes:
+        if grid := panel.get_gridspec():
+            width = max(int(_CHARACTERS_AN_INCH * figure.get_figwidth() / grid.ncols), 20)
+            for text in (panel.title, panel.xaxis.label):
+                text.set_text("\n".join(textwrap.fill(line, width) for line in text.get_text().split("\n")))

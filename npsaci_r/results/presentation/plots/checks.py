@@ -90,7 +90,8 @@ def _peers(panel: Axes, view: View) -> None:
         label="Observed",
     )
     for theta, colour, marker in zip(view.chosen_thetas(), (BLUE, "black", ORANGE), "o^v", strict=False):
-        panel.plot(x, 100 * at(rows, theta=theta)["share"], marker, color=colour, markersize=4, label=view.value(theta))
+        share = at(rows, theta=theta)["share"]
+        panel.plot(x, 100 * share.where(share > 0), marker, color=colour, markersize=4, label=view.value(theta))
     panel.set_xticks([x[0], 0.25, 0.5, 0.75, x[-1]], ["None", "0.25", "0.5", "0.75", "All"])
     panel.set(
         xlabel="Treated share of a person's peers",
