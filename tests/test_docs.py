@@ -9,11 +9,11 @@ from matplotlib import pyplot
 
 import npsaci_r as nps
 from npsaci_r.cli import main
-from tests.helpers import run_r
+from tests.helpers import require_in_r, run_r
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-NEEDS_R = {"missing.md": pytest.mark.r("mice"), "authors-code.md": pytest.mark.r("survival", "lme4")}
+NEEDS_R = {"authors-code.md": pytest.mark.r("survival", "lme4")}
 
 
 def blocks(page):
@@ -48,6 +48,8 @@ def test_the_code_runs(page, tmp_path, monkeypatch, capsys, request):
     names, in_one_session = {}, session_in_r(page)
     if in_one_session:
         request.getfixturevalue("r_package")
+        if any("mice::" in code for _, code in in_one_session):
+            require_in_r("mice")
         printed = run_r_file("".join(code for language, code in in_one_session if language == "r"))
         assert [code for language, code in in_one_session if language == "text" and code not in printed] == []
     for language, code in (block for block in blocks(page) if block not in in_one_session):

@@ -17,7 +17,7 @@ from npsaci_r.results.diagnostics import Diagnostics
 from npsaci_r.results.scores import ClusterScores
 from npsaci_r.results.settings import Settings
 
-_MOST_COVARIANCES = 5_000  # rows
+_MOST_COVARIANCES, _MOST_SAVED_COVARIANCES = 5_000, 150  # rows of the table
 
 
 @dataclass(repr=False, eq=False)
@@ -123,9 +123,18 @@ class ResultTables:
             )
         keys = rows[[*tables.group_key(rows), *tables.KEYS]]
         names = pd.MultiIndex.from_frame(keys)
+        if "covariances" in self._tables:
+            return pd.DataFrame(self._tables["covariances"].to_numpy().reshape(len(rows), -1), names, names)
         return pd.DataFrame(
             self._kept_scores().correlations(keys, self.settings) * np.outer(rows["se"], rows["se"]), names, names
         )
+
+    def _without_scores(self) -> "ResultTables":
+        """A small table's covariances stay, since they take less room than the scores that they come from."""
+        further = self._all_tables()
+        if self._scores is not None and len(self.table) <= _MOST_SAVED_COVARIANCES:
+            further = further | {"covariances": pd.DataFrame({"value": self.vcov().to_numpy().ravel()})}
+        return dataclasses.replace(self, _scores=None, _tables=further)
 
     def effects(self, scale: str = "difference", bands: str | None = None) -> pd.DataFrame:
         """de, oe, se_1, se_0 and the total effect te, as a "difference", a "ratio" or "effectiveness" (1 - ratio).

@@ -1,6 +1,5 @@
 """The result of an analysis."""
 
-import dataclasses
 import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -93,7 +92,7 @@ class Result(ResultTables):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the table as .csv, .parquet or .rds, with all that `load` needs. A CSV gets a .json file beside it."""
-        contents = self if self.settings.keep_scores else dataclasses.replace(self, _scores=None)
+        contents = self if self.settings.keep_scores else self._without_scores()
         storage.save(Path(path).expanduser(), self.table, contents)
 
     def __repr__(self) -> str:

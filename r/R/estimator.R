@@ -15,7 +15,7 @@
 #'   where those are not installed; `"para"` for Cox and logistic mixed models.
 #' @param folds The name of a column of folds, in place of `K` drawn ones.
 #' @param seed Decides every random draw. By default it is drawn from R's stream, so [set.seed()] works.
-#' @param extrapolate Give confidence intervals also for the rows that the data do not support, as the authors' code does.
+#' @param extrapolate Give intervals also for the rows that the data do not support, as the authors' code does.
 #' @return A fit as from [npsaci()], whose table is also in `result`, as in the authors' code.
 #' @examplesIf npsaci_ready()
 #' \donttest{

@@ -48,7 +48,7 @@ where those are not installed; \code{"para"} for Cox and logistic mixed models.}
 
 \item{seed}{Decides every random draw. By default it is drawn from R's stream, so \code{\link[=set.seed]{set.seed()}} works.}
 
-\item{extrapolate}{Give confidence intervals also for the rows that the data do not support, as the authors' code does.}
+\item{extrapolate}{Give intervals also for the rows that the data do not support, as the authors' code does.}
 }
 \value{
 A fit as from \code{\link[=npsaci]{npsaci()}}, whose table is also in \code{result}, as in the authors' code.

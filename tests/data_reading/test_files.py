@@ -128,13 +128,21 @@ def test_a_misspelt_file_gets_a_suggestion(tmp_path):
         fit(tmp_path / "cohrot.csv")
 
 
-@pytest.mark.parametrize("slip", ["", "\n", "# a remark\n", ",,,,,\n", '"two\nlines",1,1,1,1,1\n'])
+def cells_or_error(path):
+    try:
+        return nps.read_data(path).to_dict("list")
+    except nps.InputError as error:
+        return str(error)
+
+
+@pytest.mark.parametrize("slip", ["", "\n", "# a remark\n", ",,,,,,\n", '"two\nlines",1,1,1,1,1,1\n'])
 def test_a_large_file_is_read_as_a_small_one_is(slip, tmp_path, monkeypatch):
     lines = FILE.read_text().splitlines(keepends=True)
     (path := tmp_path / "data.csv").write_text("".join([*lines[:70], slip, *lines[70:]]))
-    expected = nps.read_data(path)
+    expected = cells_or_error(path)
+    assert isinstance(expected, str) == slip.startswith("#")
     monkeypatch.setattr(delimited, "_LARGE", 1000)
     monkeypatch.setattr(delimited, "_ENDS", 400)
     if not slip:
         monkeypatch.delattr(delimited, "_without_collection")  # a clean file must not need the slower reader
-    pd.testing.assert_frame_equal(nps.read_data(path), expected)
+    assert cells_or_error(path) == expected

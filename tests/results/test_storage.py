@@ -60,7 +60,12 @@ def test_format_3_still_opens():
     loaded = nps.load(folder / "result-format-3.parquet")
     pd.testing.assert_frame_equal(loaded.table, pd.read_parquet(folder / "result-format-3.parquet"))
     assert set(loaded.table["among"]) == {"eligible", "ineligible", "everyone"} and "villages" in loaded.explain()
-    assert len(loaded.randomization_test()) == 7 and len(loaded.complier_effects()) == 2 and len(loaded.vcov()) == 22
+    assert len(loaded.randomization_test()) == 7 and len(loaded.complier_effects()) == 2
+
+
+def test_the_covariances_are_saved_without_the_scores(result, tmp_path):
+    result.save(tmp_path / "out.parquet")
+    pd.testing.assert_frame_equal(nps.load(tmp_path / "out.parquet").vcov(), result.vcov())
 
 
 def test_other_tools_read_the_table(result, tmp_path):
