@@ -140,8 +140,8 @@ class Plan:
     def table(self) -> pd.DataFrame:
         """estimand, theta (the arm's treated share), effect, se, power, clusters, and the smallest `detectable` effect.
 
-        Given a power, each row has the clusters that it needs, in all the arms together; none will do for an effect of
-        0.
+        Given a power, each row has the clusters that it needs, in all the arms together. No number is enough for
+        an effect of 0.
         """
         rows = []
         for each in self._effects:
