@@ -59,7 +59,7 @@ def _announce_compiling() -> None:
         def on_start(self, _: Any) -> None:
             if not self.has_spoken:
                 self.has_spoken = True
-                notify("Compiling numerical code. This takes some seconds, and is done only once after installing.")
+                notify("Compiling numerical code. This takes some seconds, and each part is compiled only once.")
 
         def on_end(self, _: Any) -> None:
             pass
