@@ -26,7 +26,7 @@ _AT_ONCE = 50
 STUDIES: dict[str, tuple[dict[str, Scenario], int]] = {
     "small-trials": (small_trials.COVERAGE, 1000),
     "randomization": (small_trials.NULL, 1000),
-    "eligibility": (small_trials.ELIGIBILITY, 300),
+    "eligibility": (small_trials.ELIGIBILITY, 1000),
     "few-events": (few_events.SCENARIOS, 500),
     "missing": (missing.SCENARIOS, 500),
     "landmark": (cohorts.LANDMARK, 300),

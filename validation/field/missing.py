@@ -1,5 +1,6 @@
 """A third of the outcomes missing at random, with either model wrong; and multiple imputation."""
 
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -11,7 +12,7 @@ from sklearn.dummy import DummyRegressor
 import npsaci_r as nps
 from validation.field.rows import Row, fit, peer_share, row
 
-_IMPUTATIONS = 5
+_IMPUTATIONS, _SWEEPS = 5, 30
 
 
 def _draw(clusters: int, size: int, rng: np.random.Generator) -> pd.DataFrame:
@@ -47,26 +48,32 @@ def _small_trial(rng: np.random.Generator) -> list[Row]:
     ]
 
 
-def _imputed(rng: np.random.Generator) -> list[Row]:
-    """By Bayesian linear regression on treatment, the peers' share, x and its product with treatment."""
-    data, copies = _draw(50, 12, rng), []
-    design = np.column_stack(
-        [
-            np.ones(len(data)),
-            data["A"],
-            peer_share(data["A"].to_numpy(), data["id"].to_numpy()),
-            data["x"],
-            data["x"] * data["A"],
-        ]
-    )
-    seen = data["Y"].notna().to_numpy()
-    slopes, squares, *_ = np.linalg.lstsq(design[seen], data["Y"][seen])
-    for number in range(1, _IMPUTATIONS + 1):
-        variance = squares[0] / rng.chisquare(seen.sum() - 5)
-        drawn = rng.multivariate_normal(slopes, variance * np.linalg.inv(design[seen].T @ design[seen]))
-        copies.append(
-            data.assign(copy=number, Y=np.where(seen, data["Y"], rng.normal(design @ drawn, np.sqrt(variance))))
-        )
+def _imputations(data: pd.DataFrame, knows_clusters: bool, rng: np.random.Generator) -> Iterator[pd.DataFrame]:
+    """By Gibbs sampling of a linear regression on treatment, the peers' share, x and its product with treatment.
+
+    With `knows_clusters` it has a random intercept.
+    """
+    cluster, own, x, outcome = (data[name].to_numpy() for name in ("id", "A", "x", "Y"))
+    design, seen = np.column_stack([np.ones(len(x)), own, peer_share(own, cluster), x, x * own]), ~np.isnan(outcome)
+    counts, inverse = np.bincount(cluster, seen), np.linalg.inv(design[seen].T @ design[seen])
+    intercepts, between = np.zeros(len(counts)), 0.5
+    for sweep in range(1, _IMPUTATIONS * _SWEEPS + 1):
+        rest = (outcome - intercepts[cluster])[seen]
+        slopes = inverse @ design[seen].T @ rest
+        variance = ((rest - design[seen] @ slopes) ** 2).sum() / rng.chisquare(seen.sum() - len(slopes))
+        fitted = design @ (slopes + np.linalg.cholesky(variance * inverse) @ rng.normal(size=len(slopes)))
+        if knows_clusters:
+            precision = counts / variance + 1 / between
+            sums = np.bincount(cluster, np.nan_to_num(outcome - fitted))
+            intercepts = rng.normal(sums / variance / precision, precision**-0.5)
+            between = intercepts @ intercepts / rng.chisquare(len(counts) - 1)
+        if sweep % _SWEEPS == 0:
+            drawn = rng.normal(fitted + intercepts[cluster], np.sqrt(variance))
+            yield data.assign(copy=sweep // _SWEEPS, Y=np.where(seen, outcome, drawn))
+
+
+def _imputed(knows_clusters: bool, rng: np.random.Generator) -> list[Row]:
+    copies = list(_imputations(_draw(50, 12, rng), knows_clusters, rng))
     table = fit(
         pd.concat(copies), rng, response="Y", covariates=["x"], design=nps.Bernoulli(0.5), imputation="copy"
     ).table
@@ -83,5 +90,6 @@ SCENARIOS: dict[str, Any] = {
         _adjusted, nps.Learners("native", missing=DummyRegressor()), "adjust"
     ),
     "adjusted, trial of 30 clusters": _small_trial,
-    f"{_IMPUTATIONS} imputations, trial of 50 clusters": _imputed,
+    f"{_IMPUTATIONS} imputations by a multilevel model, 50 clusters": partial(_imputed, True),
+    f"{_IMPUTATIONS} imputations that ignore the clusters": partial(_imputed, False),
 }
