@@ -183,8 +183,11 @@ def _ranks(columns: list[Array]) -> Array:
     """Of the distinct rows, in order. The columns' own ranks are the digits of one number."""
     rank, bound = np.zeros(len(columns[0]), dtype=np.int64), 1
     for values in (each for column in columns for each in np.atleast_2d(np.transpose(column))):
-        digits, distinct = pd.factorize(np.nan_to_num(values.astype(float), nan=np.inf) + 0.0, sort=True)
-        if bound * len(distinct) >= 2**62:
+        digits, base = values, 2
+        if values.dtype != bool:
+            digits, distinct = pd.factorize(np.nan_to_num(values.astype(float), nan=np.inf) + 0.0, sort=True)
+            base = len(distinct)
+        if bound * base >= 2**62:
             rank, bound = np.unique(rank, return_inverse=True)[1], len(rank)
-        rank, bound = rank * len(distinct) + digits, bound * len(distinct)
+        rank, bound = rank * base + digits, bound * base
     return np.unique(rank, return_inverse=True)[1]

@@ -55,7 +55,8 @@ class Risks:
         z = np.maximum(z, 1e-6)
         shrinkage = (z / stdtrit(self.clustered_degrees, ndtr(-z))) ** 2
         first, one = _margins(self.risk_1, self.variance_1, self.people_1, shrinkage, z)
-        is_mean = np.isnan(self.risk_2)
+        if (is_mean := np.isnan(self.risk_2)).all() and not is_ratio:
+            return self.risk_1 - first[0], self.risk_1 + first[1]
         risk, variance, people = (
             np.where(is_mean, 0.5, each) for each in (self.risk_2, self.variance_2, self.people_2)
         )

@@ -13,11 +13,12 @@ import pandas as pd
 from validation.benchmarks.versions import CURRENT, Bench, Row
 
 _ROWS = 1_000_000
+# It imports by the released paths, which both versions have.
 _CHILD = """
 import json, re, sys, time
 import pandas as pd
-from npsaci_r.data.build import Columns, build_cohort
-from npsaci_r.data.formats.read import as_frame
+from npsaci_r.data.check import Columns, build_cohort
+from npsaci_r.data.read import as_frame
 data = pd.read_parquet(sys.argv[1]) if sys.argv[2] == "frame" else sys.argv[1]
 began = time.process_time()
 cohort = build_cohort(as_frame(data), Columns("village", "days", "ill", "vaccinated", ["age", "occupation", "income"]))

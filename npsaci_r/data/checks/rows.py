@@ -96,6 +96,8 @@ def _repeated_ids(name: Hashable, column: pd.Series, cluster: Array, traits: lis
     if not (_PERSON.fullmatch(spelling) or _PERSON_WORDS.fullmatch(spelling)):
         return None
     person = pd.factorize(as_text(column) if column.dtype.kind == "O" else column)[0]
+    if person.max(initial=-1) + 1 == len(person):
+        return None
     keys = _keys(cluster, person)
     rows = _repeats(keys) & (person >= 0) & (cluster >= 0)
     if not rows.any() or spelling != "id":

@@ -1,6 +1,9 @@
 """Whether a text file writes its decimals with a point or a comma."""
 
+import re
+
 import pandas as pd
+import pyarrow as pa
 
 from npsaci_r.arrays import Array
 from npsaci_r.data.parsing.numerals import GROUPED, SPACES, SYMBOLS
@@ -48,11 +51,11 @@ def with_decimal_points(frame: pd.DataFrame, delimiter: str, decimal: str | None
         return frame
     marks, has_points = {}, False
     for index, (_, column) in enumerate(frame.items()):
-        cells = column.astype("string[pyarrow]").str
-        has_comma = cells.contains(",", regex=False).any()
+        written = _characters(column)
+        has_comma = b"," in written
         if not has_comma and decimal is None and _starts_with_decimal_points(column):
             has_points = True
-        elif has_comma or cells.contains(r"\.[0-9]").any():
+        elif has_comma or re.search(rb"\.[0-9]", written):
             marks[index] = _Marks(column)
     has_commas = decimal == "," or any(each.proves_comma for each in marks.values())
     has_points = has_points or any(each.proves_point for each in marks.values())
@@ -72,6 +75,12 @@ def with_decimal_points(frame: pd.DataFrame, delimiter: str, decimal: str | None
     if has_points and not has_commas:
         frame.attrs["decimal"] = "."
     return frame
+
+
+def _characters(column: pd.Series) -> bytes:
+    """All of its cells in one, which is searched much faster than cell by cell."""
+    chunks = pa.chunked_array(pa.array(column.astype("string[pyarrow]").array)).chunks
+    return b"".join(chunk.buffers()[2] or b"" for chunk in chunks)
 
 
 def _starts_with_decimal_points(column: pd.Series) -> bool:

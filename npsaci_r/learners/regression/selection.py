@@ -5,6 +5,8 @@ With a second response, the guide, this is double selection: what predicts both 
 so each response needs to show less evidence for it.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from npsaci_r.arrays import Array
@@ -92,20 +94,26 @@ class _Search:
         rules, gains = best_rules(candidates.coarse_bins, scores, pairs, pair_scales, self._least_rows)
         # One strong step makes a strong rule with any other feature, so rules rank by what they add to it.
         found["rules"] = rules, gains - best_step[pairs].max(axis=1)
-        found["products"] = self._products(self._paired, scores, scales)
+        found["products"] = self._products(scores, scales)
         lists = [candidates.near(chosen)]
         for kind, (terms, gains) in found.items():
             best = np.argsort(-gains, kind="stable")[: _SHORTLIST[kind]]
             lists.append(terms[best[gains[best] > 0.5]])
         return lists
 
-    def _products(self, paired: Array, scores: Array, scales: Array) -> tuple[Array, Array]:
-        """Products of two features' lines and bowls."""
+    @cached_property
+    def _factors(self) -> tuple[Array, Array, Array]:
+        """The paired features' lines and bowls, their values, and the squared lengths of their centred products."""
+        paired = self._paired
+        assert paired is not None
         factors = np.vstack([alone(paired), alone(paired[self._candidates.distinct[paired] > 2], BOWL)])
-        values, feature = self._candidates.values(factors), factors[:, 0]
+        values = self._candidates.values(factors)
         squares = values**2
-        lengths = squares @ squares.T - (values @ values.T) ** 2 / values.shape[1]
-        gains = np.zeros(lengths.shape)
+        return factors, values, squares @ squares.T - (values @ values.T) ** 2 / values.shape[1]
+
+    def _products(self, scores: Array, scales: Array) -> tuple[Array, Array]:
+        factors, values, lengths = self._factors
+        feature, gains = factors[:, 0], np.zeros(lengths.shape)
         for each, scale in zip(scores[: len(self._evidence)], scales.T, strict=False):
             gains += ((values * each) @ values.T) ** 2 * np.minimum.outer(scale[feature], scale[feature])
         first, second = np.nonzero((feature[:, None] < feature) & (lengths > 1e-6))

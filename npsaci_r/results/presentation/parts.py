@@ -174,10 +174,12 @@ def of_each_policy(parts: list[Part]) -> list[Part]:
 
 def at(rows: pd.DataFrame, **keys: Any) -> pd.DataFrame:
     """The rows with these values. A missing tau matches itself, and a group of None matches everything."""
-    for name, value in keys.items():
-        if value is not None:
-            rows = rows[rows[name].isna() if pd.isna(value) else rows[name] == value]
-    return rows
+    matches = [
+        pd.isna(rows[name].to_numpy()) if pd.isna(value) else rows[name].to_numpy() == value
+        for name, value in keys.items()
+        if value is not None
+    ]
+    return rows[np.logical_and.reduce(matches)] if matches else rows
 
 
 def spaced(values: Any, most: int, including: float | None = None) -> Array:

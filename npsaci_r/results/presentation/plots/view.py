@@ -148,6 +148,7 @@ def panels(figure: Figure, rows: int, columns: int, width: float | None = None, 
 
 def style(panel: Axes) -> None:
     panel.spines[["top", "right"]].set_visible(False)
+    panel.spines[:].set_in_layout(False)  # the labels lie beyond them, and measuring them is slow
     panel.tick_params(labelsize=8)
     for text in (panel.title, panel.xaxis.label, panel.yaxis.label, panel.xaxis.offsetText, panel.yaxis.offsetText):
         text.set_fontsize(9)
