@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from validation.benchmarks import forests, from_r, reading, scale, sensitivity, simulation
+from validation.benchmarks import from_r, reading, scale, sensitivity
 from validation.benchmarks.versions import Bench, Row, released
 
 Case = Callable[[Bench], Iterable[Row]]
@@ -33,16 +33,12 @@ CASES: dict[str, Case] = {
     "one-split": partial(scale.workload, "demo", clusters=200, learners="native", repeats=5),
     "small-trial": partial(scale.workload, "trial", learners="native", repeats=5),
     "cholera-native-15": partial(scale.cholera, "native", 15),
-    "cholera-auto-3": partial(scale.cholera, "auto", 3),
     "cholera-auto-15": partial(scale.cholera, "auto", 15),
     "tenfold": scale.tenfold,
     "towns": partial(scale.workload, "towns", learners="native"),
     "towns-50-times": partial(scale.workload, "towns", learners="native", times=50),
     "towns-tpb": partial(scale.workload, "towns", learners="native", tpb=True),
     "towns-peers": scale.peers,
-    "workers": scale.workers,
-    "forests": forests.native_against_rfsrc,
-    "plain": simulation.against_the_plain_way,
 }
 
 

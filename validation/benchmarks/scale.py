@@ -9,7 +9,6 @@ import npsaci_r as nps
 from validation.benchmarks.versions import CURRENT, Bench, Measured, Row, Version
 
 _WORKERS = 2
-_WORKER_SPLITS = 4  # one split's five tasks cannot be shared evenly between two workers
 _REPEATS = 5
 
 
@@ -69,16 +68,6 @@ def tenfold(bench: Bench) -> Iterator[Row]:
         run = version.workload("cholera", **options, clusters=10 * nps.datasets.CholeraDesign.clusters)
         itself = {"the cohort itself, CPU s": base["cpu"], "the cohort itself, peak memory, GB": base["bytes"] / 1e9}
         return itself | _measures(run)
-
-    return bench.both(measure)
-
-
-def workers(bench: Bench) -> Iterator[Row]:
-    """By the clock, so this case needs an idle machine."""
-
-    def measure(version: Version) -> dict[str, float]:
-        one, two = (version.workload("cholera", learners="native", splits=_WORKER_SPLITS, n_jobs=n) for n in (1, 2))
-        return {"speed-up from a second worker": one["wall"] / two["wall"]}
 
     return bench.both(measure)
 

@@ -16,7 +16,6 @@ _STUDIES = [
         "the cohort itself, ",
     ),
     ("Cholera, 15 splits", "native", "cholera-native-15", ""),
-    ("Cholera, 3 splits", "with R", "cholera-auto-3", ""),
     ("Cholera, 15 splits", "with R", "cholera-auto-15", ""),
     ("Cholera with ten times the clusters", "native", "tenfold", ""),
     ("50 towns of 2,000 people, 15 covariates; 31 alphas, 2 times", "native", "towns", ""),

@@ -42,7 +42,7 @@ class Version:
     kept: Path | None = None  # a folder of finished measurements, for code that cannot change
 
     def workload(self, name: str, **options: Any) -> Measured:
-        """CPU and wall seconds, peak memory and stages, with Numba's kernels already compiled."""
+        """CPU seconds, peak memory and stages, with Numba's kernels already compiled."""
 
         def measure() -> Measured:
             small = options | _SMALL.get(name, {}) | _WARMING

@@ -4,7 +4,6 @@ both have: `python workloads.py NAME OPTIONS` prints the measurements as JSON.
 
 import json
 import sys
-import time
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -81,12 +80,12 @@ def _main(name: str, options: dict[str, Any]) -> None:
     )
     runs = []
     for _ in range(1 + repeats):
-        cpu, wall = _cpu_seconds(), time.perf_counter()
+        before = _cpu_seconds()
         result = analysis()
-        runs.append((_cpu_seconds() - cpu, time.perf_counter() - wall))
+        runs.append(_cpu_seconds() - before)
     # Where a short analysis is repeated, its first run, which loads the compiled kernels, is left out.
-    spent = dict(zip(("cpu", "wall"), np.median(runs[bool(repeats) :], axis=0), strict=True))
-    print(json.dumps(spent | {"stages": result.settings["seconds"], "package": nps.__file__}))
+    spent = np.median(runs[bool(repeats) :])
+    print(json.dumps({"cpu": spent, "stages": result.settings["seconds"], "package": nps.__file__}))
     if keep:
         result.save(keep)
 
