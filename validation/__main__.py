@@ -150,11 +150,11 @@ def cholera_analysis(**options: Any) -> None:
 @click.argument("names", nargs=-1, type=click.Choice(list(CASES)))
 @click.option("--keep", type=Path, help="A folder in which the cholera cases save their results.")
 @click.option("--alone", is_flag=True, help="Do not run the release beside this checkout.")
+@click.option("--work", hidden=True, expose_value=False)  # released, and so still accepted
 @_out
-@_work
-def benchmark(names: tuple[str, ...], keep: Path | None, alone: bool, out: Path, work: Path) -> None:
+def benchmark(names: tuple[str, ...], keep: Path | None, alone: bool, out: Path) -> None:
     """Measure CPU time and memory beside the release's, for the named cases or all of them."""
-    table = run_benchmarks(names or list(CASES), out / "benchmarks.csv", keep, None if alone else work)
+    table = run_benchmarks(names or list(CASES), out / "benchmarks.csv", keep, alone)
     click.echo(table.to_string(index=False))
 
 

@@ -28,10 +28,10 @@ CASES: dict[str, Case] = {
     "sensitivity": _new_since_release(sensitivity.against_a_plain_run),
     "from-r": _new_since_release(from_r.overhead),
     "reading": reading.against_the_release,
-    "simulation-native": partial(scale.workload, "simulation", learners="native", repeats=5),
+    "simulation-native": partial(scale.short_workload, "simulation"),
     "simulation-auto": partial(scale.workload, "simulation", learners="auto"),
-    "one-split": partial(scale.workload, "demo", clusters=200, learners="native", repeats=5),
-    "small-trial": partial(scale.workload, "trial", learners="native", repeats=5),
+    "one-split": partial(scale.short_workload, "demo", clusters=200),
+    "small-trial": partial(scale.short_workload, "trial"),
     "cholera-native-15": partial(scale.cholera, "native", 15),
     "cholera-auto-15": partial(scale.cholera, "auto", 15),
     "tenfold": scale.tenfold,
@@ -42,11 +42,11 @@ CASES: dict[str, Case] = {
 }
 
 
-def run_benchmarks(names: Sequence[str], path: Path, keep: Path | None, work: Path | None = None) -> pd.DataFrame:
-    """Run the cases, and replace their rows in the file as each one ends. Given `work`, run the release too."""
+def run_benchmarks(names: Sequence[str], path: Path, keep: Path | None, alone: bool = True) -> pd.DataFrame:
+    """Run the cases, and replace their rows in the file as each one ends. Unless `alone`, run the release too."""
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
     path.parent.mkdir(parents=True, exist_ok=True)
-    with released(work) if work else contextlib.nullcontext() as release:
+    with contextlib.nullcontext() if alone else released() as release:
         for name in names:
             rows = pd.DataFrame([(name, *row) for row in CASES[name](Bench(release, keep))], columns=_COLUMNS)
             table = pd.concat([*_other_cases(path, name), rows])

@@ -5,12 +5,13 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from validation.benchmarks.versions import CURRENT, Bench, Row
+from validation.benchmarks.versions import Bench, Row, Version
 
 _ROWS = 1_000_000
 # It imports by the released paths, which both versions have.
@@ -34,12 +35,10 @@ def against_the_release(bench: Bench) -> Iterator[Row]:
         study.to_csv(folder / "study.csv", index=False)
         study.to_parquet(folder / "study.parquet")
         for kind, file in (("CSV", "study.csv"), ("Parquet", "study.parquet"), ("frame", "study.parquet")):
-            now = _run(CURRENT.folder, folder / file, kind)
-            before = _run(bench.release.folder, folder / file, kind) if bench.release else [np.nan, np.nan, now[2]]
-            if now[2] != before[2]:
+            *costs, (_, now, before) = bench.both(partial(_run, folder / file, kind), rounds=3)
+            if bench.release and now != before:
                 raise AssertionError(f"The release reads another cohort from the {kind}.")
-            yield f"{kind}, CPU s", now[0], before[0]
-            yield f"{kind}, peak memory, GB", now[1], before[1]
+            yield from costs
 
 
 def _study() -> pd.DataFrame:
@@ -58,7 +57,9 @@ def _study() -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def _run(code: Path, file: Path, kind: str) -> list[float]:
+def _run(file: Path, kind: str, version: Version) -> dict[str, float]:
     # With -c, the working folder comes first on the path.
-    done = subprocess.run([sys.executable, "-c", _CHILD, file, kind], cwd=code, check=True, capture_output=True)
-    return list(json.loads(done.stdout))
+    done = subprocess.run(
+        [sys.executable, "-c", _CHILD, file, kind], cwd=version.folder, check=True, capture_output=True
+    )
+    return dict(zip([f"{kind}, CPU s", f"{kind}, peak memory, GB", "checksum"], json.loads(done.stdout), strict=True))

@@ -16,7 +16,7 @@ def start(bench: Bench) -> Iterator[Row]:
     commands = {"import npsaci_r": ["-c", "import npsaci_r"], "npsaci --help": ["-m", "npsaci_r", "-h"]}
     return bench.both(
         lambda version: {
-            f"{label}, CPU s": statistics.median(version.commands(*[words] * _REPEATS)["cpu"])
+            f"{label}, CPU s": statistics.median(version.commands(*[words] * _REPEATS))
             for label, words in commands.items()
         }
     )
@@ -24,10 +24,10 @@ def start(bench: Bench) -> Iterator[Row]:
 
 def first_demo(bench: Bench) -> Iterator[Row]:
     labels, words = ("first run, CPU s", "later runs, CPU s"), ["-m", "npsaci_r", "demo"]
-    return bench.both(lambda version: dict(zip(labels, version.commands(words, words)["cpu"], strict=True)))
+    return bench.both(lambda version: dict(zip(labels, version.commands(words, words), strict=True)), _REPEATS)
 
 
-def workload(name: str, bench: Bench, **options: Any) -> Iterator[Row]:
+def workload(name: str, bench: Bench, rounds: int = 1, **options: Any) -> Iterator[Row]:
     def measure(version: Version) -> dict[str, float]:
         kept = {}
         if bench.keep and name == "cholera" and version is CURRENT:
@@ -35,7 +35,11 @@ def workload(name: str, bench: Bench, **options: Any) -> Iterator[Row]:
             kept["keep"] = str(bench.keep.resolve() / "cholera-{learners}-{splits}.parquet".format(**options))
         return _measures(version.workload(name, **options, **kept))
 
-    return bench.both(measure)
+    return bench.both(measure, rounds)
+
+
+def short_workload(name: str, bench: Bench, **options: Any) -> Iterator[Row]:
+    return workload(name, bench, rounds=_REPEATS, learners="native", repeats=_REPEATS, **options)
 
 
 def cholera(learners: str, splits: int, bench: Bench) -> Iterator[Row]:

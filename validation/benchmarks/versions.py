@@ -1,11 +1,11 @@
 """Measuring a version of the package in a process of its own: this checkout, or the release."""
 
 import contextlib
-import hashlib
 import io
 import json
 import math
 import os
+import statistics
 import subprocess
 import sys
 import tarfile
@@ -39,43 +39,25 @@ Row = tuple[str, float, Any]  # a measure, its value, and the release's value if
 @dataclass(frozen=True)
 class Version:
     folder: Path
-    kept: Path | None = None  # a folder of finished measurements, for code that cannot change
 
     def workload(self, name: str, **options: Any) -> Measured:
         """CPU seconds, peak memory and stages, with Numba's kernels already compiled."""
+        self._watched(str(_WORKLOADS), name, json.dumps(options | _SMALL.get(name, {}) | _WARMING))
+        printed, peak = self._watched(str(_WORKLOADS), name, json.dumps(options))
+        measured = json.loads(printed)
+        if not Path(measured.pop("package")).is_relative_to(self.folder):
+            raise FitError(f"The benchmark {name} did not import the package from {self.folder}.")
+        return measured | {"bytes": peak}
 
-        def measure() -> Measured:
-            small = options | _SMALL.get(name, {}) | _WARMING
-            self._watched(str(_WORKLOADS), name, json.dumps(small))
-            printed, peak = self._watched(str(_WORKLOADS), name, json.dumps(options))
-            measured = json.loads(printed)
-            if not Path(measured.pop("package")).is_relative_to(self.folder):
-                raise FitError(f"The benchmark {name} did not import the package from {self.folder}.")
-            return measured | {"bytes": peak}
-
-        return self._once([name, options], measure)
-
-    def commands(self, *commands: list[str]) -> Measured:
+    def commands(self, *commands: list[str]) -> list[float]:
         """The CPU seconds of Python commands, run in turn as after an install: with nothing compiled at first."""
-
-        def measure() -> Measured:
-            seconds = []
-            with tempfile.TemporaryDirectory() as compiled:
-                for words in commands:
-                    before = sum(os.times()[2:4])
-                    self._watched(*words, NUMBA_CACHE_DIR=compiled)
-                    seconds.append(sum(os.times()[2:4]) - before)
-            return {"cpu": seconds}
-
-        return self._once(commands, measure)
-
-    def _once(self, key: Any, measure: Callable[[], Measured]) -> Measured:
-        if self.kept is None:
-            return measure()
-        file = self.kept / f"{hashlib.sha256(json.dumps(key, sort_keys=True).encode()).hexdigest()[:16]}.json"
-        if not file.exists():
-            file.write_text(json.dumps(measure() | {"of": key}))
-        return json.loads(file.read_text())
+        seconds = []
+        with tempfile.TemporaryDirectory() as compiled:
+            for words in commands:
+                before = sum(os.times()[2:4])
+                self._watched(*words, NUMBA_CACHE_DIR=compiled)
+                seconds.append(sum(os.times()[2:4]) - before)
+        return seconds
 
     def _watched(self, *words: str, **variables: str) -> tuple[bytes, int]:
         """What Python printed, and the peak of the summed resident memory of it and its workers."""
@@ -103,20 +85,22 @@ class Bench:
     release: Version | None
     keep: Path | None = None  # a folder for the results of the cholera analyses
 
-    def both(self, measure: Callable[[Version], dict[str, float]]) -> Iterator[Row]:
-        before = measure(self.release) if self.release else {}
-        for name, value in measure(CURRENT).items():
-            yield name, value, before.get(name, math.nan)
+    def both(self, measure: Callable[[Version], dict[str, float]], rounds: int = 1) -> Iterator[Row]:
+        """Medians over rounds in which the versions take turns, so a drift in the machine's speed falls on both."""
+        pairs = [(measure(self.release) if self.release else {}, measure(CURRENT)) for _ in range(rounds)]
+        for name in pairs[0][1]:
+            before, now = (
+                statistics.median(run.get(name, math.nan) for run in runs) for runs in zip(*pairs, strict=True)
+            )
+            yield name, now, before
 
 
 @contextlib.contextmanager
-def released(work: Path) -> Iterator[Version]:
-    """The release, unpacked from the history. Its measurements stay in `work`, so each is taken once."""
+def released() -> Iterator[Version]:
+    """The release, unpacked from the history."""
     archive = subprocess.run(["git", "archive", RELEASE], cwd=_CHECKOUT, capture_output=True, check=False)
     if archive.returncode:
         raise FitError(f"Comparing with the release needs a git checkout that has commit {RELEASE}. Try --alone.")
-    kept = work / f"benchmarks-{RELEASE}"
-    kept.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
         files.extractall(folder, filter="data")
-        yield Version(Path(folder), kept)
+        yield Version(Path(folder))
