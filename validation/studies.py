@@ -22,10 +22,9 @@ def analysis(**options: Any) -> Analysis:
     return functools.partial(nps.estimate, **{"learners": "native", "folds": 2, "progress": False, **options})
 
 
-def forest_alone(**options: Any) -> Analysis:
-    """For the studies of the estimator's parts: unstacked learners, and an interval for every row."""
-    learners = nps.Learners(nps.SurvivalForest(), nps.SurvivalForest(), nps.TreatmentStack())
-    return analysis(**{"learners": learners, "extrapolate": True, **options})
+def every_row(**options: Any) -> Analysis:
+    """With intervals for unsupported rows too, so that variants of the estimator are compared on the same rows."""
+    return analysis(extrapolate=True, **options)
 
 
 @dataclass(frozen=True)
@@ -36,7 +35,7 @@ class Scenario:
     design: Design | VariedStudy
     policy: Any
     outcome: Any
-    analyses: dict[str, Analysis] = field(default_factory=lambda: {"default": forest_alone()})
+    analyses: dict[str, Analysis] = field(default_factory=lambda: {"default": analysis()})
 
 
 @dataclass(frozen=True)
@@ -44,7 +43,7 @@ class Study:
     title: str
     scenarios: list[Scenario]
     datasets: int = 200
-    seed: int = 12  # every default of the package was chosen on seeds below 10
+    seed: int = 22  # every default of the package was chosen on seeds below 10
     needs_r: bool = False
     beside_paper: bool = False  # its table keeps the paper's rows alone, and gains the paper's figures
     of_tests: bool = False  # it measures how often the test of interference rejects
@@ -60,7 +59,7 @@ PAPER_POLICIES = [nps.TypeB(np.arange(30, 61) / 100, 0.45), nps.TPB(np.arange(51
 PAPER_RISKS = nps.Risk([0.2, 0.4])
 _ALPHAS, _RISK = nps.TypeB([0.3, 0.4, 0.5, 0.6, 0.7], 0.5), nps.Risk(0.2)
 _OWN_POLICIES = [nps.TypeB([0.35, 0.45, 0.55], 0.45), nps.TPB([0, 0.25, 0.5]), nps.CIPS([0.67, 1, 1.5])]
-_BOTH_WEIGHTS = {kind: forest_alone(weights=kind) for kind in ("allocation", "exposure")}
+_BOTH_WEIGHTS = {kind: analysis(weights=kind) for kind in ("allocation", "exposure")}
 _SIZES: dict[str, Any] = {
     "3-5": (3, 5),
     "5-20": (5, 20),
@@ -93,7 +92,7 @@ def _confounded(name: str, design: unmeasured.UnmeasuredDesign, policy: Any) -> 
 STUDIES = {
     "paper-native": Study(
         "The paper's tables, native learners",
-        [Scenario("paper", PaperDesign(), PAPER_POLICIES, PAPER_RISKS, {"default": analysis()})],
+        [Scenario("paper", PaperDesign(), PAPER_POLICIES, PAPER_RISKS)],
         datasets=400,
         beside_paper=True,
     ),
@@ -130,8 +129,8 @@ STUDIES = {
                 nps.TypeB([0.3, 0.45, 0.6], 0.45),
                 PAPER_RISKS,
                 {
-                    "nonparametric": forest_alone(),
-                    "parametric": forest_alone(learners=_PARAMETRIC, peer_covariates=False),
+                    "nonparametric": every_row(),
+                    "parametric": every_row(learners=_PARAMETRIC, peer_covariates=False),
                     "IPCW": lambda data, cache, **arguments: nps.ipcw(
                         data, **arguments, censoring_model="exponential", extrapolate=True
                     ),
@@ -140,14 +139,10 @@ STUDIES = {
         ],
         needs_r=True,
         estimands=("mu_1", "mu_0"),
-        seed=1,
     ),
     "clusters": Study(
         "Number of clusters",
-        [
-            Scenario(f"{count} clusters", PaperDesign(count), _ALPHAS, _RISK, {"default": analysis()})
-            for count in (25, 50, 100, 200, 400)
-        ],
+        [Scenario(f"{count} clusters", PaperDesign(count), _ALPHAS, _RISK) for count in (25, 50, 100, 200, 400)],
         datasets=100,
     ),
     "bounding": Study(
@@ -158,10 +153,9 @@ STUDIES = {
                 PaperDesign(),
                 _ALPHAS,
                 _RISK,
-                {"bounded": forest_alone(), "unbounded": forest_alone(bounded=False)},
+                {"bounded": every_row(), "unbounded": every_row(bounded=False)},
             )
         ],
-        seed=1,
     ),
     "subsampling": Study(
         "Subsampling against the exact sum",
@@ -171,20 +165,17 @@ STUDIES = {
                 PaperDesign(),
                 _ALPHAS,
                 _RISK,
-                {f"r = {r}": forest_alone(subsample=r) for r in (10, 50, 100, 500)} | {"exact": forest_alone()},
+                {f"r = {r}": every_row(subsample=r) for r in (10, 50, 100, 500)} | {"exact": every_row()},
             )
         ],
-        seed=1,
     ),
     "intercept": Study(
         "Standard deviation of the treatment's cluster intercept",
         [Scenario(f"sd {sd:g}", PaperDesign(intercept_sd=sd), _ALPHAS, _RISK) for sd in (0, 0.5, 1, 2)],
-        seed=1,
     ),
     "sizes": Study(
         "Cluster sizes and kinds of weights, with 100 clusters",
         [Scenario(name, PaperDesign(100, sizes), _ALPHAS, _RISK, _BOTH_WEIGHTS) for name, sizes in _SIZES.items()],
-        seed=1,
     ),
     "designs": Study(
         "Designs unlike the paper's",
@@ -235,7 +226,6 @@ STUDIES = {
                 nps.Risk(360),
             )
         ],
-        seed=1,
     ),
     "sensitivity": Study(
         "Unmeasured confounding at both levels, with and without adjustment at the true ratios",
@@ -262,7 +252,6 @@ STUDIES = {
         "Many draws of the synthetic cholera cohort",
         [Scenario("cholera", CholeraDesign(), [nps.TypeB([0.3, 0.6], 0.45), nps.TPB([0, 0.5])], nps.Risk(360))],
         datasets=100,
-        seed=1,
     ),
     "interference": Study(
         "The test of interference",
@@ -276,6 +265,5 @@ STUDIES = {
             for strength in (0, 3)
         ],
         of_tests=True,
-        seed=1,
     ),
 }
