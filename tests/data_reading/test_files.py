@@ -146,3 +146,10 @@ def test_a_large_file_is_read_as_a_small_one_is(slip, tmp_path, monkeypatch):
     if not slip:
         monkeypatch.delattr(delimited, "_without_collection")  # a clean file must not need the slower reader
     assert cells_or_error(path) == expected
+
+
+@pytest.mark.parametrize(("opening", "delimiter"), [("", ", "), ("sep=§\n", "§")])
+def test_a_large_file_may_have_a_padded_or_unusual_delimiter(opening, delimiter, tmp_path, monkeypatch):
+    (path := tmp_path / "data.csv").write_text(opening + FILE.read_text().replace(",", delimiter), encoding="utf-8")
+    monkeypatch.setattr(delimited, "_LARGE", 1000)
+    assert cells_or_error(path) == cells_or_error(FILE)

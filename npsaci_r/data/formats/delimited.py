@@ -51,7 +51,11 @@ def read_delimited(file: Path, encoding: str | None, decimal: str | None) -> pd.
 
 def _plain_table(text: str, delimiter: str) -> pd.DataFrame | None:
     """By Arrow's quicker reader, if the file is one line of names and then a whole row on each line; else None."""
-    if delimiter == " " or any(each in text for each in (f"{delimiter} ", "\n ", "\r ")):
+    if delimiter == " " or not delimiter.isascii():
+        return None
+    encoded = np.frombuffer(text.encode(errors="surrogatepass"), np.uint8)
+    before_spaces = encoded[:-1][encoded[1:] == ord(" ")]
+    if np.isin(before_spaces, [*f"{delimiter}\n\r".encode()]).any():
         return None
     ends = text[: text.rfind("\n", 0, _ENDS)] + text[text.find("\n", len(text) - _ENDS) :]
     try:
@@ -66,17 +70,18 @@ def _plain_table(text: str, delimiter: str) -> pd.DataFrame | None:
         ):
             return None
         table = pyarrow.csv.read_csv(
-            pa.BufferReader(text.encode()),
+            pa.BufferReader(pa.py_buffer(encoded)),
             pyarrow.csv.ReadOptions(use_threads=False, column_names=rows[0], skip_rows=1),
             pyarrow.csv.ParseOptions(delimiter=delimiter, newlines_in_values=True),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(rows[0], pa.large_string())),
         )
-    except (InputError, pa.ArrowException, UnicodeError):
+    except (InputError, pa.ArrowException):
         return None
     frame = table.combine_chunks().to_pandas(types_mapper=lambda _: pd.StringDtype("pyarrow"))
     suspects = frame[frame.iloc[:, 0].str.strip() == ""]
     has_blank_rows = np.all([(column.str.strip() == "").to_numpy(bool) for _, column in suspects.items()], axis=0).any()
-    return frame if len(frame) == text.count("\n") - text.endswith("\n") and not has_blank_rows else None
+    lines = np.count_nonzero(encoded == ord("\n")) - text.endswith("\n")
+    return frame if len(frame) == lines and not has_blank_rows else None
 
 
 @contextmanager
