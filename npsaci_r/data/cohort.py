@@ -7,7 +7,6 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from npsaci_r.arrays import Array, group_sums, starts_of
 
@@ -181,6 +180,8 @@ def canonical_order(cluster_codes: Array, columns: list[Array], tie_breakers: Se
 
 def _ranks(columns: list[Array]) -> Array:
     """Of the distinct rows, in order. The columns' own ranks are the digits of one number."""
+    import pandas as pd  # here, to spare every worker its 60 MB
+
     rank, bound = np.zeros(len(columns[0]), dtype=np.int64), 1
     for values in (each for column in columns for each in np.atleast_2d(np.transpose(column))):
         digits, base = values, 2

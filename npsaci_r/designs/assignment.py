@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy.special import logit
 
 from npsaci_r.arrays import Array
@@ -33,6 +32,8 @@ class Assignment(ABC):
     @cached_property
     def stratum(self) -> Array:
         """Of each cluster, numbered from 0. Strata of people within clusters do not count here."""
+        import pandas as pd  # here, to spare every worker its 60 MB
+
         if self.cohort.stratum is None or len(self.labels) == 1:
             return np.zeros(len(self.arm), dtype=np.int64)
         return pd.factorize(self.cohort.stratum[self.cohort.starts[:-1]])[0]

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
-import pandas as pd
 import scipy  # which loads scipy.stats, a slow import, on first use
 
 from npsaci_r.arrays import Array, group_sums
@@ -101,6 +100,8 @@ class Bernoulli(TrialDesign):
         return self.probability if isinstance(self.probability, str) else None
 
     def assignment(self, cohort: Cohort) -> Assignment:
+        import pandas as pd  # here, to spare every worker its 60 MB
+
         if cohort.assignment is None:
             return self._require_possible(ArmCoins(*_one_arm(cohort), np.array([self.probability], dtype=float)))
         coins = pd.to_numeric(cohort.assignment, errors="coerce").astype(float)
@@ -192,6 +193,8 @@ class TwoStage(TrialDesign):
         return self.arm
 
     def assignment(self, cohort: Cohort) -> Assignment:
+        import pandas as pd  # here, to spare every worker its 60 MB
+
         codes, values = pd.factorize(cohort.assignment, sort=True)
         arm, labels = codes[cohort.starts[:-1]], [arm_label(value) for value in values]
         varies = group_sums((codes != cohort.per_person(arm)) * 1, cohort.sizes) > 0

@@ -196,5 +196,10 @@ def test_importing_loads_neither_r_nor_heavy_libraries():
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
+def test_a_worker_does_not_load_pandas():
+    code = "import sys, npsaci_r.estimation.running.workers; sys.exit('pandas' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
 def test_every_public_name_resolves():
     assert all(getattr(nps, name).__doc__ for name in nps.__all__)
