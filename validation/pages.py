@@ -186,7 +186,7 @@ def _interference() -> pd.DataFrame:
 def _cholera() -> pd.DataFrame:
     r, native = (_results(f"synthetic-cholera-{name}") for name in ("r", "native"))
     table = r[["effect per 1,000 at 360 days", "published, real data", "truth, synthetic"]]
-    return table.assign(**{"R learners, synthetic": r["estimate"], "native, synthetic": native["estimate"]})
+    return table.assign(**{"auto with R, synthetic": r["estimate"], "native, synthetic": native["estimate"]})
 
 
 _FIELD_COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
