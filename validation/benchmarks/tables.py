@@ -50,4 +50,5 @@ def of_choices(results: pd.DataFrame) -> pd.DataFrame:
 
 def stages(results: pd.DataFrame) -> pd.DataFrame:
     table = results[results["measure"].str.startswith(_STAGE)].assign(stage=results["measure"].str.removeprefix(_STAGE))
-    return table.pivot_table("value", "case", "stage", sort=False).map("{:.0f}".format).reset_index()
+    shares = table.pivot_table("value", "case", "stage", sort=False)
+    return shares.map(lambda share: "" if pd.isna(share) else f"{share:.0f}").reset_index()
