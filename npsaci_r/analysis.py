@@ -35,6 +35,7 @@ from npsaci_r.sensitivity.tabulation import sensitivity_of
 from npsaci_r.small_trials.estimator import MOST_CLUSTERS, fit_small_trial
 from npsaci_r.small_trials.randomization import RandomizationTests
 from npsaci_r.small_trials.uptake import uptake_of
+from npsaci_r.threads import one_thread
 
 _TYPICAL_AUTO_SPLITS = 25
 
@@ -98,7 +99,8 @@ class Analysis(ABC):
     study: Study
 
     def run(self) -> Result:
-        return assemble.announced(self.quietly(), depth=1)
+        with one_thread():
+            return assemble.announced(self.quietly(), depth=1)
 
     @abstractmethod
     def quietly(self) -> Result:

@@ -1,13 +1,10 @@
 """One (split, fold) task: fit on the other folds, score this one, and return a summary of bounded size."""
 
-import functools
-import sys
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from npsaci_r.designs.as_assigned import AsAssigned
 from npsaci_r.estimation.averages import Target
@@ -22,6 +19,7 @@ from npsaci_r.estimation.stopwatch import Stopwatch
 from npsaci_r.inference.score_moments import FoldSummary, ScoreAccumulator
 from npsaci_r.inference.weighted_averages import FoldSums, SumsCollector
 from npsaci_r.policies.base import Subsampling
+from npsaci_r.threads import one_thread
 
 
 @dataclass(frozen=True)
@@ -36,16 +34,9 @@ class TaskResult:
 
 def run_task(plan: CrossFitPlan, task: Task) -> TaskResult:
     """Fit the nuisance models outside one fold, and return the moments of the scores inside it."""
-    # One thread a task: workers do not oversubscribe the cores, and sums do not depend on their number.
     # Weights that overflow are refused by name once the scores are gathered.
-    with _thread_pools(len(sys.modules)).limit(limits=1), np.errstate(over="ignore", invalid="ignore"):
+    with one_thread(), np.errstate(over="ignore", invalid="ignore"):
         return _fit_and_score(plan, task, Stopwatch())
-
-
-@functools.lru_cache(maxsize=1)
-def _thread_pools(_modules: int) -> ThreadpoolController:
-    """Finding them is slow, and only a new import can bring another."""
-    return ThreadpoolController()
 
 
 def _fit_and_score(plan: CrossFitPlan, task: Task, stopwatch: Stopwatch) -> TaskResult:
