@@ -22,12 +22,14 @@ from npsaci_r.data.people import People, as_numbers, look_for_codes, other_colum
 from npsaci_r.data.source import Source
 from npsaci_r.data.values import joined_groups, read_groups
 from npsaci_r.messages import InputError, as_list, require_choice
+from npsaci_r.threads import one_thread
 
 __all__ = ["MAX_CLUSTER_SIZE", "MISSING_CHOICES", "Columns", "build_cohort"]
 
 MAX_CLUSTER_SIZE = 2000
 
 
+@one_thread()
 def build_cohort(frame: pd.DataFrame, columns: Columns) -> Cohort:
     require_choice("missing", columns.missing, MISSING_CHOICES)
     columns = columns.found_in(frame)
@@ -58,7 +60,8 @@ def build_cohort(frame: pd.DataFrame, columns: Columns) -> Cohort:
         traits = np.nan_to_num(np.column_stack([np.ones(len(kept)), *content, *ties]))
         ties.append((links @ traits).round(6))
 
-    order = canonical_order(cluster[kept], [each[kept] for each in content], [each[kept] for each in ties])
+    some = slice(None) if kept.all() else kept  # a slice copies nothing
+    order = canonical_order(cluster[some], [each[some] for each in content], [each[some] for each in ties])
     rows = np.flatnonzero(kept)[order]
     starts = np.flatnonzero(np.diff(cluster[rows], prepend=-1))
     arrays: dict[str, Any] = {name: column[rows] for name, column in (fields | further).items()}
@@ -68,7 +71,7 @@ def build_cohort(frame: pd.DataFrame, columns: Columns) -> Cohort:
         treatment=people.treatment.values[rows].astype(np.int64),
         analysed=analysed[rows],
         covariates={
-            each.name: Covariate(each.name, each.values[rows], each.encoded[rows]) for each in people.covariates
+            each.name: Covariate(each.name, each.values[rows], each.encoded.take(rows, 0)) for each in people.covariates
         },
         roles={role: [str(name) for name in names] for role, names in columns.covariates_by_model().items()},
         # Folds are numbered as they appear in the canonical order, so that their names do not matter either.

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -169,13 +168,15 @@ def canonical_order(cluster_codes: Array, columns: list[Array], tie_breakers: Se
     rank = _ranks(columns)
     finer = _ranks([rank, *tie_breakers]) if len(tie_breakers) else rank
     by_cluster = np.argsort(cluster_codes.astype(np.int64) * len(finer) + finer, kind="stable")
-    starts = starts_of(np.unique(cluster_codes, return_counts=True)[1])
-    spans = list(pairwise(starts.tolist()))
+    sizes = np.unique(cluster_codes, return_counts=True)[1]
+    starts, clusters = starts_of(sizes), list(range(len(sizes)))
+    bounds = (4 * starts).tolist()
     for ranks in (finer, rank) if len(tie_breakers) else (rank,):
         # As bytes, with the most significant first, lists of whole numbers sort as they would themselves.
         written = ranks[by_cluster].astype(">u4").tobytes()
-        spans.sort(key=lambda span: written[4 * span[0] : 4 * span[1]])
-    return np.concatenate([by_cluster[first:end] for first, end in spans])
+        clusters.sort(key=lambda each: written[bounds[each] : bounds[each + 1]])
+    shifts = starts[clusters] - starts_of(sizes[clusters])[:-1]
+    return by_cluster[np.arange(len(by_cluster)) + np.repeat(shifts, sizes[clusters])]
 
 
 def _ranks(columns: list[Array]) -> Array:
@@ -184,8 +185,8 @@ def _ranks(columns: list[Array]) -> Array:
 
     rank, bound = np.zeros(len(columns[0]), dtype=np.int64), 1
     for values in (each for column in columns for each in np.atleast_2d(np.transpose(column))):
-        digits, base = values, 2
-        if values.dtype != bool:
+        digits, base = values == 1, 2
+        if not ((values == 0) | (values == 1)).all():
             digits, distinct = pd.factorize(np.nan_to_num(values.astype(float), nan=np.inf) + 0.0, sort=True)
             base = len(distinct)
         if bound * base >= 2**62:

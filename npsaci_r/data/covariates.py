@@ -59,9 +59,9 @@ def _numeric_covariate(name: str, numbers: Array, cluster_codes: Array) -> Covar
 
 
 def _categorical_covariate(name: str, text: pd.Series, cluster_codes: Array) -> Covariate:
-    if set(text.dropna().str.lower().unique()) <= {"true", "false"}:
-        text = text.str.lower()
     codes, levels = pd.factorize(text, sort=True)
+    if set(levels.str.lower()) <= {"true", "false"}:
+        codes, levels = pd.factorize(text.str.lower(), sort=True)
     known = codes >= 0
     if len(levels) >= 10:
         _refuse_id(name, codes[known], cluster_codes[known], share_of_rows=0.5)
@@ -74,8 +74,8 @@ def _categorical_covariate(name: str, text: pd.Series, cluster_codes: Array) -> 
 
 def _refuse_id(name: str, values: Array, cluster_codes: Array, share_of_rows: float) -> None:
     codes, levels = pd.factorize(values)
-    distinct, pairs = len(levels), len(pd.unique(cluster_codes.astype(np.int64) * len(levels) + codes))
-    if distinct == pairs == len(np.unique(cluster_codes)):
+    distinct, clusters = len(levels), np.count_nonzero(np.bincount(cluster_codes + 1))
+    if distinct == clusters == len(pd.unique(cluster_codes.astype(np.int64) * distinct + codes)):
         raise InputError(f"The covariate {name!r} looks like an id: it has one value for each cluster. Leave it out.")
     if distinct >= share_of_rows * len(values):
         raise InputError(

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from npsaci_r.arrays import Array
 from npsaci_r.data.parsing.numerals import parse_numbers
@@ -95,6 +96,8 @@ def _repeated_ids(name: Hashable, column: pd.Series, cluster: Array, traits: lis
     spelling = "".join(name_words(name))
     if not (_PERSON.fullmatch(spelling) or _PERSON_WORDS.fullmatch(spelling)):
         return None
+    if _are_distinct_integers(column):
+        return None
     person = pd.factorize(as_text(column) if column.dtype.kind == "O" else column)[0]
     if person.max(initial=-1) + 1 == len(person):
         return None
@@ -107,6 +110,14 @@ def _repeated_ids(name: Hashable, column: pd.Series, cluster: Array, traits: lis
     constant = [len(pd.unique(_keys(keys[rows], trait[rows]))) <= 1.05 * people for trait in traits]
     is_clusters = len(pd.unique(keys)) == len(pd.unique(cluster))
     return rows if not is_clusters and constant[0] and (len(traits) == 1 or any(constant[1:])) else None
+
+
+def _are_distinct_integers(column: pd.Series) -> bool:
+    """Most ids are, and as numbers they are compared much faster than as text."""
+    try:
+        return bool(pd.Index(pa.array(column).cast(pa.int64()).to_numpy()).is_unique)
+    except (pa.ArrowException, TypeError, ValueError, OverflowError):
+        return False
 
 
 def _twins(keys: Array, time: Array, event: Array) -> Array | None:

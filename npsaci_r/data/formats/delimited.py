@@ -17,6 +17,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
+from npsaci_r.arrays import Array
 from npsaci_r.data.formats.cells import frame_from_cells
 from npsaci_r.data.formats.decimals import with_decimal_points
 from npsaci_r.data.formats.decoding import read_text
@@ -24,7 +25,7 @@ from npsaci_r.data.remarks import remark
 from npsaci_r.messages import InputError, require_choice
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
-_LARGE, _ENDS = 2_000_000, 200_000  # characters
+_LARGE, _ENDS, _BLOCK = 2_000_000, 200_000, 500_000  # characters
 _END = "\0"  # no text file has it, so it shows whether the last quotation was closed
 
 
@@ -54,8 +55,7 @@ def _plain_table(text: str, delimiter: str) -> pd.DataFrame | None:
     if delimiter == " " or not delimiter.isascii():
         return None
     encoded = np.frombuffer(text.encode(errors="surrogatepass"), np.uint8)
-    before_spaces = encoded[:-1][encoded[1:] == ord(" ")]
-    if np.isin(before_spaces, [*f"{delimiter}\n\r".encode()]).any():
+    if _has_padding(encoded, delimiter):
         return None
     ends = text[: text.rfind("\n", 0, _ENDS)] + text[text.find("\n", len(text) - _ENDS) :]
     try:
@@ -77,11 +77,17 @@ def _plain_table(text: str, delimiter: str) -> pd.DataFrame | None:
         )
     except (InputError, pa.ArrowException):
         return None
-    frame = table.combine_chunks().to_pandas(types_mapper=lambda _: pd.StringDtype("pyarrow"))
-    suspects = frame[frame.iloc[:, 0].str.strip() == ""]
+    frame = table.to_pandas(types_mapper=lambda _: pd.StringDtype("pyarrow"))
+    suspects = frame[(frame.iloc[:, 0] == "") | frame.iloc[:, 0].str.isspace()]
     has_blank_rows = np.all([(column.str.strip() == "").to_numpy(bool) for _, column in suspects.items()], axis=0).any()
-    lines = np.count_nonzero(encoded == ord("\n")) - text.endswith("\n")
+    lines = text.count("\n") - text.endswith("\n")
     return frame if len(frame) == lines and not has_blank_rows else None
+
+
+def _has_padding(encoded: Array, delimiter: str) -> bool:
+    """Whether a cell starts with a space. Blocks that overlap by a byte spare a mask as large as the file."""
+    blocks = (encoded[first : first + _BLOCK + 1] for first in range(0, len(encoded), _BLOCK))
+    return any(np.isin(each[:-1][each[1:] == ord(" ")], [*f"{delimiter}\n\r".encode()]).any() for each in blocks)
 
 
 @contextmanager
