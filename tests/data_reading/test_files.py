@@ -153,3 +153,12 @@ def test_a_large_file_may_have_a_padded_or_unusual_delimiter(opening, delimiter,
     (path := tmp_path / "data.csv").write_text(opening + FILE.read_text().replace(",", delimiter), encoding="utf-8")
     monkeypatch.setattr(delimited, "_LARGE", 1000)
     assert cells_or_error(path) == cells_or_error(FILE)
+
+
+@pytest.mark.parametrize("block", [1, 7])
+def test_one_padded_cell_is_seen_where_two_blocks_meet(block, tmp_path, monkeypatch):
+    lines = FILE.read_text().splitlines(keepends=True)
+    (path := tmp_path / "data.csv").write_text("".join([*lines[:70], lines[70].replace(",", ", ", 1), *lines[71:]]))
+    for name, size in (("_LARGE", 1000), ("_ENDS", 400), ("_BLOCK", block)):
+        monkeypatch.setattr(delimited, name, size)
+    assert cells_or_error(path) == cells_or_error(FILE)

@@ -8,8 +8,10 @@ import time
 
 import psutil
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import npsaci_r as nps
+from npsaci_r.results import assemble
 from tests.helpers import FIT, Dying, KnownTreatment, fit, same, with_treatment
 
 
@@ -70,3 +72,15 @@ def test_ctrl_c_stops_the_workers(data, tmp_path):
     assert run.returncode == 130 and said.strip() == "npsaci: error: Interrupted."
     left = psutil.wait_procs(workers, timeout=10)[1]
     assert all(each.status() == psutil.STATUS_ZOMBIE for each in left)
+
+
+def test_an_analysis_keeps_to_one_thread_and_then_gives_the_others_back(data, monkeypatch):
+    def threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    seen, result_of = [], assemble.result_of
+    monkeypatch.setattr(assemble, "result_of", lambda *given: seen.append(threads()) or result_of(*given))
+    with threadpool_limits(2):
+        before = threads()
+        fit(data)
+        assert (seen, threads()) == ([{1}], before)
