@@ -35,7 +35,7 @@ def against_the_release(bench: Bench) -> Iterator[Row]:
         study.to_csv(folder / "study.csv", index=False)
         study.to_parquet(folder / "study.parquet")
         for kind, file in (("CSV", "study.csv"), ("Parquet", "study.parquet"), ("frame", "study.parquet")):
-            *costs, (_, now, before) = bench.both(partial(_run, folder / file, kind), rounds=3)
+            *costs, (_, now, before) = bench.both(partial(_run, folder / file, kind), rounds=9)
             if bench.release and now != before:
                 raise AssertionError(f"The release reads another cohort from the {kind}.")
             yield from costs
