@@ -74,7 +74,7 @@ def _categorical_covariate(name: str, text: pd.Series, cluster_codes: Array) -> 
 
 def _refuse_id(name: str, values: Array, cluster_codes: Array, share_of_rows: float) -> None:
     codes, levels = pd.factorize(values)
-    distinct, clusters = len(levels), np.count_nonzero(np.bincount(cluster_codes + 1))
+    distinct, clusters = len(levels), len(pd.unique(cluster_codes))
     if distinct == clusters == len(pd.unique(cluster_codes.astype(np.int64) * distinct + codes)):
         raise InputError(f"The covariate {name!r} looks like an id: it has one value for each cluster. Leave it out.")
     if distinct >= share_of_rows * len(values):
