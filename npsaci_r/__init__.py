@@ -57,8 +57,8 @@ if TYPE_CHECKING:
     from npsaci_r.policies.tpb import TPB as TPB
     from npsaci_r.policies.type_b import AllOrNone as AllOrNone
     from npsaci_r.policies.type_b import TypeB as TypeB
-    from npsaci_r.results.result import Result as Result
-    from npsaci_r.results.result import load as load
+    from npsaci_r.result import Result as Result
+    from npsaci_r.result import load as load
     from npsaci_r.sensitivity.confounding import Confounding as Confounding
 
 # Names are imported on first use, which keeps `import npsaci_r` and `npsaci --help` quick.
@@ -90,7 +90,7 @@ _NAMES_BY_MODULE = {
     "policies.ppss": ["PPSS"],
     "policies.tpb": ["TPB"],
     "policies.type_b": ["AllOrNone", "TypeB"],
-    "results.result": ["Result", "load"],
+    "result": ["Result", "load"],
 }
 _MODULE_OF = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names}
 __all__ = ["datasets"]

@@ -8,34 +8,34 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from npsaci_r.comparator.ipcw import fit_ipcw
-from npsaci_r.comparator.result import from_ipcw
 from npsaci_r.data.build import Columns, build_cohort
 from npsaci_r.data.cohort import ROLES, Cohort
 from npsaci_r.data.formats.read import as_frame
 from npsaci_r.data.imputations import imputed_frames
 from npsaci_r.designs.as_assigned import AsAssigned
-from npsaci_r.estimation import arguments
-from npsaci_r.estimation.averages import targets_of
-from npsaci_r.estimation.nuisance.cache import open_cache, remembered_seed
-from npsaci_r.estimation.plan import CrossFitPlan
-from npsaci_r.estimation.running.cross_fitting import cross_fit
+from npsaci_r.estimators.crossfit.nuisance.cache import open_cache, remembered_seed
+from npsaci_r.estimators.crossfit.plan import CrossFitPlan
+from npsaci_r.estimators.crossfit.running.cross_fitting import cross_fit
+from npsaci_r.estimators.ipcw.ipcw import fit_ipcw
+from npsaci_r.estimators.ipcw.result import from_ipcw
+from npsaci_r.estimators.small_trial.estimator import MOST_CLUSTERS, fit_small_trial
 from npsaci_r.learners.choice import FAMILIES, Learners, choose_learners
 from npsaci_r.learners.response.choice import response_learner
 from npsaci_r.learners.response.response_stack import AdditiveLogistic
 from npsaci_r.messages import InputError, require_choice
 from npsaci_r.options import DECLARED, Options
+from npsaci_r.result import Result
 from npsaci_r.results import assemble, monte_carlo
 from npsaci_r.results.pooling import pooled
-from npsaci_r.results.result import Result
-from npsaci_r.results.study import Study
 from npsaci_r.sensitivity import confounding
 from npsaci_r.sensitivity.adjustment import ConfoundingAdjustment
 from npsaci_r.sensitivity.tabulation import sensitivity_of
-from npsaci_r.small_trials.estimator import MOST_CLUSTERS, fit_small_trial
-from npsaci_r.small_trials.randomization import RandomizationTests
-from npsaci_r.small_trials.uptake import uptake_of
+from npsaci_r.study import arguments
+from npsaci_r.study.populations import targets_of
+from npsaci_r.study.study import Study
 from npsaci_r.threads import one_thread
+from npsaci_r.trials.randomization import RandomizationTests
+from npsaci_r.trials.uptake import uptake_of
 
 _TYPICAL_AUTO_SPLITS = 25
 

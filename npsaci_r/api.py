@@ -13,9 +13,9 @@ from npsaci_r.options import DECLARED, Covariates, Options, documentation
 from npsaci_r.outcomes import Outcome, Risk
 from npsaci_r.policies.base import Policy
 from npsaci_r.policies.type_b import TypeB
+from npsaci_r.result import Result
 from npsaci_r.results.assemble import announced
 from npsaci_r.results.pooling import pooled
-from npsaci_r.results.result import Result
 from npsaci_r.sensitivity.confounding import Confounding
 
 EntryPoint = TypeVar("EntryPoint", bound=Callable[..., Result])

@@ -21,7 +21,7 @@ from npsaci_r.messages import NpsaciWarning, listing, require_choice
 from npsaci_r.options import DECLARED, Options
 from npsaci_r.outcomes import Risk
 from npsaci_r.policies.tables.count_tables import MEANS
-from npsaci_r.results.study import Study
+from npsaci_r.study.study import Study
 from npsaci_r.support.ranges import supported_values
 
 _WIDTH = 110

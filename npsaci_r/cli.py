@@ -63,7 +63,7 @@ def check(file: Path, **given: Any) -> None:
 def show(result: Path, **given: Any) -> None:
     """Print, plot or convert a saved RESULT."""
     from npsaci_r.commands.output import Output
-    from npsaci_r.results.result import load
+    from npsaci_r.result import load
 
     Output(source=result, **given).deliver(load(result), is_saved=True)
     for message in repeated_flags():

@@ -10,7 +10,7 @@ from npsaci_r.messages import require_choice
 from npsaci_r.outcomes import Risk
 from npsaci_r.policies.tpb import TPB
 from npsaci_r.policies.type_b import TypeB
-from npsaci_r.results.result import Result
+from npsaci_r.result import Result
 
 _POLICIES = {"TypeB": TypeB, "TPB": TPB}
 _METHODS = ("nonpara", "para")

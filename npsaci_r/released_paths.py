@@ -32,10 +32,19 @@ _REFILED = {
     ("results.explanation", "results.presentation.explanation"): "findings methods tipping",
     ("results.plots", "results.presentation.plots"): "checks estimates sensitivity surface view",
     ("results.words", "results.presentation.words"): "checks measure numbers study terms",
+    ("comparator", "estimators.ipcw"): "censoring_weights frailty hazards ipcw result",
+    ("estimation", "estimators"): "fold_diagnostics stopwatch",
+    ("estimation", "study"): "arguments",
+    ("results", "study"): "study",
+    ("small_trials", "trials"): "randomization uptake",
 }
 # A released module, and the modules that hold its names now. One that still exists lists only where the rest went.
 MOVED = {f"{old}.{name}": f"{new}.{name}" for (old, new), names in _REFILED.items() for name in names.split()} | {
     "api": "",
+    "comparator": "",
+    "estimation": "",
+    "estimation.averages": "study.populations",
+    "results.result": "result",
     "data.check": "data.build",
     "data.doubts": "data.checks",
     "data.reading": "data.description",

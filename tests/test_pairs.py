@@ -7,7 +7,7 @@ from sklearn.linear_model import LinearRegression, LogisticRegression
 
 import npsaci_r as nps
 from npsaci_r import analysis
-from npsaci_r.results.presentation.plots import draw
+from npsaci_r.presentation.plots import draw
 from tests.helpers import QUICK, covering_cases, fit, small_trial
 
 

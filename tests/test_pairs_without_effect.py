@@ -12,7 +12,7 @@ import pytest
 from scipy.special import expit
 
 import npsaci_r as nps
-from npsaci_r.results.presentation.plots import draw
+from npsaci_r.presentation.plots import draw
 from tests.helpers import covering_cases
 from validation.field.rows import fixed_counts
 

@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 import npsaci_r as nps
 from npsaci_r.data.build import Columns, build_cohort
 from npsaci_r.data.cohort import Cohort
-from npsaci_r.results.presentation.plots import draw
-from npsaci_r.results.presentation.plots.view import BLUE, legend, panels
+from npsaci_r.presentation.plots import draw
+from npsaci_r.presentation.plots.view import BLUE, legend, panels
 
 COLUMNS: dict[str, Any] = {
     "cluster": "id",

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from npsaci_r.results.presentation.plots.view import BLUE, ORANGE
+from npsaci_r.presentation.plots.view import BLUE, ORANGE
 from validation.summary import arm_labels
 
 _PANELS = {"bias": "Bias / ESE", "ese": "ESE, times 100", "cov": "Pointwise coverage, %", "ucov": "Band coverage, %"}

@@ -15,7 +15,7 @@ from tqdm import tqdm
 from npsaci_r.atomic import replacing
 from npsaci_r.datasets import PaperDesign
 from npsaci_r.messages import NpsaciError, RUnavailableError
-from npsaci_r.results.result import Result
+from npsaci_r.result import Result
 from validation.studies import STUDIES, Scenario
 
 

@@ -9,8 +9,8 @@ import pandas as pd
 from npsaci_r.atomic import require_writable
 from npsaci_r.data.formats.read import read_data
 from npsaci_r.messages import InputError, notify, require_choice
+from npsaci_r.presentation.report import require_destination as require_report_destination
 from npsaci_r.results import storage
-from npsaci_r.results.presentation.report import require_destination as require_report_destination
 
 _FIGURES = (".png", ".pdf", ".svg", ".tiff")
 

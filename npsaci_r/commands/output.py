@@ -18,10 +18,10 @@ from npsaci_r.commands import destinations
 from npsaci_r.commands.parsing import contrast_side
 from npsaci_r.messages import InputError, NpsaciError, listing, notify, require_choice
 from npsaci_r.policies.tables.count_tables import MEANS
+from npsaci_r.presentation import summary
+from npsaci_r.result import Result
 from npsaci_r.results import storage
-from npsaci_r.results.presentation import summary
-from npsaci_r.results.result import Result
-from npsaci_r.results.study import Study
+from npsaci_r.study.study import Study
 
 _STANDARD_OUTPUT = Path("-")
 _OF_DIAGNOSTICS = ("weights", "follow-up", "learners", "stacks", "spread")
@@ -151,7 +151,7 @@ class Output:
             storage.save(path, table)
 
     def _draw(self, result: Result, kind: str, path: Path) -> None:
-        from npsaci_r.results.presentation.plots import draw
+        from npsaci_r.presentation.plots import draw
 
         with replacing(path) as scratch:
             figure = draw(

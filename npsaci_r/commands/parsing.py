@@ -11,7 +11,6 @@ from typing import Any
 from npsaci_r.data.peers import Among, Nearby, Network, Sharing
 from npsaci_r.designs.as_assigned import AsAssigned
 from npsaci_r.designs.trial_designs import Bernoulli, Blocked, ClusterRandomized, TwoStage
-from npsaci_r.estimation.arguments import MAX_GRID_SIDE
 from npsaci_r.messages import InputError, require_choice, suggestion
 from npsaci_r.outcomes import RMST, MeanTime, Risk
 from npsaci_r.policies.cips import CIPS
@@ -19,6 +18,7 @@ from npsaci_r.policies.ppss import PPSS
 from npsaci_r.policies.tpb import TPB
 from npsaci_r.policies.type_b import AllOrNone, TypeB
 from npsaci_r.sensitivity.confounding import Confounding
+from npsaci_r.study.arguments import MAX_GRID_SIDE
 
 _INDEXED_POLICIES: dict[str, Callable[..., Any]] = {
     "typeb": TypeB,

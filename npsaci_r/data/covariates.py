@@ -9,8 +9,9 @@ from npsaci_r.arrays import Array
 from npsaci_r.data.checks.labels import numbers_as_categories
 from npsaci_r.data.cohort import Covariate
 from npsaci_r.data.parsing.numerals import holds_dates, not_numbers, parse_numbers, refuse_durations
-from npsaci_r.data.parsing.text import as_text, matches, option, rows_of
+from npsaci_r.data.parsing.text import as_text, matches, rows_of
 from npsaci_r.messages import InputError
+from npsaci_r.text import option
 
 MAX_LEVELS = 200
 

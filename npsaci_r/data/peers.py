@@ -13,11 +13,12 @@ from scipy import sparse
 from npsaci_r.arrays import Array
 from npsaci_r.data.columns import Columns
 from npsaci_r.data.formats.read import as_frame
-from npsaci_r.data.parsing.text import as_text, option, rows_of
+from npsaci_r.data.parsing.text import as_text, rows_of
 from npsaci_r.data.roles import read_yes_no
 from npsaci_r.data.source import Source
 from npsaci_r.data.values import read_groups, read_numbers
 from npsaci_r.messages import InputError, listing, require_flag
+from npsaci_r.text import option
 
 MAX_LINKS = 20_000_000
 _MANY_LOST = 0.1

@@ -8,9 +8,10 @@ import pandas as pd
 from npsaci_r.arrays import Array
 from npsaci_r.data.parsing.levels import Levels
 from npsaci_r.data.parsing.numerals import parse_numbers
-from npsaci_r.data.parsing.text import as_text, option, rows_of
+from npsaci_r.data.parsing.text import as_text, rows_of
 from npsaci_r.data.values import read_groups, read_numbers
 from npsaci_r.messages import InputError, listing
+from npsaci_r.text import option
 
 MAX_GROUPS = 20
 

@@ -13,8 +13,9 @@ from npsaci_r.data.columns import require_column
 from npsaci_r.data.formats.arrow import from_arrow_column
 from npsaci_r.data.parsing.levels import Levels
 from npsaci_r.data.parsing.numerals import parse_formatted, parse_numbers
-from npsaci_r.data.parsing.text import are_words, as_number, option, rows_of, trimmed
+from npsaci_r.data.parsing.text import are_words, as_number, rows_of, trimmed
 from npsaci_r.messages import InputError, as_list
+from npsaci_r.text import option
 
 _R_INTEGER_NA = -(2**31)  # reticulate and rpy2 hand it to pandas as a number
 

@@ -9,8 +9,9 @@ from npsaci_r.data.covariates import MAX_LEVELS, read_covariate
 from npsaci_r.data.parsing.flags import read_flag
 from npsaci_r.data.parsing.missing_codes import CODES
 from npsaci_r.data.parsing.numerals import holds_dates, not_numbers, parse_numbers, refuse_durations
-from npsaci_r.data.parsing.text import MISSING_WORDS, as_text, option, rows_of, spelled
+from npsaci_r.data.parsing.text import MISSING_WORDS, as_text, rows_of, spelled
 from npsaci_r.messages import InputError
+from npsaci_r.text import option
 
 __all__ = ["MAX_LEVELS", "MISSING_WORDS", "as_text", "read_covariate", "read_flag", "rows_of"]  # these moved
 

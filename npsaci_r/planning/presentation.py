@@ -7,8 +7,8 @@ import pandas as pd
 
 from npsaci_r.inference.few_events import FEW
 from npsaci_r.planning.assumptions import Assumptions
-from npsaci_r.results.presentation.explanation import Text, wrapped
-from npsaci_r.results.presentation.words.numbers import capital, joined, percent, phrase
+from npsaci_r.presentation.explanation import Text, wrapped
+from npsaci_r.presentation.words.numbers import capital, joined, percent, phrase
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -126,7 +126,7 @@ def paragraph(
 
 
 def power_figure(figure: "Figure", curve: pd.DataFrame, power: float, clusters: int, title: str | None) -> "Figure":
-    from npsaci_r.results.presentation.plots.view import BLUE, GREY, ORANGE, legend, literal, panels
+    from npsaci_r.presentation.plots.view import BLUE, GREY, ORANGE, legend, literal, panels
 
     panel, arms = panels(figure, 1, 1, 6.5)[0, 0], sorted(set(curve["theta"]))
     figure.set_figheight(3.9)

@@ -13,23 +13,23 @@ import pandas as pd
 from npsaci_r import __version__
 from npsaci_r.arrays import Array
 from npsaci_r.data.features import feature_names, missingness_role
-from npsaci_r.estimation.fold_diagnostics import FoldChecks
-from npsaci_r.estimation.plan import CrossFitPlan
-from npsaci_r.estimation.running.cross_fitting import CrossFit
-from npsaci_r.estimation.stopwatch import Stopwatch
+from npsaci_r.estimators.crossfit.plan import CrossFitPlan
+from npsaci_r.estimators.crossfit.running.cross_fitting import CrossFit
+from npsaci_r.estimators.fold_diagnostics import FoldChecks
+from npsaci_r.estimators.stopwatch import Stopwatch
 from npsaci_r.inference.splits import SplitEstimates
 from npsaci_r.messages import FitError, NpsaciWarning, listing, notify
+from npsaci_r.result import Result
 from npsaci_r.results.cautions import cautions
 from npsaci_r.results.counts import count_tables
 from npsaci_r.results.diagnostics import diagnose
 from npsaci_r.results.effective_sizes import with_effective_sizes
 from npsaci_r.results.monte_carlo import monte_carlo_error
-from npsaci_r.results.result import Result
 from npsaci_r.results.scores import ClusterScores
 from npsaci_r.results.settings import Settings
-from npsaci_r.results.study import Study
 from npsaci_r.results.subgroups import subgroup_tables
 from npsaci_r.results.tabulation import inferences, support_table, tabulate
+from npsaci_r.study.study import Study
 
 _LARGEST_SCORE = 1e18  # its square still fits the single precision of large bootstraps
 _PLAN_SETTINGS = (

@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from npsaci_r.estimation.averages import AMONG, Average
-from npsaci_r.estimation.fold_diagnostics import FoldChecks
+from npsaci_r.estimators.fold_diagnostics import FoldChecks
 from npsaci_r.inference.estimands import EFFECTS
 from npsaci_r.messages import listing
 from npsaci_r.results.diagnostics import Diagnostics
 from npsaci_r.results.monte_carlo import MOST_SPLITS, SMALL_ERROR
 from npsaci_r.results.positivity import CANNOT_ANSWER, positivity
 from npsaci_r.results.settings import Settings
-from npsaci_r.results.study import Study
 from npsaci_r.results.tables import KEYS, group_key
+from npsaci_r.study.populations import AMONG, Average
+from npsaci_r.study.study import Study
 
 _FEW_CLUSTERS = 100
 _TINY_SUBGROUP = 30  # clusters

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from npsaci_r.designs.as_assigned import AsAssigned
-from npsaci_r.estimation.fold_diagnostics import SHARE_BINS, share_bin
-from npsaci_r.results.study import Study
+from npsaci_r.estimators.fold_diagnostics import SHARE_BINS, share_bin
 from npsaci_r.results.tables import stacked
+from npsaci_r.study.study import Study
 
 
 def count_tables(study: Study) -> dict[str, pd.DataFrame]:

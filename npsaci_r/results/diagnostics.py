@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from npsaci_r.data.cohort import Cohort
-from npsaci_r.estimation.averages import Target
-from npsaci_r.estimation.fold_diagnostics import (
+from npsaci_r.estimators.fold_diagnostics import (
     PROPENSITY_BINS,
     SHARE_BINS,
     WEIGHT_QUANTILES,
@@ -16,8 +15,9 @@ from npsaci_r.estimation.fold_diagnostics import (
     share_bin,
 )
 from npsaci_r.outcomes import OutcomeColumns
-from npsaci_r.results.study import Study
 from npsaci_r.results.tables import KEYS, group_key, stacked
+from npsaci_r.study.populations import Target
+from npsaci_r.study.study import Study
 
 _MEASURES = {"treatment": "log loss", "response": "mean squared error", "missing": "mean squared error"}
 _SHOWN = ("weights", "follow_up", "learners", "stacks", "spread")

@@ -7,9 +7,9 @@ import numpy as np
 from npsaci_r.arrays import Array
 from npsaci_r.data.cohort import Cohort
 from npsaci_r.data.kaplan_meier import exit_order, kaplan_meier, step_values
-from npsaci_r.estimation.fold_diagnostics import FoldChecks
+from npsaci_r.estimators.fold_diagnostics import FoldChecks
 from npsaci_r.inference.splits import SplitEstimates
-from npsaci_r.results.study import Study
+from npsaci_r.study.study import Study
 
 
 def with_effective_sizes(study: Study, splits: list[SplitEstimates], checks: list[FoldChecks]) -> list[SplitEstimates]:

@@ -4,8 +4,8 @@ import numpy as np
 
 from npsaci_r.arrays import Array
 from npsaci_r.inference import estimands
-from npsaci_r.results.study import Study
 from npsaci_r.results.tabulation import estimands_of
+from npsaci_r.study.study import Study
 
 SMALL_ERROR = 0.1  # in standard errors
 FEWEST_SPLITS, MOST_SPLITS, _STEP = 10, 100, 5

@@ -13,8 +13,8 @@ from npsaci_r.inference import rubin
 from npsaci_r.inference.interference import STATISTICS
 from npsaci_r.inference.limits import Intervals, t_law_of
 from npsaci_r.messages import InputError
+from npsaci_r.result import Result
 from npsaci_r.results import tables
-from npsaci_r.results.result import Result
 from npsaci_r.results.scores import ClusterScores
 from npsaci_r.results.settings import Settings
 

@@ -8,11 +8,11 @@ import pandas as pd
 
 from npsaci_r.arrays import Array
 from npsaci_r.designs.as_assigned import AsAssigned
-from npsaci_r.estimation.averages import Target
 from npsaci_r.inference import estimands
 from npsaci_r.policies.base import Policy
 from npsaci_r.results.settings import Settings
-from npsaci_r.results.study import Study
+from npsaci_r.study.populations import Target
+from npsaci_r.study.study import Study
 from npsaci_r.support.exposures import Support
 from npsaci_r.support.ranges import runs, scan_of
 

@@ -15,8 +15,8 @@ from npsaci_r.inference.splits import SplitEstimates, from_influence, from_score
 from npsaci_r.messages import InputError, listing, notify, require_choice
 from npsaci_r.policies.tables.count_tables import MEANS
 from npsaci_r.results.settings import Settings
-from npsaci_r.results.study import Study
 from npsaci_r.results.tables import grid_columns, group_key, stacked, surface_columns
+from npsaci_r.study.study import Study
 
 Side = tuple[str, int, int]  # a policy's name, a position in its grid, and a mean
 

@@ -8,14 +8,14 @@ import pandas as pd
 from scipy.special import fdtrc, ndtr, ndtri
 
 from npsaci_r.arrays import Array
-from npsaci_r.estimation.averages import AMONG
 from npsaci_r.inference import estimands
 from npsaci_r.inference.intervals import PolicyInference
 from npsaci_r.inference.limits import Intervals
 from npsaci_r.inference.small_sample import SmallSampleCorrection
-from npsaci_r.results.study import Study
 from npsaci_r.results.tables import grid_columns, stacked
 from npsaci_r.results.tabulation import estimands_of
+from npsaci_r.study.populations import AMONG
+from npsaci_r.study.study import Study
 
 
 def subgroup_tables(

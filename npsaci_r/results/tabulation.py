@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from npsaci_r.arrays import Array
-from npsaci_r.estimation.averages import Target
 from npsaci_r.inference import estimands
 from npsaci_r.inference.interference import interference_test
 from npsaci_r.inference.intervals import EstimateGrid, PolicyInference
 from npsaci_r.inference.splits import SplitEstimates
 from npsaci_r.policies.base import Policy
-from npsaci_r.results.study import Study
 from npsaci_r.results.tables import grid_columns, stacked, surface_columns
+from npsaci_r.study.populations import Target
+from npsaci_r.study.study import Study
 from npsaci_r.support.exposures import Support
 
 _TEST_COLUMNS = ["policy", "outcome", "estimand", "method", "tau", "statistic", "p_value"]

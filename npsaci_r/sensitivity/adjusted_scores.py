@@ -14,12 +14,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from npsaci_r.arrays import Array
-from npsaci_r.estimation.averages import Target
-from npsaci_r.estimation.scores.estimating_function import OutcomeRegression, ScoredBatch
+from npsaci_r.estimators.crossfit.scores.estimating_function import OutcomeRegression, ScoredBatch
 from npsaci_r.learners.models import Propensity
 from npsaci_r.policies.base import CountPolicy, Policy, PolicyTables, Subsampling
 from npsaci_r.policies.tables.batch import ClusterBatch, intercept_nodes
 from npsaci_r.policies.tables.counts import normalised
+from npsaci_r.study.populations import Target
 
 _POWERS = np.array([[1.0, 0, 0], [1, 1, 0], [1, 2, 1]])  # row n: person^n in powers of (person - 1)
 _NUMBERS = 1_000_000  # beyond this, a batch's cluster ratios are taken a few at a time

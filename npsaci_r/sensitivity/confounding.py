@@ -8,9 +8,9 @@ import numpy as np
 from npsaci_r.arrays import Array, group_sums
 from npsaci_r.data.cohort import Cohort
 from npsaci_r.data.features import covariate_matrix
-from npsaci_r.estimation.averages import Target
 from npsaci_r.messages import InputError, listing, require_grid
 from npsaci_r.outcomes import OutcomeColumns
+from npsaci_r.study.populations import Target
 
 # Beyond 10 a standard deviation, the ratio's mean would rest on intercepts past the reach of their nodes.
 _LARGEST = {"person": 100.0, "cluster": 10.0}

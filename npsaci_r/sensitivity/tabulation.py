@@ -9,15 +9,13 @@ import pandas as pd
 from scipy.special import ndtri
 
 from npsaci_r.arrays import Array
-from npsaci_r.estimation.averages import Target
-from npsaci_r.estimation.plan import CrossFitPlan
-from npsaci_r.estimation.running.cross_fitting import CrossFit
+from npsaci_r.estimators.crossfit.plan import CrossFitPlan
+from npsaci_r.estimators.crossfit.running.cross_fitting import CrossFit
 from npsaci_r.inference import estimands
 from npsaci_r.inference.intervals import PolicyInference
 from npsaci_r.inference.limits import Intervals
 from npsaci_r.inference.splits import SplitEstimates
 from npsaci_r.results.assemble import Supplement
-from npsaci_r.results.study import Study
 from npsaci_r.results.tables import grid_columns, stacked
 from npsaci_r.results.tabulation import estimands_of, inferences
 from npsaci_r.sensitivity.bands import band_quantiles
@@ -26,6 +24,8 @@ from npsaci_r.sensitivity.covariate_strength import covariate_strength
 from npsaci_r.sensitivity.critical_values import PointwiseCorrection
 from npsaci_r.sensitivity.moments import NAMES, ConfoundedEstimates, moments_at
 from npsaci_r.sensitivity.tipping_points import DIRECTIONS, Effects, tipping_points
+from npsaci_r.study.populations import Target
+from npsaci_r.study.study import Study
 
 _LEAST_SD = 0.01  # of the fitted intercept, for any cluster to have higher uptake than another
 _CLEAR_VARIATION = 1.645

@@ -11,14 +11,14 @@ from scipy.interpolate import make_interp_spline
 
 from npsaci_r.arrays import Array, group_sums
 from npsaci_r.data.cohort import ROLES, Cohort, Covariate
-from npsaci_r.estimation import arguments
-from npsaci_r.estimation.averages import averages
-from npsaci_r.estimation.scores.estimating_function import OutcomeRegression
+from npsaci_r.estimators.crossfit.scores.estimating_function import OutcomeRegression
 from npsaci_r.inference import estimands
 from npsaci_r.learners.models import Propensity, Regression
 from npsaci_r.outcomes import Outcome, OutcomeColumns
 from npsaci_r.policies.base import Policy
 from npsaci_r.results.tables import grid_columns, stacked
+from npsaci_r.study import arguments
+from npsaci_r.study.populations import averages
 
 Covariates = dict[str, Array]
 

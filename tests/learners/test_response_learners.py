@@ -9,7 +9,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import LinearSVC
 
 import npsaci_r as nps
-from npsaci_r.estimation.nuisance.cache import load_or_fit
+from npsaci_r.estimators.crossfit.nuisance.cache import load_or_fit
 from npsaci_r.learners.response.choice import response_learner
 from npsaci_r.learners.response.in_r import Glm, RegressionForestSRC
 from npsaci_r.learners.response.models import RegressionForest

@@ -8,7 +8,7 @@ from sklearn.linear_model import PoissonRegressor
 import npsaci_r as nps
 from npsaci_r.cli import main
 from npsaci_r.learners.models import Propensity
-from npsaci_r.results.presentation.plots import draw
+from npsaci_r.presentation.plots import draw
 from tests.helpers import FIT, KnownTreatment, fit, small_cohort
 
 DATA = nps.datasets.vaccine(250).rename(columns={"age": "x1", "dist.river": "x2"})

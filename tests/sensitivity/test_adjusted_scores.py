@@ -8,7 +8,7 @@ import npsaci_r as nps
 from npsaci_r.inference.intervals import PolicyInference
 from npsaci_r.inference.multipliers import Multipliers
 from npsaci_r.inference.splits import from_scores
-from tests.estimation.test_literal import POLICIES, RISK, curve_of, custom, custom_tpb, literal_custom
+from tests.estimators.crossfit.test_literal import POLICIES, RISK, curve_of, custom, custom_tpb, literal_custom
 from tests.helpers import COLUMNS, KnownTreatment, Recording, fit, same, small_cohort, warned, with_treatment
 from validation import literal, literal_confounding
 
@@ -158,7 +158,7 @@ def test_workers_change_nothing():
 def test_taking_columns_and_ratios_a_few_at_a_time_changes_nothing(monkeypatch):
     whole = fit(DATA, policy=EVERY_POLICY, confounding=GRID)
     monkeypatch.setattr("npsaci_r.sensitivity.adjusted_scores._NUMBERS", 3000)
-    monkeypatch.setattr("npsaci_r.estimation.scores.plug_in._REGRESSION_NUMBERS", 1)
+    monkeypatch.setattr("npsaci_r.estimators.crossfit.scores.plug_in._REGRESSION_NUMBERS", 1)
     in_pieces = fit(DATA, policy=EVERY_POLICY, confounding=GRID)
     pd.testing.assert_frame_equal(whole.sensitivity, in_pieces.sensitivity, rtol=0, atol=1e-9)
 

@@ -7,13 +7,13 @@ import pandas as pd
 
 from npsaci_r.inference.estimands import EFFECTS
 from npsaci_r.messages import require_choice
+from npsaci_r.presentation.cells import MAIN_EFFECTS
+from npsaci_r.presentation.plots.curves import chosen_curves, curve_rows
+from npsaci_r.presentation.plots.view import View
+from npsaci_r.presentation.words.labels import relabelled
+from npsaci_r.presentation.words.numbers import phrase
+from npsaci_r.presentation.words.terms import subgroup
 from npsaci_r.results.contents import ResultTables
-from npsaci_r.results.presentation.cells import MAIN_EFFECTS
-from npsaci_r.results.presentation.plots.curves import chosen_curves, curve_rows
-from npsaci_r.results.presentation.plots.view import View
-from npsaci_r.results.presentation.words.labels import relabelled
-from npsaci_r.results.presentation.words.numbers import phrase
-from npsaci_r.results.presentation.words.terms import subgroup
 from npsaci_r.results.tables import LIMITS
 
 _COLUMNS = {"est": "estimate", "PCL": "conf.low", "PCU": "conf.high", "UCL": "band.low", "UCU": "band.high"}

@@ -97,8 +97,8 @@ def method(folder: Path, name: str, arguments: dict[str, Any]) -> Any:
 
 def tables(folder: Path, taus: Any = None, **choice: Any) -> list[Any]:
     """The report's tables for a manuscript."""
-    from npsaci_r.results.presentation.cells import for_manuscript
-    from npsaci_r.results.presentation.parts import parts_of
+    from npsaci_r.presentation.cells import for_manuscript
+    from npsaci_r.presentation.parts import parts_of
 
     found = [
         for_manuscript(part, tau, group)
@@ -110,7 +110,7 @@ def tables(folder: Path, taus: Any = None, **choice: Any) -> list[Any]:
 
 
 def plot(folder: Path, options: dict[str, Any], path: str | None = None, inches: list[float] | None = None) -> Any:
-    from npsaci_r.results.presentation.plots import draw
+    from npsaci_r.presentation.plots import draw
 
     return _delivered(draw(nps.load(folder / _SAVED), options.pop("kind", None), **options), path, inches)
 

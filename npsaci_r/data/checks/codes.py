@@ -8,8 +8,9 @@ import numpy as np
 from npsaci_r.arrays import Array
 from npsaci_r.data.parsing.missing_codes import CODES, LONG_CODES, UNKNOWN
 from npsaci_r.data.parsing.numerals import parse_numbers
-from npsaci_r.data.parsing.text import label_text, matches, option, rows_of, spelled
+from npsaci_r.data.parsing.text import label_text, matches, rows_of, spelled
 from npsaci_r.messages import listing
+from npsaci_r.text import option
 
 
 def among_numbers(name: Hashable, numbers: Array, labels: dict[str, Any]) -> list[str]:

@@ -8,7 +8,8 @@ import pandas as pd
 
 from npsaci_r.arrays import Array
 from npsaci_r.data.parsing.flags import Flag
-from npsaci_r.data.parsing.text import as_number, meaning, name_words, option, rows_of
+from npsaci_r.data.parsing.text import as_number, meaning, name_words, rows_of
+from npsaci_r.text import option
 
 _NO_EVENT = {"cnsr", "cens", "censor", "censored", "censoring", "alive", "living", "survived", "survivor", "eventfree"}
 _UNTREATED = {"placebo", "control", "untreated", "unvaccinated", "unexposed"}

@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 from npsaci_r.arrays import Array
-from npsaci_r.data.parsing.text import label_text, matches, option, rows_of
+from npsaci_r.data.parsing.text import label_text, matches, rows_of
 from npsaci_r.messages import listing
+from npsaci_r.text import option
 
 _UNSEEN = re.compile("[\\s\N{SOFT HYPHEN}\N{ZERO WIDTH SPACE}-\N{RIGHT-TO-LEFT MARK}\N{WORD JOINER}\ufeff]+")
 _DECORATION = re.compile(r"</?[a-z]+ ?/?>|\x1b\[[0-9;]*m|^[*_`]+(?=.+[*_`]$)|(?<=.)(?:\*\*|__|`)$|[.,;]$|\.0$")

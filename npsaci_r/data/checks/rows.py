@@ -10,7 +10,8 @@ import pyarrow as pa
 
 from npsaci_r.arrays import Array
 from npsaci_r.data.parsing.numerals import parse_numbers
-from npsaci_r.data.parsing.text import as_text, label_text, matches, name_words, option, rows_of
+from npsaci_r.data.parsing.text import as_text, label_text, matches, name_words, rows_of
+from npsaci_r.text import option
 
 _TOTAL = r"(?i)(((grand|sub)[- ]?)?totals?\b.*|.* (sub)?total|sum|mean|average|overall|gesamt|summe)"
 _PERSON = re.compile(r"(person|patient|pat|pt|p|subject|u?subj|participant|individual|child|respondent|record)?id")

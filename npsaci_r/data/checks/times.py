@@ -8,8 +8,9 @@ import pandas as pd
 from npsaci_r.arrays import Array
 from npsaci_r.data.parsing.dates import days_since
 from npsaci_r.data.parsing.numerals import holds_dates, parse_numbers
-from npsaci_r.data.parsing.text import option, rows_of
+from npsaci_r.data.parsing.text import rows_of
 from npsaci_r.messages import InputError
+from npsaci_r.text import option
 
 _GLANCE = 200
 

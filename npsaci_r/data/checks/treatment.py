@@ -8,7 +8,7 @@ from scipy.special import chdtrc, stdtr
 
 from npsaci_r.arrays import Array
 from npsaci_r.data.cohort import Cohort
-from npsaci_r.data.parsing.text import option
+from npsaci_r.text import option
 
 _SURPRISING = 12  # treated people expected where none is seen
 _FALSE_ALARMS = 0.002

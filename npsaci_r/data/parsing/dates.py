@@ -9,8 +9,9 @@ import pandas as pd
 
 from npsaci_r.arrays import Array
 from npsaci_r.data.parsing.numerals import parse_numbers
-from npsaci_r.data.parsing.text import as_text, matches, option, rows_of
+from npsaci_r.data.parsing.text import as_text, matches, rows_of
 from npsaci_r.messages import InputError, listing
+from npsaci_r.text import option
 
 _EITHER_ORDER = r"^(\d\d?)[-/. ](\d\d?)[-/. ](\d\d(?:\d\d)?)(\b.*)$"
 _WHOLE_DATE = r"(?i)(\D*\d+){3}.*|\D*\d+\D+\d{2,4}\D*(?<=\d)"

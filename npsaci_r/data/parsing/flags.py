@@ -9,8 +9,9 @@ import pandas as pd
 from npsaci_r.arrays import Array
 from npsaci_r.data.parsing.levels import Levels
 from npsaci_r.data.parsing.missing_codes import is_code_for_missing
-from npsaci_r.data.parsing.text import as_number, option, rows_of
+from npsaci_r.data.parsing.text import as_number, rows_of
 from npsaci_r.messages import InputError, as_list
+from npsaci_r.text import option
 
 _MOST_STATES = 20
 _BLANKS = {"", "NA", "None", "nan", "<NA>", "blank"}  # the ways to list an empty cell in censored_values

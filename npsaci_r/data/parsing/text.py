@@ -25,11 +25,6 @@ def rows_of(mask: Array) -> str:
     return f"row{'s' * (len(rows) > 1)} {listing(rows[:5])}{more}"
 
 
-def option(name: str) -> str:
-    """An option as both Python and the command line spell it."""
-    return f"{name}= (--{name.replace('_', '-')})"
-
-
 def trimmed(column: pd.Series) -> pd.Series:
     if not isinstance(column.dtype, pd.StringDtype) and pd.api.types.infer_dtype(column, skipna=False) != "string":
         column = column.astype(object).where(column.notna(), None)

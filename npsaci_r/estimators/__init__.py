@@ -1,0 +1,1 @@
+"""The three estimators. Each takes a Study and returns its Estimates."""

@@ -1,0 +1,91 @@
+"""A result as HTML: a whole page, or a fragment for notebooks. The templates escape all text."""
+
+import base64
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from npsaci_r.atomic import replacing, require_writable
+from npsaci_r.messages import InputError
+from npsaci_r.presentation import appendix, cells, summary
+from npsaci_r.presentation.explanation import Explanation, tipping
+from npsaci_r.presentation.parts import Part, parts_of
+from npsaci_r.presentation.words import checks, study
+from npsaci_r.presentation.words.labels import relabelled
+from npsaci_r.results import storage
+from npsaci_r.results.contents import ResultTables
+
+_DOCUMENTS = (".pdf", ".doc", ".docx", ".odt", ".rtf", ".tex", ".md", ".pptx")
+_NOT_HTML = (*_DOCUMENTS, *storage.SUFFIXES, ".xlsx", ".json", ".png", ".svg", ".tiff")
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader("npsaci_r.presentation"),
+    autoescape=True,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    undefined=jinja2.StrictUndefined,
+)
+
+
+def notebook_html(result: ResultTables) -> str:
+    parts = parts_of(result)
+    tables = summary.tables(parts)
+    return _TEMPLATES.get_template("notebook.html").render(
+        method=study.title(result.settings),
+        overview=study.overview(result.settings),
+        tables=tables,
+        notes=[*summary.footnotes(parts, tables), *result.settings.notes, *checks.diagnostic_lines(result)],
+        warnings=result.diagnostics.warnings,
+    )
+
+
+def require_destination(path: Path) -> None:
+    if path.suffix.lower() in _NOT_HTML:
+        raise InputError(
+            f"The report is HTML, so name it {path.stem}.html, not {path.name}. A browser can print it as PDF."
+        )
+    require_writable(path)
+
+
+def write_report(result: ResultTables, path: Path, title: str, time_unit: str | None = None) -> None:
+    from npsaci_r.presentation import illustrations
+
+    require_destination(path)
+    parts = parts_of(result, time_unit=time_unit)
+    page = _TEMPLATES.get_template("report.html").render(
+        title=title,
+        method=study.title(result.settings),
+        explanation=Explanation.of(parts),
+        warned=bool(result.diagnostics.warnings),
+        tables=list(_main_tables(parts)),
+        overview=study.overview(result.settings),
+        figures=list(illustrations.of_estimates(parts)),
+        ratios=tipping.RATIOS,
+        tipping_tables=list(tipping.tables(parts)),
+        tipping_figures=list(illustrations.of_sensitivity(parts)),
+        checks=[[relabelled(each, result.settings) for each in pair] for pair in checks.explained(result)],
+        check_figures=list(illustrations.of_checks(parts)),
+        check_tables=list(appendix.diagnostics(parts)),
+        further_tables=[each.relabelled(result.settings) for each in appendix.estimates(parts)],
+        settings=appendix.settings(result.settings),
+        downloads=_downloads(result),
+        rows=len(result.table),
+    )
+    with replacing(path) as scratch:
+        scratch.write_text(page, encoding="utf-8")
+
+
+def _main_tables(parts: list[Part]) -> Iterator[cells.Table]:
+    for part in parts:
+        for group in part.groups:
+            if (table := cells.for_manuscript(part, part.main_tau, group)).rows:
+                yield table
+        if len(part.groups) > 1 and (table := appendix.subgroup_differences(part)).rows:
+            yield table
+
+
+def _downloads(result: ResultTables) -> dict[str, Any]:
+    texts = {"csv": storage.as_csv(result.table), "json": json.dumps(result.settings, indent=1, ensure_ascii=False)}
+    return {kind: base64.b64encode(text.encode()).decode() for kind, text in texts.items()}

@@ -1,0 +1,200 @@
+"""Sentences that are put into words last, for Python, R or a report.
+
+A message mixes our words, the user's own text, code, and terms for which the user may have a label. Once these are one
+string they cannot be told apart, so a `Text` keeps them as separate parts until a `Wording` shows them.
+
+A template marks its parts like this:
+
+    {name}, {share:.0%}, {column!r}     a value, which is never reworded; a value that is a Text keeps its own parts
+    `missing='drop'`, `peers=`          Python code, which R is given in its own syntax; it may hold values
+    (--missing)                         a flag in brackets, which R is not given
+    <cluster>, <Clusters>, <mu_1>       a term, for which a report may have the user's label or a plainer word
+    [[; see `result.support`]]          a pointer for someone at a console, which a report leaves out
+"""
+
+import re
+import string
+from collections.abc import Iterable, Iterator
+from typing import Any, Literal, NamedTuple, Self
+
+_MARKUP = re.compile(
+    r"\[\[(?P<pointer>.*?)\]\](?!\])|`(?P<code>[^`]+)`|(?P<flag> ?\(--[^()]*\))|<(?P<term>[A-Za-z][\w =-]*)>",
+    re.DOTALL,
+)
+_FORMATTER = string.Formatter()
+
+
+class Part(NamedTuple):
+    """One stretch of a text. Plain parts are our words and the user's values, which every wording shows as they are."""
+
+    kind: Literal["plain", "code", "flag", "term"]
+    content: str
+    is_pointer: bool = False
+
+
+class Wording:
+    """How the marked parts of a text are shown. This one serves Python and the shell, and changes nothing."""
+
+    shows_pointers = True
+
+    def code(self, source: str) -> str:
+        """Return a piece of Python code as the reader would type it."""
+        return source
+
+    def flag(self, brackets: str) -> str:
+        """Return a command-line flag in brackets, with the space before it."""
+        return brackets
+
+    def term(self, name: str) -> str:
+        """Return the reader's word for one of our terms."""
+        return name
+
+    def show(self, text: str) -> str:
+        """Return the finished words. A plain string, such as a warning stored by an earlier release, stays as it is."""
+        words = []
+        for part in parts_of(text):
+            if part.is_pointer and not self.shows_pointers:
+                continue
+            if part.kind == "plain":
+                words.append(part.content)
+            else:
+                words.append(getattr(self, part.kind)(part.content))
+        return "".join(words)
+
+
+class Text(str):
+    """A string, in Python's wording, that still knows its parts.
+
+    `+` and `joined` keep the parts. An f-string or a method of `str` gives a plain string, which has none.
+
+    Args:
+        template: The sentence, marked as the module's docstring says. It must never hold the user's text.
+        values: What fills the template's fields.
+    """
+
+    parts: tuple[Part, ...]
+
+    def __new__(cls, template: str = "", /, **values: Any) -> Self:
+        return cls.from_parts(_filled(template, values))
+
+    @classmethod
+    def from_parts(cls, parts: Iterable[Part]) -> Self:
+        """Return the text that has these parts."""
+        kept = tuple(part for part in parts if part.content)
+        text = super().__new__(cls, "".join(part.content for part in kept))
+        text.parts = kept
+        return text
+
+    def __add__(self, other: str) -> "Text":
+        return Text.from_parts([*self.parts, *parts_of(other)])
+
+    def __radd__(self, other: str) -> "Text":
+        return Text.from_parts([*parts_of(other), *self.parts])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A copy must not read the finished words as a template.
+        return from_json, (as_json(self),)
+
+
+class Notice(Text):
+    """A note or a warning that is kept with a result.
+
+    Args:
+        code: What kind of notice this is, such as "few-clusters". Code asks this, and never searches the words.
+        template: As for `Text`.
+        values: As for `Text`. They are kept as they were printed.
+    """
+
+    code: str
+    values: dict[str, str]
+
+    def __new__(cls, code: str, template: str, /, **values: Any) -> Self:
+        notice = cls.from_parts(_filled(template, values))
+        notice.code = code
+        notice.values = {name: str(value) for name, value in values.items()}
+        return notice
+
+
+def parts_of(text: str) -> tuple[Part, ...]:
+    """Return the parts of a Text. Any other string is one plain part."""
+    if isinstance(text, Text):
+        return text.parts
+    return (Part("plain", text),)
+
+
+def code_of(text: str) -> str | None:
+    """Return a notice's code, or None for any other string."""
+    return text.code if isinstance(text, Notice) else None
+
+
+def joined(separator: str, texts: Iterable[str]) -> Text:
+    """Return the texts that are not empty, with the separator between them."""
+    parts: list[Part] = []
+    for text in filter(None, texts):
+        if parts:
+            parts.append(Part("plain", separator))
+        parts.extend(parts_of(text))
+    return Text.from_parts(parts)
+
+
+def term(name: str) -> Text:
+    """Return a term that is known only when the code runs, such as a policy's name."""
+    return Text.from_parts([Part("term", name)])
+
+
+def option(name: str) -> Text:
+    """Return an option as both Python and the command line spell it."""
+    return Text("`{name}=` (--{flag})", name=name, flag=name.replace("_", "-"))
+
+
+def as_json(text: str) -> Any:
+    """Return JSON values from which `from_json` makes the same text again."""
+    if not isinstance(text, Text):
+        return text
+    stored: dict[str, Any] = {"parts": [list(part) for part in text.parts]}
+    if isinstance(text, Notice):
+        stored |= {"code": text.code, "values": text.values}
+    return stored
+
+
+def from_json(stored: Any) -> str:
+    """Return the text that `as_json` stored."""
+    if isinstance(stored, str):
+        return stored
+    parts = [Part(*part) for part in stored["parts"]]
+    if "code" not in stored:
+        return Text.from_parts(parts)
+    notice = Notice.from_parts(parts)
+    notice.code = stored["code"]
+    notice.values = dict(stored["values"])
+    return notice
+
+
+def _filled(template: str, values: dict[str, Any]) -> Iterator[Part]:
+    """Yield the parts of a template. Its marks are found before the values go in, so no value can pass for a mark."""
+    position = 0
+    for mark in _MARKUP.finditer(template):
+        yield from _with_values(template[position : mark.start()], values)
+        position = mark.end()
+        if mark["pointer"] is not None:
+            yield from (part._replace(is_pointer=True) for part in _filled(mark["pointer"], values))
+        elif mark["code"]:
+            yield Part("code", mark["code"].format(**values))
+        elif mark["flag"]:
+            yield Part("flag", mark["flag"].format(**values))
+        else:
+            yield Part("term", mark["term"])
+    yield from _with_values(template[position:], values)
+
+
+def _with_values(words: str, values: dict[str, Any]) -> Iterator[Part]:
+    """Yield the parts of unmarked words, whose fields are filled as by `str.format`."""
+    for literal, field, form, conversion in _FORMATTER.parse(words):
+        yield Part("plain", literal)
+        if field is None:
+            continue
+        value, _ = _FORMATTER.get_field(field, (), values)
+        if isinstance(value, Text) and not form and not conversion:
+            yield from value.parts
+        else:
+            yield Part("plain", format(_FORMATTER.convert_field(value, conversion), form or ""))

@@ -1,0 +1,1 @@
+from tests.examples import close_figures, example  # noqa: F401  (fixtures)
