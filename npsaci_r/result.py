@@ -1,8 +1,9 @@
 """The result of an analysis."""
 
+import dataclasses
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 
@@ -13,13 +14,23 @@ from npsaci_r.presentation.explanation import Explanation
 from npsaci_r.presentation.parts import parts_of
 from npsaci_r.results import decisions, storage, tidy
 from npsaci_r.results.contents import ResultTables
+from npsaci_r.results.views.methods import Views
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Result(ResultTables):
+class Result(Views):
     """Estimates with their confidence intervals, tests, diagnostics, and the settings that produced them."""
+
+    @classmethod
+    def of(cls, contents: ResultTables) -> Self:
+        """Return the result that has these contents.
+
+        Args:
+            contents: What an estimator made, or a file held. They are shared, and not copied.
+        """
+        return cls(**{field.name: getattr(contents, field.name) for field in dataclasses.fields(contents)})
 
     def explain(
         self,
@@ -106,4 +117,4 @@ class Result(ResultTables):
 
 def load(path: str | os.PathLike[str]) -> Result:
     """Open a result written by `Result.save`."""
-    return Result(**vars(storage.load(Path(path).expanduser())))
+    return Result.of(storage.load(Path(path).expanduser()))

@@ -10,13 +10,13 @@ from npsaci_r.arrays import Array
 from npsaci_r.messages import InputError
 from npsaci_r.options import fraction
 from npsaci_r.results import tables
-from npsaci_r.results.contents import ResultTables
 from npsaci_r.results.settings import Settings
+from npsaci_r.results.views.methods import Views
 
 _SPLITTING = ("TypeB", "AllOrNone", "AsAssigned")  # in these, everyone has the same probability of treatment
 
 
-def coverage_needed(result: ResultTables, mean: Any, reduction: Any) -> pd.DataFrame:
+def coverage_needed(result: Views, mean: Any, reduction: Any) -> pd.DataFrame:
     if (mean is None) == (reduction is None):
         raise InputError(
             "Give one target: mean=, the mean outcome to reach, or reduction=, such as 0.5 for half the reference's."
@@ -86,7 +86,7 @@ def counts_cases(settings: Settings, outcome: str) -> bool:
     return bool(settings.outcomes[outcome]["is_risk"] or response.get("is_count"))
 
 
-def cases_averted(result: ResultTables, per: Any, *only: Any) -> pd.DataFrame:
+def cases_averted(result: Views, per: Any, *only: Any) -> pd.DataFrame:
     """`only` may be one policy, outcome and time."""
     if isinstance(per, bool) or not isinstance(per, numbers.Real) or not 0 < float(per) < np.inf:
         raise InputError(f"per must be a positive number of people, such as 1000, not {per!r}.")
@@ -114,7 +114,7 @@ def cases_averted(result: ResultTables, per: Any, *only: Any) -> pd.DataFrame:
     return table[[*keys, "outcome", "estimand", "theta", "tau", "est", "se", "PCL", "PCU"]]
 
 
-def _averted(result: ResultTables, labels: dict[str, Any], rows: pd.DataFrame, per: float) -> list[pd.DataFrame]:
+def _averted(result: Views, labels: dict[str, Any], rows: pd.DataFrame, per: float) -> list[pd.DataFrame]:
     """With coverages a and b, oe(a, b) = (a - b) de(a) + b se_1(a, b) + (1 - b) se_0(a, b)."""
     settings, weights = result.settings, result.diagnostics.weights
     policy = settings.policies[labels["policy"]]

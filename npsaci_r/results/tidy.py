@@ -6,7 +6,7 @@ import pandas as pd
 from npsaci_r.arrays import Array
 from npsaci_r.inference.limits import Intervals
 from npsaci_r.results import tables
-from npsaci_r.results.contents import ResultTables
+from npsaci_r.results.views.methods import Views
 
 _BROOM = {
     "estimand": "term",
@@ -19,7 +19,7 @@ _BROOM = {
 }
 
 
-def tidy(result: ResultTables, scale: str, level: float | None, effects: bool) -> pd.DataFrame:
+def tidy(result: Views, scale: str, level: float | None, effects: bool) -> pd.DataFrame:
     result._require_scale(scale)
     estimates = result._estimates
     if scale == "difference":
@@ -31,7 +31,7 @@ def tidy(result: ResultTables, scale: str, level: float | None, effects: bool) -
     return rows[[*_BROOM, *keys]].rename(columns=_BROOM)
 
 
-def tested(result: ResultTables, estimates: pd.DataFrame, scale: str, level: float | None = None) -> pd.DataFrame:
+def tested(result: Views, estimates: pd.DataFrame, scale: str, level: float | None = None) -> pd.DataFrame:
     """The public columns of some of a result's estimates, with `supported`, and a test of no difference."""
     own, settings = tables.on_scale(estimates, scale), result.settings
     statistic = (own["est"] / own["se"].where(own["se"] > 0)).to_numpy()
@@ -40,6 +40,6 @@ def tested(result: ResultTables, estimates: pd.DataFrame, scale: str, level: flo
     return rows.assign(supported=supported(result, rows))
 
 
-def supported(result: ResultTables, rows: pd.DataFrame) -> Array:
+def supported(result: Views, rows: pd.DataFrame) -> Array:
     keys = [*tables.group_key(rows), "policy", "estimand", "theta"]
     return rows[keys].merge(result.full_support, how="left")["supported"].to_numpy(dtype=bool)
