@@ -6,21 +6,20 @@ import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 
 from npsaci_r import __version__
-from npsaci_r.arrays import Array
 from npsaci_r.data.features import feature_names, missingness_role
 from npsaci_r.estimators.crossfit.plan import CrossFitPlan
 from npsaci_r.estimators.crossfit.running.cross_fitting import CrossFit
-from npsaci_r.estimators.fold_diagnostics import FoldChecks
+from npsaci_r.estimators.fit import Fit
 from npsaci_r.estimators.stopwatch import Stopwatch
 from npsaci_r.inference.splits import SplitEstimates
 from npsaci_r.messages import FitError, NpsaciWarning, listing, notify
-from npsaci_r.result import Result
 from npsaci_r.results.cautions import cautions
+from npsaci_r.results.contents import ResultTables
 from npsaci_r.results.counts import count_tables
 from npsaci_r.results.diagnostics import diagnose
 from npsaci_r.results.effective_sizes import with_effective_sizes
@@ -30,6 +29,8 @@ from npsaci_r.results.settings import Settings
 from npsaci_r.results.subgroups import subgroup_tables
 from npsaci_r.results.tabulation import inferences, support_table, tabulate
 from npsaci_r.study.study import Study
+
+AnyResult = TypeVar("AnyResult", bound=ResultTables)
 
 _LARGEST_SCORE = 1e18  # its square still fits the single precision of large bootstraps
 _PLAN_SETTINGS = (
@@ -57,17 +58,6 @@ class Supplement:
 Supplements = Mapping[str, Callable[[list[SplitEstimates]], Supplement]]
 
 
-@dataclass(frozen=True)
-class Fit:
-    """What every estimator gives."""
-
-    estimates: list[SplitEstimates]  # one a target
-    checks: list[FoldChecks]
-    settings: dict[str, Any]  # those that describe the fit
-    covariances: dict[str, Array] = field(default_factory=dict)  # between a policy's averages; see WeightedCombiner
-    warnings: list[str] = field(default_factory=list)
-
-
 def from_cross_fit(study: Study, plan: CrossFitPlan, fit: CrossFit) -> Fit:
     learners = plan.learners.describe()
     roles = {"response": "event", "missing": missingness_role(study.cohort)}
@@ -88,7 +78,13 @@ def from_cross_fit(study: Study, plan: CrossFitPlan, fit: CrossFit) -> Fit:
     return Fit(fit.estimates, fit.checks, settings, fit.covariances, fit.warnings)
 
 
-def result_of(study: Study, fit: Fit, supplements: Supplements | None = None) -> Result:
+def result_of(*arguments: Any) -> Any:
+    from npsaci_r.result import Result
+
+    return Result(**vars(tables_of(*arguments)))
+
+
+def tables_of(study: Study, fit: Fit, supplements: Supplements | None = None) -> ResultTables:
     """Every estimator ends here."""
     for target, each in zip(study.targets, fit.estimates, strict=True):
         if (broken := ~(each.fourth_moment[:, :, :3] < _LARGEST_SCORE**4).all(axis=(0, 2, 3))).any():
@@ -115,10 +111,10 @@ def result_of(study: Study, fit: Fit, supplements: Supplements | None = None) ->
     diagnostics = diagnose(study, fit.checks, by_split, settings.splits)
     found_here = cautions(study, diagnostics, fit.checks, estimates, settings)
     diagnostics.warnings += [*study.cohort.notices, *found_here, *further_warnings]
-    return Result(estimates, tests, diagnostics, settings, ClusterScores.collect(study, splits), tables)
+    return ResultTables(estimates, tests, diagnostics, settings, ClusterScores.collect(study, splits), tables)
 
 
-def announced(result: Result, depth: int = 0) -> Result:
+def announced(result: AnyResult, depth: int = 0) -> AnyResult:
     """`depth` counts the calls between the entry point and here."""
     for note in result.settings.notes:
         notify(note)

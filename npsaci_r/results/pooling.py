@@ -3,6 +3,7 @@
 import copy
 import dataclasses
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,8 +14,8 @@ from npsaci_r.inference import rubin
 from npsaci_r.inference.interference import STATISTICS
 from npsaci_r.inference.limits import Intervals, t_law_of
 from npsaci_r.messages import InputError
-from npsaci_r.result import Result
 from npsaci_r.results import tables
+from npsaci_r.results.contents import ResultTables
 from npsaci_r.results.scores import ClusterScores
 from npsaci_r.results.settings import Settings
 
@@ -39,7 +40,13 @@ _QUESTION = (
 )
 
 
-def pooled(results: Sequence[Result], column: str | None = None) -> Result:
+def pooled(*arguments: Any) -> Any:
+    from npsaci_r.result import Result
+
+    return Result(**vars(pooled_tables(*arguments)))
+
+
+def pooled_tables(results: Sequence[ResultTables], column: str | None = None) -> ResultTables:
     """Diagnostics are the first imputation's; notes and warnings are those of all."""
     _require_alike(results)
     first, settings = results[0], copy.deepcopy(results[0].settings)
@@ -59,10 +66,10 @@ def pooled(results: Sequence[Result], column: str | None = None) -> Result:
         further["uptake_effects"] = _uptake(results)
     diagnostics = dataclasses.replace(first.diagnostics, warnings=list(said.values()))
     scores = ClusterScores.of_imputations([each._scores for each in results])
-    return Result(estimates, _tests(first._tests, estimates, settings), diagnostics, settings, scores, further)
+    return ResultTables(estimates, _tests(first._tests, estimates, settings), diagnostics, settings, scores, further)
 
 
-def _require_alike(results: Sequence[Result]) -> None:
+def _require_alike(results: Sequence[ResultTables]) -> None:
     if len(results) < 2:
         raise InputError(f"Pooling needs the results of at least 2 imputations, not {len(results)}.")
     first = results[0]
@@ -129,11 +136,11 @@ def _tests(tests: pd.DataFrame, estimates: pd.DataFrame, settings: Settings) -> 
     return found
 
 
-def _stack(results: Sequence[Result], table: str, column: str) -> Array:
+def _stack(results: Sequence[ResultTables], table: str, column: str) -> Array:
     return np.array([each._tables[table][column] for each in results], dtype=float)
 
 
-def _subgroups(results: Sequence[Result], level: float) -> dict[str, pd.DataFrame]:
+def _subgroups(results: Sequence[ResultTables], level: float) -> dict[str, pd.DataFrame]:
     estimate, se, upper = (_stack(results, "subgroup_differences", name) for name in ("est", "se", "PCU"))
     critical = np.divide(upper - estimate, se, out=np.zeros(se.shape), where=se > 0).mean(axis=0)
     variance, degrees, _ = rubin.rubins_rules(estimate, se**2, t_law_of(critical, level).degrees)
@@ -161,7 +168,7 @@ def _subgroups(results: Sequence[Result], level: float) -> dict[str, pd.DataFram
     return {"subgroup_differences": differences, "subgroup_test": tests}
 
 
-def _uptake(results: Sequence[Result]) -> pd.DataFrame:
+def _uptake(results: Sequence[ResultTables]) -> pd.DataFrame:
     table = results[0]._tables["uptake_effects"]
     keys = [*tables.group_key(table), *tables.KEYS]
     rows = [table[keys].merge(tables.on_scale(each._estimates, "difference"), on=keys) for each in results]

@@ -49,6 +49,10 @@ def on_scale(estimates: pd.DataFrame, scale: str) -> pd.DataFrame:
     return estimates[estimates["scale"] == ("difference" if scale == "difference" else "log ratio")]
 
 
+def intervals_of(rows: pd.DataFrame, scale: str, settings: Settings) -> Intervals:
+    return Intervals(rows, scale != "difference", settings.level)
+
+
 def with_limits(
     estimates: pd.DataFrame, scale: str, bands: str, settings: Settings, level: float | None = None
 ) -> pd.DataFrame:

@@ -1,16 +1,23 @@
 """From the comparator's scores to a Result."""
 
+from typing import Any
+
 import numpy as np
 
+from npsaci_r.estimators.fit import Fit
 from npsaci_r.estimators.ipcw.ipcw import IpcwFit
 from npsaci_r.inference.multipliers import Multipliers
 from npsaci_r.inference.splits import from_scores
-from npsaci_r.result import Result
-from npsaci_r.results.assemble import Fit, result_of
 from npsaci_r.study.study import Study
 
 
-def from_ipcw(study: Study, fit: IpcwFit, seed: int) -> Result:
+def from_ipcw(study: Study, fit: IpcwFit, seed: int) -> Any:
+    from npsaci_r.results.assemble import result_of
+
+    return result_of(study, ipcw_estimates(study, fit, seed))
+
+
+def ipcw_estimates(study: Study, fit: IpcwFit, seed: int) -> Fit:
     bootstrap = study.options.bootstrap
     settings = {
         "method": "ipcw",
@@ -30,4 +37,4 @@ def from_ipcw(study: Study, fit: IpcwFit, seed: int) -> Result:
         from_scores(scores[None], one_fold, policy.reference_index, Multipliers(bootstrap, seed, normal=False))
         for policy, scores in zip(fit.policies, fit.scores, strict=True)
     ]
-    return result_of(study, Fit(estimates, [fit.checks], settings, warnings=fit.warnings))
+    return Fit(estimates, [fit.checks], settings, warnings=fit.warnings)

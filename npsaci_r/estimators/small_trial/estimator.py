@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from npsaci_r.arrays import Array, group_sums
+from npsaci_r.estimators.fit import Fit
 from npsaci_r.estimators.fold_diagnostics import PROPENSITY_BINS, FoldChecks, WeightCheck, WeightSummary
 from npsaci_r.estimators.small_trial.adjustment import Covariates, choose_covariates
 from npsaci_r.estimators.small_trial.arm_means import arm_means
@@ -13,7 +14,6 @@ from npsaci_r.estimators.stopwatch import Stopwatch
 from npsaci_r.inference import estimands
 from npsaci_r.inference.multipliers import Multipliers
 from npsaci_r.inference.splits import SplitEstimates, from_influence
-from npsaci_r.results.assemble import Fit
 from npsaci_r.study.study import Study
 
 MOST_CLUSTERS = 60
