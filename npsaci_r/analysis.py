@@ -17,7 +17,7 @@ from npsaci_r.estimators.crossfit.nuisance.cache import open_cache, remembered_s
 from npsaci_r.estimators.crossfit.plan import CrossFitPlan
 from npsaci_r.estimators.crossfit.running.cross_fitting import cross_fit
 from npsaci_r.estimators.ipcw.ipcw import fit_ipcw
-from npsaci_r.estimators.ipcw.result import from_ipcw
+from npsaci_r.estimators.ipcw.result import ipcw_estimates
 from npsaci_r.estimators.small_trial.estimator import MOST_CLUSTERS, fit_small_trial
 from npsaci_r.learners.choice import FAMILIES, Learners, choose_learners
 from npsaci_r.learners.response.choice import response_learner
@@ -26,7 +26,7 @@ from npsaci_r.messages import InputError, require_choice
 from npsaci_r.options import DECLARED, Options
 from npsaci_r.result import Result
 from npsaci_r.results import assemble, monte_carlo
-from npsaci_r.results.pooling import pooled
+from npsaci_r.results.pooling import pooled_tables
 from npsaci_r.sensitivity import confounding
 from npsaci_r.sensitivity.adjustment import ConfoundingAdjustment
 from npsaci_r.sensitivity.tabulation import sensitivity_of
@@ -126,7 +126,7 @@ def _result(study: Study, fit: assemble.Fit, supplements: assemble.Supplements) 
     """With what a trial's randomisation adds, whichever estimator ran."""
     if study.cohort.uptake is not None:
         supplements = {**supplements, "uptake": partial(uptake_of, study)}
-    result = assemble.result_of(study, fit, supplements)
+    result = Result.of(assemble.tables_of(study, fit, supplements))
     if any(isinstance(each, AsAssigned) for each in study.policies):
         result._deferred["randomization_test"] = RandomizationTests(study, result.seed)
     return result
@@ -235,7 +235,7 @@ class IpcwAnalysis(Analysis):
     def quietly(self) -> Result:
         study = self.study
         fit = fit_ipcw(study.cohort, study.policies, study.outcomes, study.options.censoring_model)
-        return from_ipcw(study, fit, _seed(study.options))
+        return _result(study, ipcw_estimates(study, fit, _seed(study.options)), {})
 
 
 class ImputedAnalysis(Analysis):
@@ -252,4 +252,4 @@ class ImputedAnalysis(Analysis):
         self.study = self._analyses[0].study
 
     def quietly(self) -> Result:
-        return pooled([each.quietly() for each in self._analyses], self._column)
+        return Result.of(pooled_tables([each.quietly() for each in self._analyses], self._column))

@@ -15,7 +15,7 @@ from npsaci_r.policies.base import Policy
 from npsaci_r.policies.type_b import TypeB
 from npsaci_r.result import Result
 from npsaci_r.results.assemble import announced
-from npsaci_r.results.pooling import pooled
+from npsaci_r.results.pooling import pooled_tables
 from npsaci_r.sensitivity.confounding import Confounding
 
 EntryPoint = TypeVar("EntryPoint", bound=Callable[..., Result])
@@ -150,4 +150,4 @@ def pool(results: Iterable[Result]) -> Result:
     results = list(results) if isinstance(results, Iterable) else []
     if not results or not all(isinstance(each, Result) for each in results):
         raise InputError("pool needs a list of results, one for each imputed data set.")
-    return announced(pooled(results))
+    return announced(Result.of(pooled_tables(results)))

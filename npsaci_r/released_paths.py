@@ -6,9 +6,17 @@ from collections.abc import Sequence
 from functools import partial
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec, PathFinder
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+# Folders that moved whole, with today's name for each.
+_MOVED_FOLDERS = {
+    "comparator": "estimators.ipcw",
+    "estimation": "estimators.crossfit",
+    "results.presentation": "presentation",
+    "small_trials": "estimators.small_trial",
+}
 # Modules that kept their names: (the released folder, today's), and the names.
 _REFILED = {
     ("data", "data.formats"): "arrow cells decimals decoding delimited labelled r_frames r_stream read workbook",
@@ -32,17 +40,15 @@ _REFILED = {
     ("results.explanation", "results.presentation.explanation"): "findings methods tipping",
     ("results.plots", "results.presentation.plots"): "checks estimates sensitivity surface view",
     ("results.words", "results.presentation.words"): "checks measure numbers study terms",
-    ("comparator", "estimators.ipcw"): "censoring_weights frailty hazards ipcw result",
-    ("estimation", "estimators"): "fold_diagnostics stopwatch",
     ("estimation", "study"): "arguments",
     ("results", "study"): "study",
+    ("estimation.scores", "estimators"): "residuals",
+    ("estimation", "estimators"): "fold_diagnostics stopwatch",
     ("small_trials", "trials"): "randomization uptake",
 }
 # A released module, and the modules that hold its names now. One that still exists lists only where the rest went.
 MOVED = {f"{old}.{name}": f"{new}.{name}" for (old, new), names in _REFILED.items() for name in names.split()} | {
     "api": "",
-    "comparator": "",
-    "estimation": "",
     "estimation.averages": "study.populations",
     "results.result": "result",
     "data.check": "data.build",
@@ -54,7 +60,6 @@ MOVED = {f"{old}.{name}": f"{new}.{name}" for (old, new), names in _REFILED.item
     "estimation.crossfit": "estimation.running.cross_fitting",
     "estimation.nuisance": "estimation.nuisance.fitting",
     "estimation.overheard": "estimation.nuisance.captured_warnings",
-    "estimation.plan": "",
     "estimation.scores": "estimation.scores.estimating_function estimation.scores.plug_in",
     "inference.confounded": "sensitivity.moments",
     "inference.confounded_bands": "sensitivity.bands",
@@ -101,15 +106,45 @@ RENAMED = {
     "score_fold": "cluster_scores",
 }
 _PREFIX = f"{__package__}."
+_ROOT = Path(__file__).parent
+
+
+def _exists(module: str) -> bool:
+    path = _ROOT.joinpath(*module.split("."))
+    return path.with_suffix(".py").is_file() or (path / "__init__.py").is_file()
+
+
+def _homes(module: str) -> list[str] | None:
+    """Return today's modules that hold what left a released one, or None if it is not one that changed.
+
+    A module may have moved more than once, so each move is followed to its end.
+    """
+    if module in MOVED:
+        destinations = MOVED[module].split()
+    else:
+        folders = [old for old in _MOVED_FOLDERS if f"{module}.".startswith(f"{old}.")]
+        if not folders:
+            return None
+        destinations = [_MOVED_FOLDERS[folders[0]] + module.removeprefix(folders[0])]
+        if not _exists(destinations[0]) and _homes(destinations[0]) is None:
+            return None
+    homes = []
+    for destination in destinations:
+        if _exists(destination):
+            homes.append(destination)
+        else:
+            homes.extend(_homes(destination) or [])
+    return homes
 
 
 class _Finder(MetaPathFinder):
     def find_spec(self, name: str, path: Sequence[str] | None, target: ModuleType | None = None) -> ModuleSpec | None:
-        if not name.startswith(_PREFIX) or name.removeprefix(_PREFIX) not in MOVED:
+        if not name.startswith(_PREFIX) or _homes(name.removeprefix(_PREFIX)) is None:
             return None
         spec = PathFinder.find_spec(name, path)
         # An upgraded checkout may keep an emptied folder, which Python would take for a package.
-        spec = spec if spec and spec.loader else ModuleSpec(name, None, is_package=True)
+        if spec is None or spec.loader is None:
+            spec = ModuleSpec(name, None, is_package=True)
         spec.loader = _Loader(spec.loader)
         return spec
 
@@ -130,12 +165,12 @@ class _Loader(Loader):
 
 def _released(module: ModuleType, name: str) -> Any:
     old = module.__name__.removeprefix(_PREFIX)
-    if f"{old}.{name}" in MOVED:
+    if not name.startswith("__") and _homes(f"{old}.{name}") is not None:
         return importlib.import_module(f"{module.__name__}.{name}")
     # The import system asks a package for a name before it imports the submodule of that name.
     is_submodule = PathFinder.find_spec(f"{module.__name__}.{name}", vars(module).get("__path__", [])) is not None
     if not is_submodule and (name == "__all__" or not name.startswith("__")):
-        homes = [vars(module), *(vars(importlib.import_module(_PREFIX + each)) for each in MOVED[old].split())]
+        homes = [vars(module), *(vars(importlib.import_module(_PREFIX + each)) for each in _homes(old) or [])]
         if name == "__all__":
             return [each for home in homes for each in home if not each.startswith("_")]
         for home in homes:

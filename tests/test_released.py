@@ -93,13 +93,14 @@ def test_r_functions_keep_their_arguments_in_order(r_package):
 
 
 @pytest.mark.r
-def test_a_fit_kept_with_saverds_still_works(r_package, tmp_path):
-    code = f"""library(npsaci); fit <- readRDS("{(DATA / "r-fit-5f0d26c.rds").as_posix()}")
+@pytest.mark.parametrize(("release", "scores"), [("5f0d26c", 480), ("0bf4636", 160)])
+def test_a_fit_kept_with_saverds_still_works(release, scores, r_package, tmp_path):
+    code = f"""library(npsaci); fit <- readRDS("{(DATA / f"r-fit-{release}.rds").as_posix()}")
     print(summary(fit)); pdf(NULL); plot(fit); write_report(fit, "report.html"); write_npsaci(fit, "fit.csv")
     stopifnot(
       identical(unname(confint(fit)[, 1]), fit$table$PCL), identical(tidy(fit)$estimate, fit$table$est),
       identical(read_npsaci("fit.csv")$table, fit$table), nrow(effects(fit, "ratio")) > 0, nrow(glance(fit)) == 1,
-      length(effects_table(fit)) == 2, nrow(subgroup_test(fit)) > 0, nrow(cluster_scores(fit)) == 480
+      length(effects_table(fit)) == 2, nrow(subgroup_test(fit)) > 0, nrow(cluster_scores(fit)) == {scores}
     )"""
     (tmp_path / "old.R").write_text(code)
     assert "Findings" in run_r("source('old.R')", tmp_path)

@@ -7,7 +7,7 @@ from scipy.special import expit, log_expit
 
 from npsaci_r.arrays import Array
 from npsaci_r.data.kaplan_meier import exit_order, kaplan_meier, step_values
-from npsaci_r.estimators.crossfit.scores.residuals import Curves
+from npsaci_r.estimators.residuals import Curves
 from npsaci_r.policies.tables.batch import ClusterBatch
 from npsaci_r.policies.tables.counts import log_sum_exp
 

@@ -17,11 +17,12 @@ def subgroup_differences(part: Part) -> Table:
     """With two subgroups, their difference; with more, the test that all are alike."""
     result, pair = part.result, len(part.groups) == 2
     compared = at(part.own(result.subgroup_differences() if pair else result.subgroup_test()), tau=part.main_tau)
+    compared = compared[compared["estimand"].isin(cells.MAIN_EFFECTS)]
     compared = compared[compared["theta"].isin(part.chosen_thetas()) & ~part.trivial(compared)]
     support = part.support.groupby(["estimand", "theta"])["supported"]
     holds = support.all() if pair or result.settings.extrapolate else support.sum() > 1
     compared = compared.assign(
-        supported=[holds[key] for key in zip(compared["estimand"], compared["theta"], strict=True)]
+        supported=[holds.get(key, False) for key in zip(compared["estimand"], compared["theta"], strict=True)]
     )
     body: list[list[str]] = []
     for name in cells.MAIN_EFFECTS:

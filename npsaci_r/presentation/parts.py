@@ -16,7 +16,7 @@ from npsaci_r.presentation.words.measure import Measure, measure_of, time_unit_o
 from npsaci_r.presentation.words.numbers import capital, phrase
 from npsaci_r.presentation.words.terms import PolicyTerms, subgroup
 from npsaci_r.results import tidy
-from npsaci_r.results.contents import ResultTables
+from npsaci_r.results.views.methods import Views
 from npsaci_r.study.populations import AMONG
 
 _FEW_AT_RISK = 10
@@ -28,7 +28,7 @@ class Part:
 
     def __init__(
         self,
-        result: ResultTables,
+        result: Views,
         policy: str | None,
         outcome: str | None,
         time_unit: str | None = None,
@@ -156,7 +156,7 @@ class Part:
 
 
 def parts_of(
-    result: ResultTables, policy: str | None = None, outcome: str | None = None, time_unit: str | None = None
+    result: Views, policy: str | None = None, outcome: str | None = None, time_unit: str | None = None
 ) -> list[Part]:
     return [
         Part(result, each_policy, each_outcome, time_unit, among)

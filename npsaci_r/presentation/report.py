@@ -16,7 +16,7 @@ from npsaci_r.presentation.parts import Part, parts_of
 from npsaci_r.presentation.words import checks, study
 from npsaci_r.presentation.words.labels import relabelled
 from npsaci_r.results import storage
-from npsaci_r.results.contents import ResultTables
+from npsaci_r.results.views.methods import Views
 
 _DOCUMENTS = (".pdf", ".doc", ".docx", ".odt", ".rtf", ".tex", ".md", ".pptx")
 _NOT_HTML = (*_DOCUMENTS, *storage.SUFFIXES, ".xlsx", ".json", ".png", ".svg", ".tiff")
@@ -29,7 +29,7 @@ _TEMPLATES = jinja2.Environment(
 )
 
 
-def notebook_html(result: ResultTables) -> str:
+def notebook_html(result: Views) -> str:
     parts = parts_of(result)
     tables = summary.tables(parts)
     return _TEMPLATES.get_template("notebook.html").render(
@@ -49,7 +49,7 @@ def require_destination(path: Path) -> None:
     require_writable(path)
 
 
-def write_report(result: ResultTables, path: Path, title: str, time_unit: str | None = None) -> None:
+def write_report(result: Views, path: Path, title: str, time_unit: str | None = None) -> None:
     from npsaci_r.presentation import illustrations
 
     require_destination(path)
@@ -86,6 +86,6 @@ def _main_tables(parts: list[Part]) -> Iterator[cells.Table]:
             yield table
 
 
-def _downloads(result: ResultTables) -> dict[str, Any]:
+def _downloads(result: Views) -> dict[str, Any]:
     texts = {"csv": storage.as_csv(result.table), "json": json.dumps(result.settings, indent=1, ensure_ascii=False)}
     return {kind: base64.b64encode(text.encode()).decode() for kind, text in texts.items()}

@@ -16,14 +16,14 @@ from npsaci_r.presentation.words.labels import relabelled
 from npsaci_r.presentation.words.numbers import capital, p_clause, phrase
 from npsaci_r.presentation.words.study import overview, title
 from npsaci_r.results import tidy
-from npsaci_r.results.contents import ResultTables
+from npsaci_r.results.views.methods import Views
 
 _MOST_LINES = 12  # of estimates, where there are many policies, outcomes or subgroups
 _BRIEF_EFFECTS = ("de", "oe", "se_0")
 _NUMBERS = ("est", "se", "PCL", "PCU", "UCL", "UCU")
 
 
-def as_text(result: ResultTables) -> str:
+def as_text(result: Views) -> str:
     lines, parts = overview(result.settings), parts_of(result)
     margin = max(map(len, lines)) + 2
     opening = [title(result.settings), *(wrapped(text, f"{label}:".ljust(margin)) for label, text in lines.items())]
@@ -136,7 +136,7 @@ def _printed(table: Table) -> str:
     return "\n".join([wrapped(table.caption), *map(str.rstrip, lines)])
 
 
-def formatted(rows: pd.DataFrame, result: ResultTables | None = None) -> pd.DataFrame:
+def formatted(rows: pd.DataFrame, result: Views | None = None) -> pd.DataFrame:
     """Effects or contrasts as text, with enough decimals for three digits of a typical standard error.
 
     Unsupported rows are marked. Those that were given limits by extrapolation are known only from the `result`.

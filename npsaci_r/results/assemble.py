@@ -78,12 +78,6 @@ def from_cross_fit(study: Study, plan: CrossFitPlan, fit: CrossFit) -> Fit:
     return Fit(fit.estimates, fit.checks, settings, fit.covariances, fit.warnings)
 
 
-def result_of(*arguments: Any) -> Any:
-    from npsaci_r.result import Result
-
-    return Result(**vars(tables_of(*arguments)))
-
-
 def tables_of(study: Study, fit: Fit, supplements: Supplements | None = None) -> ResultTables:
     """Every estimator ends here."""
     for target, each in zip(study.targets, fit.estimates, strict=True):

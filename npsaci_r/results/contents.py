@@ -46,7 +46,7 @@ class ResultTables:
         if "among" not in self._estimates:
             return {self.settings.among: self}
 
-        def view(among: str) -> Self:
+        def view(among: str) -> Any:
             def own(table: Any) -> Any:
                 has_among = isinstance(table, pd.DataFrame) and "among" in table
                 return (

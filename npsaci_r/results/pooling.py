@@ -3,7 +3,6 @@
 import copy
 import dataclasses
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -38,12 +37,6 @@ _QUESTION = (
     "extrapolate",
     "weights",
 )
-
-
-def pooled(*arguments: Any) -> Any:
-    from npsaci_r.result import Result
-
-    return Result(**vars(pooled_tables(*arguments)))
 
 
 def pooled_tables(results: Sequence[ResultTables], column: str | None = None) -> ResultTables:

@@ -63,6 +63,27 @@ def test_format_3_still_opens():
     assert len(loaded.randomization_test()) == 7 and len(loaded.complier_effects()) == 2
 
 
+@pytest.mark.parametrize(
+    ("name", "views"),
+    [
+        ("small-trial", ["scores", "vcov", "randomization_test", "subgroup_differences", "subgroup_test"]),
+        ("eligible-uptake", ["vcov", "uptake", "complier_effects", "randomization_test"]),
+        ("pooled", ["vcov", "missing_information", "subgroup_differences", "subgroup_test"]),
+    ],
+)
+def test_trials_saved_in_format_3_open_whole(name, views, tmp_path):
+    path = Path(__file__).parents[1] / "data" / f"{name}-0bf4636.parquet"
+    loaded = nps.load(path)
+    pd.testing.assert_frame_equal(loaded.table, pd.read_parquet(path))
+    assert "Findings" in loaded.explain()
+    loaded.report(tmp_path / "report.html")
+    loaded.save(tmp_path / "again.csv")
+    again = nps.load(tmp_path / "again.csv")
+    for view in views:
+        assert len(getattr(loaded, view)()) > 0
+        pd.testing.assert_frame_equal(getattr(again, view)(), getattr(loaded, view)())
+
+
 def test_the_covariances_are_saved_without_the_scores(result, tmp_path):
     result.save(tmp_path / "out.parquet")
     pd.testing.assert_frame_equal(nps.load(tmp_path / "out.parquet").vcov(), result.vcov())

@@ -13,14 +13,14 @@ from npsaci_r.presentation.plots.view import View
 from npsaci_r.presentation.words.labels import relabelled
 from npsaci_r.presentation.words.numbers import phrase
 from npsaci_r.presentation.words.terms import subgroup
-from npsaci_r.results.contents import ResultTables
 from npsaci_r.results.tables import LIMITS
+from npsaci_r.results.views.methods import Views
 
 _COLUMNS = {"est": "estimate", "PCL": "conf.low", "PCU": "conf.high", "UCL": "band.low", "UCU": "band.high"}
 
 
 def layers(
-    result: ResultTables,
+    result: Views,
     kind: str | None = None,
     thetas: Any = None,
     taus: Any = None,

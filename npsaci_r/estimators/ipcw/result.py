@@ -1,7 +1,5 @@
 """From the comparator's scores to a Result."""
 
-from typing import Any
-
 import numpy as np
 
 from npsaci_r.estimators.fit import Fit
@@ -9,12 +7,6 @@ from npsaci_r.estimators.ipcw.ipcw import IpcwFit
 from npsaci_r.inference.multipliers import Multipliers
 from npsaci_r.inference.splits import from_scores
 from npsaci_r.study.study import Study
-
-
-def from_ipcw(study: Study, fit: IpcwFit, seed: int) -> Any:
-    from npsaci_r.results.assemble import result_of
-
-    return result_of(study, ipcw_estimates(study, fit, seed))
 
 
 def ipcw_estimates(study: Study, fit: IpcwFit, seed: int) -> Fit:

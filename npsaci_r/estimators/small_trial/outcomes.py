@@ -6,8 +6,8 @@ from scipy.special import expit
 from npsaci_r.arrays import Array
 from npsaci_r.data.cohort import Cohort
 from npsaci_r.data.features import missingness_role, own_covariates
-from npsaci_r.estimators.crossfit.scores.residuals import Curves, residuals_by_cause
 from npsaci_r.estimators.fold_diagnostics import CensoringCheck
+from npsaci_r.estimators.residuals import Curves, residuals_by_cause
 from npsaci_r.learners.protocols import SurvivalData
 from npsaci_r.learners.survival.grouped_hazards import GroupedHazards
 from npsaci_r.outcomes import OutcomeColumns

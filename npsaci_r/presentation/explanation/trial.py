@@ -8,10 +8,10 @@ import numpy as np
 from npsaci_r.presentation.parts import Part, at
 from npsaci_r.presentation.words.numbers import capital, phrase
 from npsaci_r.presentation.words.terms import PolicyTerms
-from npsaci_r.results.contents import ResultTables
+from npsaci_r.results.views.methods import Views
 
 
-def uptake(result: ResultTables) -> Iterator[str]:
+def uptake(result: Views) -> Iterator[str]:
     if "uptake" not in result._tables:
         return
     terms = PolicyTerms(

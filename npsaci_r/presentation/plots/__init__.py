@@ -13,8 +13,8 @@ from npsaci_r.presentation.plots import checks, curves, decisions, estimates, fo
 from npsaci_r.presentation.plots.view import View, literal
 from npsaci_r.presentation.words.labels import relabelled
 from npsaci_r.presentation.words.numbers import capital
-from npsaci_r.results.contents import ResultTables
 from npsaci_r.results.settings import Settings
+from npsaci_r.results.views.methods import Views
 
 KINDS: dict[str, Callable[..., None]] = {
     "effects": estimates.effects,
@@ -31,9 +31,7 @@ _SHARED = ("policy", "outcome", "per", "group", "time_unit", "width", "among")
 _CHARACTERS_AN_INCH = 14
 
 
-def draw(
-    result: ResultTables, kind: str | None, managed: bool = False, title: str | None = None, **options: Any
-) -> Figure:
+def draw(result: Views, kind: str | None, managed: bool = False, title: str | None = None, **options: Any) -> Figure:
     """A `managed` figure belongs to pyplot, which shows it; any other leaves no global state behind."""
     view = View(result, **{name: options.pop(name) for name in _SHARED if name in options})
     # With one policy value, the options that only curves have ask for curves.

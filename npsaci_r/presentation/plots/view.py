@@ -17,8 +17,8 @@ from npsaci_r.presentation.parts import Part
 from npsaci_r.presentation.words import terms
 from npsaci_r.presentation.words.numbers import capital, phrase
 from npsaci_r.results import tidy
-from npsaci_r.results.contents import ResultTables
 from npsaci_r.results.tables import LIMITS
+from npsaci_r.results.views.methods import Views
 
 # Told apart in greyscale and with any common colour blindness.
 BLUE, ORANGE, PALE_BLUE, MID_BLUE, GREY = "#0b5cad", "#d55e00", "#dfebf7", "#86b0da", "0.4"
@@ -31,7 +31,7 @@ class View(Part):
 
     def __init__(
         self,
-        result: ResultTables,
+        result: Views,
         policy: str | None = None,
         outcome: str | None = None,
         per: Any = 1,

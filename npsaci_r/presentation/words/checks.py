@@ -6,13 +6,13 @@ import pandas as pd
 
 from npsaci_r.presentation.words.labels import relabelled
 from npsaci_r.presentation.words.numbers import capital, counted, joined
-from npsaci_r.results.contents import ResultTables
+from npsaci_r.results.views.methods import Views
 
 _SEED_MATTERS = 300  # clusters
 _VERY_FEW = 10
 
 
-def diagnostic_lines(result: ResultTables) -> list[str]:
+def diagnostic_lines(result: Views) -> list[str]:
     checks, weights = result.diagnostics, _supported_weights(result)
     lines = [
         f"Effective clusters: {_span(weights['effective_clusters'], ',.0f')}; the largest weight's share is at most "
@@ -30,7 +30,7 @@ def diagnostic_lines(result: ResultTables) -> list[str]:
     return [relabelled(each, result.settings) for each in [*lines, *_seed(result), *_few_events(result)]]
 
 
-def _seed(result: ResultTables) -> Iterator[str]:
+def _seed(result: Views) -> Iterator[str]:
     settings = result.settings
     if error := settings.monte_carlo:
         yield (
@@ -46,7 +46,7 @@ def _seed(result: ResultTables) -> Iterator[str]:
         yield "With one split the estimates depend on the seed; splits='auto' averages that away"
 
 
-def _few_events(result: ResultTables) -> Iterator[str]:
+def _few_events(result: Views) -> Iterator[str]:
     if (rarity := result._estimates.get("rarity")) is None:
         return
     reading = result.settings.reading or {}
@@ -61,7 +61,7 @@ def _few_events(result: ResultTables) -> Iterator[str]:
         yield "Few events: some risks rest on few events, and their confidence intervals allow for that"
 
 
-def explained(result: ResultTables) -> Iterator[tuple[str, str]]:
+def explained(result: Views) -> Iterator[tuple[str, str]]:
     """A label and a paragraph for each check."""
     checks, weights, clusters = result.diagnostics, _supported_weights(result), result.settings.data["clusters"]
     yield (
@@ -104,7 +104,7 @@ def explained(result: ResultTables) -> Iterator[tuple[str, str]]:
         yield label, f"{capital(text)}."
 
 
-def _supported_weights(result: ResultTables) -> pd.DataFrame:
+def _supported_weights(result: Views) -> pd.DataFrame:
     """Weights at a value for which nothing is reported would only mislead."""
     support, weights = result.full_support, result.diagnostics.weights
     keys = [name for name in ("among", "group", "policy", "theta") if name in support]

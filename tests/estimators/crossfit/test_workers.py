@@ -78,8 +78,8 @@ def test_an_analysis_keeps_to_one_thread_and_then_gives_the_others_back(data, mo
     def threads():
         return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 
-    seen, result_of = [], assemble.result_of
-    monkeypatch.setattr(assemble, "result_of", lambda *given: seen.append(threads()) or result_of(*given))
+    seen, tables_of = [], assemble.tables_of
+    monkeypatch.setattr(assemble, "tables_of", lambda *given: seen.append(threads()) or tables_of(*given))
     with threadpool_limits(2):
         before = threads()
         fit(data)

@@ -5,8 +5,8 @@ import numpy as np
 from npsaci_r.arrays import Array
 from npsaci_r.estimators.crossfit.nuisance.fitting import NuisanceFitter, OutcomeFit, competing_name
 from npsaci_r.estimators.crossfit.nuisance.incidence import CumulativeIncidence
-from npsaci_r.estimators.crossfit.scores.residuals import Curves, residuals_by_cause
 from npsaci_r.estimators.fold_diagnostics import BrierScore, CensoringCheck
+from npsaci_r.estimators.residuals import Curves, residuals_by_cause
 from npsaci_r.learners.models import CoxModel, SurvivalModel
 from npsaci_r.learners.protocols import SurvivalData
 
