@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from npsaci_r.arrays import Array, group_sums, starts_of
+from npsaci_r.data.exposure import Exposure, NamedPeers, WholeClusters
+from npsaci_r.data.outcome_kinds import EventTime, OutcomeKind, Response
 
 ROLES = ("event", "censoring", "treatment")
 _BY_CLUSTER = ("sizes", "labels", "given_folds")
@@ -90,61 +92,78 @@ class Cohort:
         return self.analysed if self.unobserved is None else self.analysed & ~self.unobserved
 
     @cached_property
+    def outcome(self) -> OutcomeKind:
+        """The outcome, as an object of its kind."""
+        if self.response is not None:
+            return Response(self.response, self.observed)
+        cause = np.zeros(len(self.time), dtype=np.int64) if self.competing is None else self.competing
+        return EventTime(self.time, self.event, cause, len(self.competing_labels), self.observed)
+
+    @cached_property
+    def exposure(self) -> Exposure:
+        """Whose treatments count for each person, and who could be treated."""
+        states_eligibility = self.eligible is not None
+        eligible = np.ones(len(self.time), dtype=bool) if self.eligible is None else self.eligible
+        if self.links is None:
+            return WholeClusters(self.sizes, self.treatment, eligible, states_eligibility)
+        return NamedPeers(self.sizes, self.treatment, eligible, states_eligibility, self.links)
+
+    @property
     def can_be_treated(self) -> Array:
-        return np.ones(len(self.time), dtype=bool) if self.eligible is None else self.eligible
+        """Who is eligible: everyone, unless the user said otherwise."""
+        return self.exposure.eligible
 
-    @cached_property
+    @property
     def eligible_rows(self) -> Array:
-        return np.flatnonzero(self.can_be_treated)
+        """The positions of the eligible."""
+        return self.exposure.eligible_rows
 
-    @cached_property
+    @property
     def eligible_links(self) -> Any:
         """`links` with a column for each person of `treatable`."""
-        return self.links if self.eligible is None else self.links[:, self.eligible_rows]
+        assert isinstance(self.exposure, NamedPeers)
+        return self.exposure.eligible_links
 
     @cached_property
     def treatable(self) -> "Cohort":
         """The eligible alone, in the same clusters. Designs, policies and the treatment model see only them."""
-        if (rows := self.eligible) is None:
+        if not self.exposure.states_eligibility:
             return self
-        by_person = {
-            each.name: value[rows]
-            for each in fields(self)
-            if isinstance(value := getattr(self, each.name), np.ndarray) and each.name not in _BY_CLUSTER
+        rows = self.can_be_treated
+        changes: dict[str, Any] = {}
+        for name in (each.name for each in fields(self) if each.name not in _BY_CLUSTER):
+            if isinstance(getattr(self, name), np.ndarray):
+                changes[name] = getattr(self, name)[rows]
+        changes["covariates"] = {
+            name: Covariate(name, covariate.values[rows], covariate.encoded[rows])
+            for name, covariate in self.covariates.items()
         }
-        covariates = {name: Covariate(name, x.values[rows], x.encoded[rows]) for name, x in self.covariates.items()}
-        kept: dict[str, Any] = by_person | {"eligible": None, "analysed": np.ones(rows.sum(), dtype=bool)}
-        return replace(self, **kept, sizes=group_sums(rows * 1, self.sizes), covariates=covariates, links=None)
+        changes["analysed"] = np.ones(rows.sum(), dtype=bool)
+        changes |= {"sizes": self.exposure.eligible_sizes, "eligible": None, "links": None}
+        return replace(self, **changes)
 
     def carried(self, values: Array) -> Array:
-        """Values for the eligible alone, who share equally those of the ineligible in their cluster.
-
-        A cluster's weight for the overall mean serves all its members, so sums that use it are unchanged.
-        """
-        if self.eligible is None:
-            return values
-        outside = group_sums((values.T * ~self.eligible).T, self.sizes)
-        return values[self.eligible] + self.treatable.per_person((outside.T / self.treatable.sizes).T)
+        """Return values for the eligible alone; see `Exposure.carried`."""
+        return self.exposure.carried(values)
 
     def over_peers(self, values: Array) -> Array:
-        """Each person's sum of `values` over their peers."""
-        if self.links is not None:
-            return np.asarray(self.links @ values)
-        return self.per_person(group_sums(values, self.sizes)) - values
+        """Return each person's sum of `values` over their peers."""
+        return self.exposure.over_peers(values)
 
-    @cached_property
+    @property
     def peer_counts(self) -> Array:
         """How many of each person's peers could be treated."""
-        return self.over_peers(self.can_be_treated * 1).astype(np.int64)
+        return self.exposure.peer_counts
 
-    @cached_property
+    @property
     def treated_peers(self) -> Array:
-        return self.over_peers(self.treatment).astype(np.int64)
+        """How many of each person's peers are treated."""
+        return self.exposure.treated_peers
 
-    @cached_property
+    @property
     def peer_share(self) -> Array:
         """The treated share of each person's eligible peers; 0 for someone who has none."""
-        return self.treated_peers / np.maximum(self.peer_counts, 1)
+        return self.exposure.peer_share
 
     @cached_property
     def person_weight(self) -> Array:

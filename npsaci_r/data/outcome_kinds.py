@@ -1,0 +1,190 @@
+"""The kinds of outcome: an event time, which may be censored, and a response, which is not.
+
+Other layers ask `cohort.outcome` what they need to know. Where a layer has code of its own for each kind, such as the
+fit of the outcome's models, it keeps one table whose keys are these classes.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from npsaci_r.arrays import Array
+from npsaci_r.data.kaplan_meier import exit_order, kaplan_meier, step_values
+
+
+class OutcomeKind(ABC):
+    """What was recorded of each person's outcome. Arrays have one entry for each person of the cohort."""
+
+    name: ClassVar[str]
+    has_times: ClassVar[bool]  # whether people are followed up, so that there are horizons and numbers at risk
+    survival_roles: ClassVar[tuple[str, ...]]  # the survival models that an analysis fits
+    missingness_role: ClassVar[str]  # whose covariates the model of missing outcomes has
+
+    @property
+    @abstractmethod
+    def is_binary(self) -> bool:
+        """Whether the outcome is a yes or a no, so that its plain mean is a risk."""
+
+    @property
+    @abstractmethod
+    def has_ratios(self) -> bool:
+        """Whether nothing recorded is negative, so that a ratio of means has a meaning."""
+
+    @property
+    @abstractmethod
+    def case_count(self) -> int:
+        """The number of people with the event, or with a yes. It is 0 for any other response."""
+
+    @abstractmethod
+    def cases(self, tau: float, which: str) -> dict[str, Array]:
+        """Return the masks of people of whom there must be enough, by the words that follow "people" in a warning.
+
+        Args:
+            tau: The time by which events are counted.
+            which: A word for that time, such as "first".
+        """
+
+    @abstractmethod
+    def lowest_values(self, functions: Mapping[str, Callable[[Array], Array]]) -> dict[str, float]:
+        """Return the lowest value of each outcome, by the subject of a sentence about it.
+
+        Args:
+            functions: Each outcome's name, and its function of the event time.
+        """
+
+    @abstractmethod
+    def censoring_factors(self, taus: Array, floor: float) -> tuple[Array, Array]:
+        """Return by how much censoring multiplies the variance of a risk near 0, and of one near 1, as (taus,).
+
+        Args:
+            taus: The times of the risks.
+            floor: The least probability of remaining uncensored that a weight may use.
+        """
+
+
+@dataclass(frozen=True, eq=False)
+class EventTime(OutcomeKind):
+    """A time to an event, with right censoring and perhaps competing events.
+
+    Args:
+        time: When each person left follow-up.
+        event: Who left with the event of interest.
+        cause: 0, or the number of the competing event with which a person left.
+        cause_count: How many competing events there are.
+        observed: Whose outcome is known and used.
+    """
+
+    time: Array
+    event: Array
+    cause: Array
+    cause_count: int
+    observed: Array
+
+    name = "event time"
+    has_times = True
+    survival_roles = ("event", "censoring")
+    missingness_role = "censoring"
+
+    @property
+    def is_binary(self) -> bool:
+        return False
+
+    @property
+    def has_ratios(self) -> bool:
+        return True
+
+    @property
+    def case_count(self) -> int:
+        return int(self.event.sum())
+
+    @property
+    def censored(self) -> Array:
+        """Who left follow-up without an event of any cause."""
+        return ~self.event & (self.cause == 0)
+
+    @property
+    def exit_kind(self) -> Array:
+        """How each person left: 0 for the event, then a number for each competing event, and the last for censoring."""
+        return np.where(self.censored, self.cause_count + 1, self.cause)
+
+    def cases(self, tau: float, which: str) -> dict[str, Array]:
+        return {f"have had the event by the {which} time": self.event & (self.time <= tau)}
+
+    def lowest_values(self, functions: Mapping[str, Callable[[Array], Array]]) -> dict[str, float]:
+        times = np.append(np.unique(self.time[self.observed]), np.inf)
+        return {f"The outcome {name!r}": float(function(times).min()) for name, function in functions.items()}
+
+    def censoring_factors(self, taus: Array, floor: float) -> tuple[Array, Array]:
+        time = self.time[self.observed]
+        censored = self.censored[self.observed]
+        curve = kaplan_meier(time, exit_order(time, ~censored), censored)
+
+        def censoring_weights(times: Array) -> Array:
+            return 1 / np.maximum(step_values(*curve, times, before=True), floor)
+
+        event_times = np.sort(self.time[self.event])
+        event_weights = censoring_weights(event_times)
+        weight_at_tau = censoring_weights(np.minimum(taus, time.max()))
+        events_so_far = np.searchsorted(event_times, taus, side="right")
+        weight_sums = np.append(0, np.cumsum(event_weights))[events_so_far]
+        square_sums = np.append(0, np.cumsum(event_weights**2))[events_so_far]
+        # Near 0, the factor is the mean weight of the events so far, and of one more at tau.
+        return (square_sums + weight_at_tau) / (weight_sums + 1), weight_at_tau
+
+
+@dataclass(frozen=True, eq=False)
+class Response(OutcomeKind):
+    """A number, or a yes or no, that is measured once and never censored.
+
+    Args:
+        values: Each person's response; 0 where it is not observed.
+        observed: Whose outcome is known and used.
+    """
+
+    values: Array
+    observed: Array
+
+    name = "response"
+    has_times = False
+    survival_roles = ()
+    missingness_role = "event"
+
+    @property
+    def observed_values(self) -> Array:
+        """The responses that are known and used."""
+        return self.values[self.observed]
+
+    @property
+    def is_binary(self) -> bool:
+        return bool(np.isin(self.observed_values, (0, 1)).all())
+
+    @property
+    def has_ratios(self) -> bool:
+        return bool(self.observed_values.min() >= 0)
+
+    @property
+    def case_count(self) -> int:
+        return int(self.observed_values.sum()) if self.is_binary else 0
+
+    def cases(self, tau: float, which: str) -> dict[str, Array]:
+        if not self.is_binary:
+            return {}
+        return {f"have the response {value}": self.observed & (self.values == value) for value in (1, 0)}
+
+    def lowest_values(self, functions: Mapping[str, Callable[[Array], Array]]) -> dict[str, float]:
+        return {"The response": float(self.observed_values.min())}
+
+    def censoring_factors(self, taus: Array, floor: float) -> tuple[Array, Array]:
+        return np.ones(len(taus)), np.ones(len(taus))
+
+
+def kind_of_outcome(response: object) -> type[OutcomeKind]:
+    """Return the kind of outcome that a call asks for, before any data are read.
+
+    Args:
+        response: The call's `response`, which is None for an event time.
+    """
+    return EventTime if response is None else Response
