@@ -10,9 +10,19 @@ from typing import Any
 import numpy as np
 
 from npsaci_r.arrays import Array
+from npsaci_r.text import Text, joined, shown
 
 
-class NpsaciError(Exception):
+class _KeepsParts(Exception):
+    """An exception whose `str` is the Text that it was raised with, which Python would flatten to a plain string."""
+
+    def __str__(self) -> str:
+        if len(self.args) == 1 and isinstance(self.args[0], Text):
+            return self.args[0]
+        return super().__str__()
+
+
+class NpsaciError(_KeepsParts):
     """An error whose message tells the user what to change."""
 
 
@@ -28,12 +38,13 @@ class FitError(NpsaciError, RuntimeError):
     """A model could not be fitted, or a worker failed."""
 
 
-class NpsaciWarning(UserWarning):
+class NpsaciWarning(_KeepsParts, UserWarning):
     """A reason to doubt some of the estimates."""
 
 
 def notify(message: str) -> None:
-    print(f"npsaci: {message}", file=sys.stderr, flush=True)
+    """Print a notice on standard error, in the current wording."""
+    print(f"npsaci: {shown(message)}", file=sys.stderr, flush=True)
 
 
 @contextmanager
@@ -44,54 +55,70 @@ def blaming(subject: str) -> Iterator[None]:
     except NpsaciError:
         raise
     except Exception as error:
-        raise InputError(f"{subject} failed with {type(error).__name__}: {error}") from error
+        raise InputError(subject + f" failed with {type(error).__name__}: {error}") from error
 
 
 def listing(items: Iterable[Any], limit: int = 5) -> str:
-    shown = [f"{item:g}" if isinstance(item, float) else str(item) for item in items]
-    return ", ".join(shown[:limit]) + (f" and {len(shown) - limit:,} more" if len(shown) > limit else "")
+    """Return the first items with commas between them, and count the rest. Items that are Texts keep their parts."""
+    words = [_as_word(item) for item in items]
+    first = words[:limit]
+    rest = f" and {len(words) - limit:,} more" if len(words) > limit else ""
+    if any(isinstance(word, Text) for word in first):
+        return joined(", ", first) + rest
+    return ", ".join(first) + rest
+
+
+def _as_word(item: Any) -> str:
+    if isinstance(item, Text):
+        return item
+    if isinstance(item, float):
+        return f"{item:g}"
+    return str(item)
 
 
 def suggestion(word: object, known: Iterable[object]) -> str:
-    """' Did you mean ...?' if one of the known words is close, else nothing."""
+    """Return " Did you mean ...?" if one of the known words is close, and otherwise an empty string."""
     by_lower_case = {str(candidate).lower(): candidate for candidate in known}
     close = difflib.get_close_matches(str(word).lower(), by_lower_case, n=1, cutoff=0.5)
     return f" Did you mean {by_lower_case[close[0]]!r}?" if close else ""
 
 
 def require_choice(name: str, value: object, choices: Iterable[str]) -> None:
+    """Refuse a value that is not among the choices. Here and below, `name` starts the message, and may be a Text."""
     choices = list(choices)
     if not isinstance(value, str) or value not in choices:
-        raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}.{suggestion(value, choices)}")
+        raise InputError(name + f" must be one of {', '.join(choices)}, not {value!r}.{suggestion(value, choices)}")
 
 
 def require_flag(name: str, value: object) -> bool:
+    """Return the value as a bool, and refuse anything that is only truthy."""
     if not isinstance(value, bool | np.bool_):
-        raise InputError(f"{name} must be True or False, not {value!r}.")
+        raise InputError(Text("{name} must be `True` or `False`, not {value!r}.", name=name, value=value))
     return bool(value)
 
 
 def require_whole(name: str, value: Any, minimum: int) -> int:
+    """Return the value as an int, if it is a whole number of at least `minimum`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 != 0 or value < minimum:
-        raise InputError(f"{name} must be a whole number of at least {minimum}, not {value!r}.")
+        raise InputError(name + f" must be a whole number of at least {minimum}, not {value!r}.")
     return int(value)  # type: ignore[call-overload]
 
 
 def require_grid(name: str, values: Any) -> Array:
-    """One or more finite numbers, sorted, without repeats."""
+    """Return one or more finite numbers, sorted and without repeats."""
     try:
         grid = np.atleast_1d(np.asarray(values, dtype=float))
     except (TypeError, ValueError):
-        raise InputError(f"{name} must be numbers, not {values!r}.") from None
+        raise InputError(name + f" must be numbers, not {values!r}.") from None
     if grid.ndim != 1 or grid.size == 0:
-        raise InputError(f"{name} must be one number or a flat, non-empty list of numbers.")
+        raise InputError(name + " must be one number or a flat, non-empty list of numbers.")
     if not np.isfinite(grid).all():
-        raise InputError(f"{name} must be finite, not {listing(grid[~np.isfinite(grid)])}.")
+        raise InputError(name + f" must be finite, not {listing(grid[~np.isfinite(grid)])}.")
     return np.unique(grid)
 
 
 def as_list(items: Any) -> list[Any]:
-    """One item or several, without repeats."""
+    """Return one item or several as a list, without repeats."""
     if items is None:
         return []
     if isinstance(items, set | frozenset):

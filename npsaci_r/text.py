@@ -5,7 +5,7 @@ string they cannot be told apart, so a `Text` keeps them as separate parts until
 
 A template marks its parts like this:
 
-    {name}, {share:.0%}, {column!r}     a value, which is never reworded; a value that is a Text keeps its own parts
+    {name}, {share:.0%}, {column!r}     a value, which is never reworded; a Text, or an error with one, keeps its parts
     `missing='drop'`, `peers=`          Python code, which R is given in its own syntax; it may hold values
     (--missing)                         a flag in brackets, which R is not given
     <cluster>, <Clusters>, <mu_1>       a term, for which a report may have the user's label or a plainer word
@@ -15,6 +15,8 @@ A template marks its parts like this:
 import re
 import string
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, Literal, NamedTuple, Self
 
 _MARKUP = re.compile(
@@ -60,6 +62,29 @@ class Wording:
             else:
                 words.append(getattr(self, part.kind)(part.content))
         return "".join(words)
+
+
+_CURRENT_WORDING: ContextVar[Wording | None] = ContextVar("wording", default=None)
+
+
+def current_wording() -> Wording:
+    """Return the wording of the front end that is being served: Python's, unless a `using_wording` block is open."""
+    return _CURRENT_WORDING.get() or Wording()
+
+
+@contextmanager
+def using_wording(wording: Wording) -> Iterator[None]:
+    """Show notices, summaries and explanations in this wording until the block ends."""
+    token = _CURRENT_WORDING.set(wording)
+    try:
+        yield
+    finally:
+        _CURRENT_WORDING.reset(token)
+
+
+def shown(text: str) -> str:
+    """Return the finished words in the current wording. Call it last, just before a text is wrapped or printed."""
+    return current_wording().show(text)
 
 
 class Text(str):
@@ -120,6 +145,15 @@ def parts_of(text: str) -> tuple[Part, ...]:
     if isinstance(text, Text):
         return text.parts
     return (Part("plain", text),)
+
+
+def text_of(raised: BaseException | str) -> str:
+    """Return the message of an error or a warning, with its parts if it has any."""
+    if isinstance(raised, str):
+        return raised
+    if len(raised.args) == 1 and isinstance(raised.args[0], Text):
+        return raised.args[0]
+    return str(raised)
 
 
 def code_of(text: str) -> str | None:
@@ -194,6 +228,8 @@ def _with_values(words: str, values: dict[str, Any]) -> Iterator[Part]:
         if field is None:
             continue
         value, _ = _FORMATTER.get_field(field, (), values)
+        if isinstance(value, BaseException) and not conversion:
+            value = text_of(value)
         if isinstance(value, Text) and not form and not conversion:
             yield from value.parts
         else:

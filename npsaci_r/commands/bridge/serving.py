@@ -17,8 +17,9 @@ from typing import Any
 
 from npsaci_r import __version__
 from npsaci_r.commands.bridge import FORMAT_VERSION
-from npsaci_r.commands.bridge.wording import in_r_words
+from npsaci_r.commands.bridge.wording import RWording, in_r_words
 from npsaci_r.messages import FitError, InputError, NpsaciError, RUnavailableError, notify
+from npsaci_r.text import text_of, using_wording
 
 _GRACE_SECONDS = 5
 Send = Callable[[dict[str, Any]], None]
@@ -85,8 +86,9 @@ def serve(folder: Path, send: Send) -> int:
         send({"event": event, "text": in_r_words(text), **details})
 
     try:
-        with redirect_stderr(_Commentary(say, request["interactive"])), warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: say("warning", str(message))
+        commentary = _Commentary(say, request["interactive"])
+        with using_wording(RWording()), redirect_stderr(commentary), warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: say("warning", text_of(message))
             _answer(folder, request)
     except NpsaciError as error:
         say("error", str(error), kind=next(kind for base, kind in _ERROR_KINDS.items() if isinstance(error, base)))

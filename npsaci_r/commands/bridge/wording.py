@@ -6,6 +6,7 @@ import re
 import sys
 
 from npsaci_r.options import DECLARED
+from npsaci_r.text import Text, Wording
 
 R_FUNCTIONS = {
     "nps.estimate": "npsaci",
@@ -100,7 +101,36 @@ _START = re.compile(
 _TOKEN = re.compile(rf"{_QUOTED}|[\w.+-]*\w|\.\.\.|.", re.DOTALL)
 
 
+class RWording(Wording):
+    """R's names and syntax for the code in a text, and no command-line flags."""
+
+    def code(self, source: str) -> str:
+        if source in _COMMANDS:
+            return _COMMANDS[source]
+        if source.endswith("=") and source[:-1].isidentifier():
+            return f"`{source[:-1]}`"
+        # As the argument of a call, `name=value` and any expression both parse. A keyword may be left without a value.
+        try:
+            call = ast.parse(f"f({source.replace('=)', '=...)')})", mode="eval").body
+        except SyntaxError:
+            return source
+        return _as_r(call).removeprefix("f(").removesuffix(")")
+
+    def flag(self, brackets: str) -> str:
+        return ""
+
+
+_COMMANDS = {
+    "npsaci doctor": "npsaci_doctor()",
+    "npsaci check": "npsaci_check()",
+    "npsaci install-r-deps": "npsaci_setup(r_learners = TRUE)",
+    "npsaci install-r-deps --rpy2": "npsaci_setup(r_learners = TRUE)",
+}
+
+
 def in_r_words(text: str) -> str:
+    if isinstance(text, Text):
+        return RWording().show(text)
     for pattern, replacement in _PHRASES.items():
         text = re.sub(pattern, replacement, text)
     parts, done = [], 0
