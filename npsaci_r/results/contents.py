@@ -15,6 +15,7 @@ from npsaci_r.results import compliers, tables
 from npsaci_r.results.diagnostics import Diagnostics
 from npsaci_r.results.scores import ClusterScores
 from npsaci_r.results.settings import Settings
+from npsaci_r.study.populations import Population
 
 _MOST_SAVED_COVARIANCES = 150  # rows of the table
 
@@ -41,37 +42,38 @@ class ResultTables:
         return vars(self) | {"_tables": self._all_tables(), "_deferred": {}}
 
     @cached_property
+    def _population_keys(self) -> list[Population]:
+        """The populations that have estimates, in the order of the tables."""
+        return Population.all_in(self._estimates)
+
+    def _of_population(self, population: Population) -> Self:
+        """Return the part of the result that is about a population and its subgroups.
+
+        Its tables lack the columns that named the population, and its settings have those values.
+        """
+        if not population.labels:
+            return self
+        estimates = population.rows_of(self._estimates)
+        settings = Settings(self.settings, **population.labels)
+        estimated = set(estimates["policy"])
+        settings.policies = {name: policy for name, policy in settings.policies.items() if name in estimated}
+        diagnostics = {name: population.rows_of(table) for name, table in self.diagnostics.stored_tables().items()}
+        return dataclasses.replace(
+            self,
+            _estimates=estimates,
+            _tests=population.rows_of(self._tests),
+            diagnostics=dataclasses.replace(self.diagnostics, **diagnostics),
+            settings=settings,
+            _scores=None,
+            _tables={name: population.rows_of(table) for name, table in self._tables.items()},
+            _deferred={},
+        )
+
+    @cached_property
     def _populations(self) -> dict[str | None, Self]:
-        """For each value of `among`, a view without that column. Sentences and figures take one at a time."""
-        if "among" not in self._estimates:
-            return {self.settings.among: self}
-
-        def view(among: str) -> Any:
-            def own(table: Any) -> Any:
-                has_among = isinstance(table, pd.DataFrame) and "among" in table
-                return (
-                    table[table["among"] == among].drop(columns="among").reset_index(drop=True) if has_among else table
-                )
-
-            diagnostics = Diagnostics(**{name: own(each) for name, each in vars(self.diagnostics).items()})
-            settings, further = (
-                Settings(self.settings, among=among),
-                {name: own(each) for name, each in self._tables.items()},
-            )
-            settings.policies = {
-                name: each for name, each in settings.policies.items() if name in set(own(self._estimates)["policy"])
-            }
-            return dataclasses.replace(
-                self,
-                _estimates=own(self._estimates),
-                _tests=own(self._tests),
-                diagnostics=diagnostics,
-                settings=settings,
-                _scores=None,
-                _tables=further,
-            )
-
-        return {among: view(among) for among in self._estimates["among"].unique()}
+        """For each value of `among`, the part of the result that is about it. Sentences take one at a time."""
+        wholes = dict.fromkeys(population.whole for population in self._population_keys)
+        return {whole.among or self.settings.among: self._of_population(whole) for whole in wholes}
 
     @cached_property
     def table(self) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """The numbers by which a statistician can judge a result."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -54,6 +55,10 @@ class Diagnostics:
     def tables(self) -> dict[str, pd.DataFrame]:
         """The tables meant for reading, by title."""
         return {name.replace("_", "-").capitalize(): table for name in _SHOWN if len(table := getattr(self, name))}
+
+    def stored_tables(self) -> dict[str, Any]:
+        """Return every table that is a field, by its name."""
+        return {name: table for name, table in vars(self).items() if isinstance(table, pd.DataFrame)}
 
     def __repr__(self) -> str:
         parts = [

@@ -42,7 +42,8 @@ class Settings(dict[str, Any]):
     averages: list[dict[str, Any]] | None = None  # each one's `among` and `group`
     eligible_shares: list[float] | None = None  # of each one's weight
     eligible: str | None = None
-    among: str | None = None  # only in the view of a result that `ResultTables.among` gives
+    among: str | None = None  # this and `group` are only in the part of a result that is about one population
+    group: Any = None
     uptake: str | None = None
     confounding: Any = None  # the grids of ratios, and how far tipping points were sought
     extrapolate: bool = False
