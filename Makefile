@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 CONDA := $(firstword $(foreach tool,micromamba mamba conda,$(shell command -v $(tool))))
 
-.PHONY: demo test lint r r-learners conda r-check validate
+.PHONY: demo test lint r r-learners conda r-check validate views
 
 demo: .venv/.package
 	$(BIN)/npsaci demo
@@ -35,6 +35,10 @@ r-learners: .venv/.package
 # Lints and checks the R package, whose tests and examples then use this environment's Python.
 r-check: .venv/.package
 	.ci/check-r
+
+# Rewrites what follows from npsaci_r/view_table.py. It needs R with roxygen2.
+views: .venv/.tools
+	$(BIN)/python -m tools.views
 
 validate: .venv/.tools
 	$(BIN)/python -m validation quick

@@ -27,6 +27,7 @@ from npsaci_r.options import DECLARED, Options
 from npsaci_r.result import Result
 from npsaci_r.results import assemble, monte_carlo
 from npsaci_r.results.pooling import pooled_tables
+from npsaci_r.results.views.stored import attach_stored_views
 from npsaci_r.sensitivity import confounding
 from npsaci_r.sensitivity.adjustment import ConfoundingAdjustment
 from npsaci_r.sensitivity.tabulation import sensitivity_of
@@ -129,6 +130,7 @@ def _result(study: Study, fit: assemble.Fit, supplements: assemble.Supplements) 
     result = Result.of(assemble.tables_of(study, fit, supplements))
     if any(isinstance(each, AsAssigned) for each in study.policies):
         result._deferred["randomization_test"] = RandomizationTests(study, result.seed)
+    attach_stored_views(result, study)
     return result
 
 

@@ -47,8 +47,10 @@ def fit_file(file: Path, given: dict[str, Any]) -> None:
         if "scheduler" in arguments:
             arguments["client"] = stack.enter_context(_connect(arguments.pop("scheduler")))
         arguments["keep_scores"] = bool(given["keep_scores"]) or output.needs_scores
-        analysis = analysis_of(data, Options(**arguments), ipcw)
-        output.check(analysis.study)
+        options = Options(**arguments)
+        analysis = analysis_of(data, options, ipcw)
+        # With imputations the study is that of the first, whose options do not name them.
+        output.check(dataclasses.replace(analysis.study, options=options))
         result = analysis.run()
     result.settings.keep_scores = bool(given["keep_scores"])
     result.diagnostics.warnings += repeated_flags()

@@ -9,13 +9,10 @@ import click
 from click import Choice
 
 from npsaci_r.commands.flags import declared, flag
+from npsaci_r.view_table import EXPORTED_ATTRIBUTES, EXPORTED_VIEWS
 
 LEARNERS = Choice(["auto", "r", "native", "parametric"], case_sensitive=False)
-EXPORTS = (
-    *("effects", "tidy", "monotone", "tests", "contrast", "scores", "support", "subgroup-differences", "subgroup-test"),
-    *("sensitivity", "tipping-points", "covariate-strength", "weights", "follow-up", "learners", "stacks", "spread"),
-    *("randomization-test", "uptake", "complier-effects", "missing-information", "cases-averted", "coverage-needed"),
-)
+EXPORTS = (*EXPORTED_VIEWS, *EXPORTED_ATTRIBUTES)
 PLOTS = ("effects", "curves", "forest", "map", "weights", "overlap", "sensitivity", "cases", "coverage")
 _MODELS = ("event", "censoring", "treatment")
 _column, _reading, _question, _fitting, _output = (

@@ -1,6 +1,8 @@
 """What a command prints and writes."""
 
+import itertools
 import math
+import operator
 import sys
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
@@ -22,12 +24,9 @@ from npsaci_r.presentation import summary
 from npsaci_r.result import Result
 from npsaci_r.results import storage
 from npsaci_r.study.study import Study
+from npsaci_r.view_table import EXPORTED_ATTRIBUTES, EXPORTED_VIEWS, VIEWS, Pooling, View
 
 _STANDARD_OUTPUT = Path("-")
-_OF_DIAGNOSTICS = ("weights", "follow-up", "learners", "stacks", "spread")
-_OF_CONFOUNDING = {"sensitivity", "tipping-points", "covariate-strength"}
-_NEEDING = {"uptake": "uptake", "complier-effects": "uptake", "randomization-test": "design"}
-_OF_SUBGROUPS = {"subgroup-differences", "subgroup-test"}
 
 
 @dataclass(frozen=True)
@@ -76,32 +75,41 @@ class Output:
 
     def check(self, study: Study) -> None:
         """Refuse now whatever this study's result could not give."""
-        policies, asked = {each.name: each for each in study.policies}, dict(self.export).keys()
-        for name, value, *mean in (_named(side, policies) for pair in self.contrast for side in pair):
-            if len(mean) > 1:
-                raise InputError("A side of --contrast is POLICY:VALUE or POLICY:VALUE:MEAN.")
-            require_choice(f"The mean of {name}", (*mean, "mu")[0], MEANS if policies[name].is_distribution else ["mu"])
-            if not any(math.isclose(value, each, rel_tol=1e-9, abs_tol=1e-12) for each in policies[name].grid):
-                raise InputError(
-                    f"--contrast needs {name} at {value:g}, but its values are {listing(policies[name].grid, 10)}."
-                )
-        has_test = any(each.is_distribution and len(each.grid) > 1 for each in policies.values())
-        if (self.test or "tests" in asked) and not has_test:
-            raise InputError("The test of interference needs a policy with at least two values.")
-        has_ratios = all(each["has_ratios"] for each in study.describe()["outcomes"].values())
+        self._check_contrasts({policy.name: policy for policy in study.policies})
+        has_ratios = all(outcome["has_ratios"] for outcome in study.describe()["outcomes"].values())
         if self.scale not in (None, "difference") and not has_ratios:
             raise InputError(f"--scale {self.scale} has no meaning for a response with negative values.")
-        if (of_subgroups := asked & _OF_SUBGROUPS) and len(study.cohort.group_labels) < 2:
-            raise InputError(f"--export {min(of_subgroups)} needs --by, a column with at least 2 values.")
-        if (needing := (asked | dict(self.plot).keys()) & _OF_CONFOUNDING) and study.options.confounding is None:
-            raise InputError(f"{min(needing)} needs --confounding, such as --confounding person=0.8,1.25.")
-        for name in asked & _NEEDING.keys():
-            if getattr(study.options, _NEEDING[name]) is None:
-                raise InputError(f"--export {name} needs --{_NEEDING[name]}.")
+        for request, view in self._requested_views().items():
+            if view.needs and not view.needs.in_study(study):
+                raise InputError(f"{request} needs {view.needs.flags}.")
+            if view.pooling is Pooling.REFUSED and study.options.imputation is not None:
+                raise InputError(f"{request} cannot be pooled over imputations.")
         if "map" in dict(self.plot) and study.cohort.response is not None:
             raise InputError("--plot map shows policy values by times, and a response has no times. Use effects.")
         if self.out and self.out != _STANDARD_OUTPUT:
             destinations.announce_loss(self.out, storage.load, "a saved result")
+
+    def _requested_views(self) -> dict[str, View]:
+        """Return each view that the output rests on, by the flag that asks for it."""
+        views = {f"--export {name}": EXPORTED_VIEWS[name] for name, _ in self.export if name in EXPORTED_VIEWS}
+        if self.test:
+            views["--test"] = VIEWS["interference_test"]
+        if "sensitivity" in dict(self.plot):
+            views["--plot sensitivity"] = VIEWS["sensitivity"]
+        return views
+
+    def _check_contrasts(self, policies: Mapping[str, Any]) -> None:
+        for side in itertools.chain.from_iterable(self.contrast):
+            name, value, *mean = _named(side, policies)
+            policy = policies[name]
+            if len(mean) > 1:
+                raise InputError("A side of --contrast is POLICY:VALUE or POLICY:VALUE:MEAN.")
+            if mean:
+                require_choice(f"The mean of {name}", mean[0], MEANS if policy.is_distribution else ["mu"])
+            if not any(math.isclose(value, theta, rel_tol=1e-9, abs_tol=1e-12) for theta in policy.grid):
+                raise InputError(
+                    f"--contrast needs {name} at {value:g}, but its values are {listing(policy.grid, 10)}."
+                )
 
     def deliver(self, result: Result, is_saved: bool = False) -> None:
         """A step that fails stops no other, and the estimates are then saved even if no one asked."""
@@ -160,20 +168,29 @@ class Output:
             figure.savefig(scratch, format=path.suffix.lower()[1:], dpi=300)
 
     def _table(self, result: Result, name: str) -> pd.DataFrame:
-        scale = self.scale or "difference"
-        if name in ("effects", "tidy"):
-            return getattr(result, name)(scale)
-        if name == "coverage-needed":
-            return result.coverage_needed(**self._target)
-        if name == "cases-averted":
-            return result.cases_averted(1000 if self.per == 1 else self.per)
-        if name == "contrast":
-            sides = ([_named(side, result.settings.policies) for side in pair] for pair in self.contrast)
-            return pd.concat([result.contrast(first, second, scale) for first, second in sides], ignore_index=True)
-        if name == "tests":
-            return pd.concat([result.interference_test(method) for method in ("contrast", "band")], ignore_index=True)
-        table = getattr(result.diagnostics if name in _OF_DIAGNOSTICS else result, name.replace("-", "_"))
-        return table if isinstance(table, pd.DataFrame) else table()
+        """Return a table by its name for --export."""
+        if name in EXPORTED_ATTRIBUTES:
+            return operator.attrgetter(EXPORTED_ATTRIBUTES[name])(result)
+        view = EXPORTED_VIEWS[name]
+        member = getattr(result, view.name)
+        if view.is_attribute:
+            return member
+        given = {"scale": self.scale, "per": None if self.per == 1 else self.per, **self._target}
+        shared = {argument: given[argument] for argument in view.flags if given.get(argument) is not None}
+        tables = [member(**shared, **arguments) for arguments in self._calls(view, result)]
+        return pd.concat(tables, ignore_index=True)
+
+    def _calls(self, view: View, result: Result) -> list[dict[str, Any]]:
+        """Return the further arguments of each call whose rows go into a view's one table."""
+        if view.name == "interference_test":
+            return [{"method": "contrast"}, {"method": "band"}]
+        if view.name == "contrast":
+            policies = result.settings.policies
+            return [
+                {"first": _named(first, policies), "second": _named(second, policies)}
+                for first, second in self.contrast
+            ]
+        return [{}]
 
     def _extras(self, result: Result) -> list[str]:
         parts = []

@@ -16,7 +16,17 @@ from npsaci_r.results.views.methods import Views
 _SPLITTING = ("TypeB", "AllOrNone", "AsAssigned")  # in these, everyone has the same probability of treatment
 
 
-def coverage_needed(result: Views, mean: Any, reduction: Any) -> pd.DataFrame:
+def coverage_needed(result: Views, mean: float | None = None, reduction: float | None = None) -> pd.DataFrame:
+    """The least policy value that reaches a target, with its confidence interval.
+
+    `est`, `PCL` and `PCU` are policy values, interpolated between those estimated. The interval holds the values
+    whose own confidence intervals hold the target. Nothing leaves the supported range, `lowest` to `highest`, and
+    `note` says when the answer may lie outside it.
+
+    Args:
+        mean: The mean outcome to reach.
+        reduction: In its place, the share by which to lower the reference's mean.
+    """
     if (mean is None) == (reduction is None):
         raise InputError(
             "Give one target: mean=, the mean outcome to reach, or reduction=, such as 0.5 for half the reference's."
@@ -86,7 +96,20 @@ def counts_cases(settings: Settings, outcome: str) -> bool:
     return bool(settings.outcomes[outcome]["is_risk"] or response.get("is_count"))
 
 
-def cases_averted(result: Views, per: Any, *only: Any) -> pd.DataFrame:
+def cases_averted(result: Views, per: float = 1000) -> pd.DataFrame:
+    """Cases averted by each policy value against the reference.
+
+    The `estimand` is "total"; its "direct" and "spillover" parts, if everyone has the same probability of
+    treatment; "without_spillover", which is what the direct effect alone would predict; or "per_person_treated",
+    which is for each extra person treated.
+
+    Args:
+        per: The number of people for whom the cases are counted.
+    """
+    return cases_averted_by(result, per)
+
+
+def cases_averted_by(result: Views, per: Any, *only: Any) -> pd.DataFrame:
     """`only` may be one policy, outcome and time."""
     if isinstance(per, bool) or not isinstance(per, numbers.Real) or not 0 < float(per) < np.inf:
         raise InputError(f"per must be a positive number of people, such as 1000, not {per!r}.")

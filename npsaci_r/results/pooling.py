@@ -17,6 +17,7 @@ from npsaci_r.results import tables
 from npsaci_r.results.contents import ResultTables
 from npsaci_r.results.scores import ClusterScores
 from npsaci_r.results.settings import Settings
+from npsaci_r.results.views.stored import pooled_stored_views
 
 _QUESTION = (
     "method",
@@ -52,6 +53,7 @@ def pooled_tables(results: Sequence[ResultTables], column: str | None = None) ->
     # Warnings that differ only in their numbers are one warning.
     said = {"".join(filter(str.isalpha, text)): text for each in results[::-1] for text in each.diagnostics.warnings}
     further = {name: table for name, table in first._tables.items() if name in ("uptake", "exposures", "at_risk")}
+    further |= pooled_stored_views(results)
     further["support"] = _support([each.full_support for each in results])
     if "subgroup_test" in first._tables:
         further |= _subgroups(results, settings.level)

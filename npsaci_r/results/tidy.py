@@ -5,7 +5,10 @@ import pandas as pd
 
 from npsaci_r.arrays import Array
 from npsaci_r.inference.limits import Intervals
+from npsaci_r.messages import require_flag
+from npsaci_r.options import fraction
 from npsaci_r.results import tables
+from npsaci_r.results.views.estimates import require_scale
 from npsaci_r.results.views.methods import Views
 
 _BROOM = {
@@ -19,8 +22,22 @@ _BROOM = {
 }
 
 
-def tidy(result: Views, scale: str, level: float | None, effects: bool) -> pd.DataFrame:
-    result._require_scale(scale)
+def tidy(result: Views, scale: str = "difference", level: float | None = None, effects: bool = False) -> pd.DataFrame:
+    """The table under broom's names: term, estimate, std.error, statistic, conf.low, conf.high and p.value.
+
+    Then come policy, outcome, theta, tau, among (with `eligible`), group (with `by`), supported and reference,
+    which marks a comparison of the reference with itself. That is 0 by definition, and has no interval.
+    Confidence intervals are pointwise, and the p-value, for a value of 0, has their small-sample correction.
+
+    Args:
+        scale: "difference"; or "ratio" or "effectiveness", which give the rows of `effects()`. A ratio's standard
+            error and test are of its logarithm.
+        level: The confidence level. By default, that of the fit.
+        effects: Give the rows of `effects()` on the difference scale too: no means, and the total effect.
+    """
+    level = level and fraction("level", level)
+    effects = require_flag("effects", effects)
+    require_scale(result, scale)
     estimates = result._estimates
     if scale == "difference":
         estimates = estimates[~estimates["estimand"].isin(("mu", "mu_1", "mu_0") if effects else ("te",))]

@@ -10,8 +10,8 @@
 #'   [effects.npsaci()].
 #' @param exponentiate Refused, since these effects are not logarithms.
 #' @param uniform Give the uniform band, and not the pointwise confidence interval.
-#' @param what The table to give: `"estimates"`, `"effects"`, `"complier_effects"`, `"cases_averted"` or
-#'   `"subgroup_differences"`.
+#' @param what The table to give: `"estimates"`, `"effects"`, or a view whose rows are estimates, such as
+#'   `"complier_effects"`, `"cases_averted"` or `"subgroup_differences"`.
 #' @param ... Not used.
 #' @return `as.data.frame()` gives the table that [npsaci()] describes, and `tidy()` the same with broom's names.
 #'   `glance()` gives one row on the data and the settings. `coef()` and `confint()` name each row as
@@ -94,7 +94,7 @@ nobs.npsaci <- function(object, ...) as.integer(object$settings$data$people)
 tidy.npsaci <- function(x, scale = "difference", conf.level = x$settings$level, # nolint: object_name_linter.
                         exponentiate = FALSE, what = "estimates", ...) {
   if (!isFALSE(exponentiate)) refuse('The effects are not logarithms. For ratios, use tidy(fit, scale = "ratio").')
-  what <- match.arg(what, c("estimates", "effects", "complier_effects", "cases_averted", "subgroup_differences"))
+  what <- match.arg(what, c("estimates", "effects", tidy_views))
   is_stored <- is_own_level(x, conf.level) && identical(scale, "difference")
   if (!what %in% c("estimates", "effects")) {
     if (!is_stored) refuse("The table of ", what, " is on the difference scale, at the fit's own level.")

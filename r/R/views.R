@@ -12,24 +12,14 @@ require_fit <- function(fit) {
 #'
 #' Further views of a fit. None fits a model.
 #'
-#' * `effects()` gives the effects on another scale, with the total effect `te`: the treated under a policy's value
-#'   against the untreated under its reference. For a ratio or effectiveness, `se` is that of the log ratio.
-#' * `policy_contrast()` compares any two means, also across policies.
-#' * `interference_test()` tests whether the mean outcome of the untreated, and of the treated, changes with the
-#'   policy's value. A row without a `tau` tests all times at once.
-#' * `subgroup_differences()` compares each pair of groups in a fit with `by`, and `subgroup_test()` all of them.
-#' * `tipping_points()` gives, for a fit with [confounding()], the least confounding that moves each effect, and its
-#'   confidence interval, to 0. `covariate_strength()` gives the measured covariates' strength on the same scale.
-#' * `monotone()` gives the table with each risk curve and its intervals made to increase and to lie in 0 to 1.
-#' * `cluster_scores()` gives each cluster's scores, whose means are the estimates.
+#' `effects()` gives the effects on another scale, with the total effect `te`: the treated under a policy's value
+#' against the untreated under its reference. For a ratio or effectiveness, `se` is that of the log ratio.
+#' `policy_contrast()` compares any two means, also across policies.
 #'
 #' @param object,fit A fit from [npsaci()].
 #' @param scale `"difference"`, `"ratio"` or `"effectiveness"`, which is 1 less the ratio.
-#' @param bands Bands uniform over policy values (`"theta"`), times (`"tau"`) or `"both"`; by default as in the fit.
 #' @param first,second A mean, as `list(policy, theta)` or `list(policy, theta, "mu_0")`, with the policy's name in the
 #'   table.
-#' @param method `"contrast"` asks whether the band for the spillover effect holds 0. `"band"` is the paper's more
-#'   cautious test: whether the band for the mean holds a horizontal line.
 #' @param ... Not used.
 #' @return A data frame.
 #' @examplesIf npsaci_ready()
@@ -56,41 +46,9 @@ policy_contrast <- function(fit, first, second, scale = "difference") {
   ask_result(fit, "contrast", first = unname(first), second = unname(second), scale = scale)
 }
 
-#' @rdname effects.npsaci
-#' @export
-interference_test <- function(fit, method = "contrast") ask_result(fit, "interference_test", method = method)
-
-#' @rdname effects.npsaci
-#' @export
-subgroup_differences <- function(fit) ask_result(fit, "subgroup_differences")
-
-#' @rdname effects.npsaci
-#' @export
-subgroup_test <- function(fit) ask_result(fit, "subgroup_test")
-
-#' @rdname effects.npsaci
-#' @export
-tipping_points <- function(fit) ask_result(fit, "tipping_points")
-
-#' @rdname effects.npsaci
-#' @export
-covariate_strength <- function(fit) ask_result(fit, "covariate_strength")
-
-#' @rdname effects.npsaci
-#' @export
-monotone <- function(fit, bands = NULL) ask_result(fit, "monotone", bands = bands)
-
-#' @rdname effects.npsaci
-#' @export
-cluster_scores <- function(fit) ask_result(fit, "scores")
-
 #' Uptake and randomisation tests in a trial
 #'
-#' * `randomization_test()` redraws the assignment as the design drew it. `exact` says that every possible assignment
-#'   was tried.
-#' * `uptake_table()` counts who took the treatment, by arm and assignment, in a fit with `uptake`.
-#' * `complier_effects()` gives the effect of treatment on those who take it only if assigned to it. The interval is
-#'   Fieller's, and is unbounded if assignment may not have changed uptake at all.
+#' Views of a trial that is analysed as assigned.
 #'
 #' @param fit A fit from [npsaci()], with a `design` and the policy [as_assigned()].
 #' @return A data frame.
@@ -99,29 +57,14 @@ cluster_scores <- function(fit) ask_result(fit, "scores")
 #'   treatment = A, cluster = id, design = two_stage(arm), outcome = risk(360), seed = 1
 #' )
 #' randomization_test(fit)
-#' @export
-randomization_test <- function(fit) ask_result(fit, "randomization_test")
-
-#' @rdname randomization_test
-#' @export
-uptake_table <- function(fit) ask_result(fit, "uptake")
-
-#' @rdname randomization_test
-#' @export
-complier_effects <- function(fit) ask_result(fit, "complier_effects")
+#' @name randomization_test
+NULL
 
 #' Decisions from a fit
 #'
-#' `coverage_needed()` gives the least policy value that reaches a target, with its confidence interval. It never leaves
-#' the range that the data support, and its `note` says when the answer may lie outside it.
-#'
-#' `cases_averted()` compares each policy value with the reference. Its `estimand` is `"total"`; the `"direct"` and
-#' `"spillover"` parts of that; `"without_spillover"`, which is what the direct effect alone would predict; or
-#' `"per_person_treated"`, which is for each extra person treated.
+#' The coverage that reaches a target, and the cases that each coverage averts.
 #'
 #' @param fit A fit from [npsaci()].
-#' @param mean,reduction The target: a mean outcome, or the share by which to lower that of the reference.
-#' @param per The number of people.
 #' @return A data frame.
 #' @examplesIf npsaci_ready()
 #' fit <- npsaci(Surv(Y, D) ~ age + dist.river, synthetic_vaccine(),
@@ -130,20 +73,14 @@ complier_effects <- function(fit) ask_result(fit, "complier_effects")
 #' )
 #' coverage_needed(fit, reduction = 0.2)
 #' head(cases_averted(fit))
-#' @export
-coverage_needed <- function(fit, mean = NULL, reduction = NULL) {
-  ask_result(fit, "coverage_needed", mean = mean, reduction = reduction)
-}
-
-#' @rdname coverage_needed
-#' @export
-cases_averted <- function(fit, per = 1000) ask_result(fit, "cases_averted", per = per)
+#' @name coverage_needed
+NULL
 
 #' Pool fits to imputed data
 #'
 #' `npsaci_pool()` combines the fits of one analysis to several imputed data sets, by Rubin's rules, into one ordinary
 #' fit. Giving [npsaci()] mice's imputations as its `data` does both steps. `mice::pool()` works too, but gives only a
-#' table. `missing_information()` gives each estimate's fraction of missing information.
+#' table.
 #'
 #' @param fits A list of fits from [npsaci()], or the result of `with()` on mice's imputations.
 #' @param fit A pooled fit.
@@ -168,7 +105,3 @@ npsaci_pool <- function(fits) {
   }
   as_fit(ask_python("pool", list(paths = as.list(paths))), match.call())
 }
-
-#' @rdname npsaci_pool
-#' @export
-missing_information <- function(fit) ask_result(fit, "missing_information")

@@ -53,8 +53,8 @@
 
 \item{exponentiate}{Refused, since these effects are not logarithms.}
 
-\item{what}{The table to give: \code{"estimates"}, \code{"effects"}, \code{"complier_effects"}, \code{"cases_averted"} or
-\code{"subgroup_differences"}.}
+\item{what}{The table to give: \code{"estimates"}, \code{"effects"}, or a view whose rows are estimates, such as
+\code{"complier_effects"}, \code{"cases_averted"} or \code{"subgroup_differences"}.}
 }
 \value{
 \code{as.data.frame()} gives the table that \code{\link[=npsaci]{npsaci()}} describes, and \code{tidy()} the same with broom's names.

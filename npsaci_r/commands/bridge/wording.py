@@ -7,6 +7,7 @@ import sys
 
 from npsaci_r.options import DECLARED
 from npsaci_r.text import Text, Wording
+from npsaci_r.view_table import VIEWS
 
 R_FUNCTIONS = {
     "nps.estimate": "npsaci",
@@ -53,10 +54,9 @@ R_FUNCTIONS = {
 }
 R_METHODS = {
     "contrast": "policy_contrast",
-    "scores": "cluster_scores",
     "report": "write_report",
     "save": "write_npsaci",
-    "uptake": "uptake_table",
+    **{view.name: view.r_name for view in VIEWS.values() if view.r_name},
 }
 _PHRASES = {
     r"(?:'[^'\n]+'|\S+) -m pip install .?rpy2.*|npsaci install-r-deps( --rpy2)?": "npsaci_setup(r_learners = TRUE)",

@@ -28,7 +28,7 @@ def cases(part: Part, thetas: list[float], tau: float, group: Any) -> Iterator[t
         return
     per, theta = max(part.measure.per, 1000), max(thetas)
     rows = at(
-        decisions.cases_averted(part.result, per, part.policy, part.outcome, tau), theta=theta, group=group
+        decisions.cases_averted_by(part.result, per, part.policy, part.outcome, tau), theta=theta, group=group
     ).dropna(subset="se")
     found = {row.estimand: row for row in rows.itertuples()}
     if "total" not in found or not at(part.support, estimand="oe", theta=theta, group=group)["supported"].all():

@@ -33,7 +33,7 @@ def _one_row(figure: Figure, view: View) -> Array:
 
 def cases(figure: Figure, view: View, thetas: Any = None, taus: Any = None) -> None:
     per, tau = view.per if view.per != 1 else max(view.measure.per, 1000), view.chosen_taus(taus, most=1)[-1]
-    table = decisions.cases_averted(view.result, per, view.policy, view.outcome, tau).dropna(subset="se")
+    table = decisions.cases_averted_by(view.result, per, view.policy, view.outcome, tau).dropna(subset="se")
     supported = at(table, estimand="total")["theta"].unique()
     if not len(values := np.intersect1d(view.chosen_thetas(thetas, most=7), supported)) and not len(
         values := supported[:7]

@@ -1,0 +1,156 @@
+# Generated from npsaci_r/view_table.py by `make views`: do not edit by hand.
+
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
+
+from npsaci_r.results.contents import ResultTables
+from npsaci_r.view_table import View
+
+def method_of(view: View) -> Callable[..., pd.DataFrame]: ...
+
+class Views(ResultTables):
+    def bands(self, over: str) -> pd.DataFrame:
+        """The table with another uniform confidence band, `UCL` to `UCU`.
+
+        Args:
+            over: The band is uniform over policy values ("theta"), times ("tau") or "both".
+        """
+
+    def confint(self, level: float = 0.95, scale: str = "difference") -> pd.DataFrame:
+        """Pointwise confidence intervals at any level.
+
+        Args:
+            level: The confidence level.
+            scale: "difference" gives the rows of the table. "ratio" and "effectiveness" give those of `effects`.
+        """
+
+    def vcov(self) -> pd.DataFrame:
+        """The covariance matrix of the estimates in the table, in its order. An unsupported row's entries are missing."""
+
+    def effects(self, scale: str = "difference", bands: str | None = None) -> pd.DataFrame:
+        """The effects `de`, `oe`, `se_1` and `se_0`, and the total effect `te`, on any scale.
+
+        `te` compares the treated under a policy value with the untreated under the reference. Limits for ratios and
+        effectiveness come from the log scale unless events are few, and `se` is that of the log ratio.
+
+        Args:
+            scale: "difference", "ratio" or "effectiveness", which is 1 minus the ratio.
+            bands: Bands uniform over policy values ("theta"), times ("tau") or "both". By default, as in the fit.
+        """
+
+    def tidy(self, scale: str = "difference", level: float | None = None, effects: bool = False) -> pd.DataFrame:
+        """The table under broom's names: term, estimate, std.error, statistic, conf.low, conf.high and p.value.
+
+        Then come policy, outcome, theta, tau, among (with `eligible`), group (with `by`), supported and reference,
+        which marks a comparison of the reference with itself. That is 0 by definition, and has no interval.
+        Confidence intervals are pointwise, and the p-value, for a value of 0, has their small-sample correction.
+
+        Args:
+            scale: "difference"; or "ratio" or "effectiveness", which give the rows of `effects()`. A ratio's standard
+                error and test are of its logarithm.
+            level: The confidence level. By default, that of the fit.
+            effects: Give the rows of `effects()` on the difference scale too: no means, and the total effect.
+        """
+
+    def monotone(self, bands: str | None = None) -> pd.DataFrame:
+        """The table with each risk curve and its intervals made to increase with time and to lie between 0 and 1.
+
+        Args:
+            bands: Bands uniform over policy values ("theta"), times ("tau") or "both". By default, as in the fit.
+        """
+
+    def interference_test(self, method: str = "contrast") -> pd.DataFrame:
+        """Test whether the mean outcome of the untreated, and of the treated, changes with the policy value.
+
+        A row without a `tau` tests all the times at once. Unsupported values are left out, and the p-value is missing
+        where that leaves nothing to compare.
+
+        Args:
+            method: "contrast" asks whether the band for the spillover effect holds 0. "band" is the paper's more cautious
+                test: whether the band for the mean holds a horizontal line.
+        """
+
+    def contrast(self, first: tuple[Any, ...], second: tuple[Any, ...], scale: str = "difference") -> pd.DataFrame:
+        """Compare any two means, also across policies.
+
+        Bands are uniform over the times. With `by`, the means are compared in each subgroup. If the data do not support
+        both, the contrast has `est` alone.
+
+        Args:
+            first: A mean, as (policy name, theta) or (policy name, theta, "mu_0"). An arm's name may stand for its theta.
+            second: The mean that it is compared with, in the same form.
+            scale: "difference", "ratio" or "effectiveness", which is 1 minus the ratio.
+        """
+
+    def scores(self) -> pd.DataFrame:
+        """Each cluster's scores for `mu`, `mu_1` and `mu_0`. A split's estimate is the mean of its folds' means."""
+
+    def subgroup_differences(self) -> pd.DataFrame:
+        """For each pair of subgroups, each estimand in `group` minus that in `versus`, with its interval and p-value."""
+
+    def subgroup_test(self) -> pd.DataFrame:
+        """For each estimand, a Wald test that it is the same in all the subgroups whose data support it."""
+
+    @property
+    def sensitivity(self) -> pd.DataFrame:
+        """The table adjusted for each pair of confounding ratios, which are in the columns `person` and `cluster`."""
+
+    def tipping_points(self) -> pd.DataFrame:
+        """The least confounding that moves each effect's estimate to 0, and that which moves its pointwise limit there.
+
+        An effect has a row for each of those (`moves`) and each way to depart from 1 (`varied`): in the "person" ratio,
+        in the "cluster" ratio, or in "both" by the same factor. `person` and `cluster` are the ratios found. They are
+        missing, and `note` says why, if none lies between `searched_from` and `searched_to`.
+        """
+
+    def covariate_strength(self) -> pd.DataFrame:
+        """About the `person` and `cluster` ratios that each covariate would bring about, had it not been measured."""
+
+    @property
+    def sensitivity_surface(self) -> pd.DataFrame:
+        """Each supported effect's `est` and its pointwise `margin`, on a coarse grid over all the ratios searched."""
+
+    def randomization_test(self) -> pd.DataFrame:
+        """For a trial: two-sided p-values from redrawing the assignment as the design drew it.
+
+        For `de`, treatments are redrawn within an arm's clusters. For `oe`, `se_0` and `se_1`, the arm and the
+        reference are redrawn among their clusters. `exact` says that every possible assignment was tried.
+        """
+
+    def uptake(self) -> pd.DataFrame:
+        """How many of the eligible took the treatment, by arm and by what they were assigned."""
+
+    def complier_effects(self) -> pd.DataFrame:
+        """The effect of treatment on those who take it only if assigned to, with the columns of the table.
+
+        It is the direct effect on the outcome over that on uptake; where whole clusters were assigned, the overall
+        effect. The interval is Fieller's, and is unbounded if assignment may not have changed uptake at all.
+        """
+
+    def missing_information(self) -> pd.DataFrame:
+        """For pooled imputations: each row's fraction of missing information, `fmi`, and its degrees of freedom, `df`."""
+
+    def cases_averted(self, per: float = 1000) -> pd.DataFrame:
+        """Cases averted by each policy value against the reference.
+
+        The `estimand` is "total"; its "direct" and "spillover" parts, if everyone has the same probability of
+        treatment; "without_spillover", which is what the direct effect alone would predict; or "per_person_treated",
+        which is for each extra person treated.
+
+        Args:
+            per: The number of people for whom the cases are counted.
+        """
+
+    def coverage_needed(self, mean: float | None = None, reduction: float | None = None) -> pd.DataFrame:
+        """The least policy value that reaches a target, with its confidence interval.
+
+        `est`, `PCL` and `PCU` are policy values, interpolated between those estimated. The interval holds the values
+        whose own confidence intervals hold the target. Nothing leaves the supported range, `lowest` to `highest`, and
+        `note` says when the answer may lie outside it.
+
+        Args:
+            mean: The mean outcome to reach.
+            reduction: In its place, the share by which to lower the reference's mean.
+        """

@@ -1,0 +1,112 @@
+# Generated from npsaci_r/view_table.py by `make views`: do not edit by hand.
+
+# What tidy(what = ) can ask Python for.
+tidy_views <- c(
+  "subgroup_differences",
+  "complier_effects",
+  "cases_averted"
+)
+
+#' @describeIn effects.npsaci The table with each risk curve and its intervals made to increase with time and to lie
+#'   between 0 and 1.
+#' @param bands Bands uniform over policy values ("theta"), times ("tau") or "both". By default, as in the fit.
+#' @export
+monotone <- function(fit, bands = NULL) {
+  ask_result(fit, "monotone", bands = bands)
+}
+
+#' @describeIn effects.npsaci Test whether the mean outcome of the untreated, and of the treated, changes with the
+#'   policy value. A row without a `tau` tests all the times at once. Unsupported values are left out, and the p-value
+#'   is missing where that leaves nothing to compare.
+#' @param method "contrast" asks whether the band for the spillover effect holds 0. "band" is the paper's more cautious
+#'   test: whether the band for the mean holds a horizontal line.
+#' @export
+interference_test <- function(fit, method = "contrast") {
+  ask_result(fit, "interference_test", method = method)
+}
+
+#' @describeIn effects.npsaci Each cluster's scores for `mu`, `mu_1` and `mu_0`. A split's estimate is the mean of its
+#'   folds' means.
+#' @export
+cluster_scores <- function(fit) {
+  ask_result(fit, "scores")
+}
+
+#' @describeIn effects.npsaci For each pair of subgroups, each estimand in `group` minus that in `versus`, with its
+#'   interval and p-value.
+#' @export
+subgroup_differences <- function(fit) {
+  ask_result(fit, "subgroup_differences")
+}
+
+#' @describeIn effects.npsaci For each estimand, a Wald test that it is the same in all the subgroups whose data support
+#'   it.
+#' @export
+subgroup_test <- function(fit) {
+  ask_result(fit, "subgroup_test")
+}
+
+#' @describeIn effects.npsaci The least confounding that moves each effect's estimate to 0, and that which moves its
+#'   pointwise limit there. An effect has a row for each of those (`moves`) and each way to depart from 1 (`varied`): in
+#'   the "person" ratio, in the "cluster" ratio, or in "both" by the same factor. `person` and `cluster` are the ratios
+#'   found. They are missing, and `note` says why, if none lies between `searched_from` and `searched_to`.
+#' @export
+tipping_points <- function(fit) {
+  ask_result(fit, "tipping_points")
+}
+
+#' @describeIn effects.npsaci About the `person` and `cluster` ratios that each covariate would bring about, had it not
+#'   been measured.
+#' @export
+covariate_strength <- function(fit) {
+  ask_result(fit, "covariate_strength")
+}
+
+#' @describeIn randomization_test For a trial: two-sided p-values from redrawing the assignment as the design drew it.
+#'   For `de`, treatments are redrawn within an arm's clusters. For `oe`, `se_0` and `se_1`, the arm and the reference
+#'   are redrawn among their clusters. `exact` says that every possible assignment was tried.
+#' @export
+randomization_test <- function(fit) {
+  ask_result(fit, "randomization_test")
+}
+
+#' @describeIn randomization_test How many of the eligible took the treatment, by arm and by what they were assigned.
+#' @export
+uptake_table <- function(fit) {
+  ask_result(fit, "uptake")
+}
+
+#' @describeIn randomization_test The effect of treatment on those who take it only if assigned to, with the columns of
+#'   the table. It is the direct effect on the outcome over that on uptake; where whole clusters were assigned, the
+#'   overall effect. The interval is Fieller's, and is unbounded if assignment may not have changed uptake at all.
+#' @export
+complier_effects <- function(fit) {
+  ask_result(fit, "complier_effects")
+}
+
+#' @describeIn npsaci_pool For pooled imputations: each row's fraction of missing information, `fmi`, and its degrees of
+#'   freedom, `df`.
+#' @export
+missing_information <- function(fit) {
+  ask_result(fit, "missing_information")
+}
+
+#' @describeIn coverage_needed Cases averted by each policy value against the reference. The `estimand` is "total"; its
+#'   "direct" and "spillover" parts, if everyone has the same probability of treatment; "without_spillover", which is
+#'   what the direct effect alone would predict; or "per_person_treated", which is for each extra person treated.
+#' @param per The number of people for whom the cases are counted.
+#' @export
+cases_averted <- function(fit, per = 1000) {
+  ask_result(fit, "cases_averted", per = per)
+}
+
+#' @describeIn coverage_needed The least policy value that reaches a target, with its confidence interval. `est`, `PCL`
+#'   and `PCU` are policy values, interpolated between those estimated. The interval holds the values whose own
+#'   confidence intervals hold the target. Nothing leaves the supported range, `lowest` to `highest`, and `note` says
+#'   when the answer may lie outside it.
+#' @param mean The mean outcome to reach.
+#' @param reduction In its place, the share by which to lower the reference's mean.
+#' @export
+coverage_needed <- function(fit, mean = NULL, reduction = NULL) {
+  ask_result(fit, "coverage_needed", mean = mean, reduction = reduction)
+}
