@@ -10,6 +10,9 @@ A template marks its parts like this:
     (--missing)                         a flag in brackets, which R is not given
     <cluster>, <Clusters>, <mu_1>       a term, for which a report may have the user's label or a plainer word
     [[; see `result.support`]]          a pointer for someone at a console, which a report leaves out
+
+The terms that get other words are <cluster>, <clusters>, <treatment>, <if treated> and <if untreated>, for which the
+user may have labels, and <mu>, <mu_1>, <mu_0> and <tau = >, which a report puts plainly. Each may start with a capital.
 """
 
 import re
@@ -29,7 +32,7 @@ _FORMATTER = string.Formatter()
 class Part(NamedTuple):
     """One stretch of a text. Plain parts are our words and the user's values, which every wording shows as they are."""
 
-    kind: Literal["plain", "code", "flag", "term"]
+    kind: Literal["plain", "code", "flag", "term", "policy"]
     content: str
     is_pointer: bool = False
 
@@ -49,6 +52,10 @@ class Wording:
 
     def term(self, name: str) -> str:
         """Return the reader's word for one of our terms."""
+        return name
+
+    def policy(self, name: str) -> str:
+        """Return the reader's words for the policy that has this name in the tables."""
         return name
 
     def show(self, text: str) -> str:
@@ -172,8 +179,13 @@ def joined(separator: str, texts: Iterable[str]) -> Text:
 
 
 def term(name: str) -> Text:
-    """Return a term that is known only when the code runs, such as a policy's name."""
+    """Return a term that is known only when the code runs, such as an estimand's name."""
     return Text.from_parts([Part("term", name)])
+
+
+def policy_name(name: str) -> Text:
+    """Return a policy's name in the tables. The user may have chosen it, so it is never taken for a term."""
+    return Text.from_parts([Part("policy", name)])
 
 
 def option(name: str) -> Text:
