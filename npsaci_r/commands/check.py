@@ -9,6 +9,7 @@ from npsaci_r.checking import examine
 from npsaci_r.commands import parsing
 from npsaci_r.commands.flags import repeated_flags
 from npsaci_r.commands.reading import read_flagged
+from npsaci_r.data.outcome_kinds import kind_of_outcome
 from npsaci_r.options import Options
 
 
@@ -18,7 +19,7 @@ def check_file(file: Path, given: dict[str, Any]) -> None:
     parsing.shared_question(given)
     policies = given["policy"] or (["typeb"] if thetas else ["as-assigned"] if given["design"] else [])
     given["policy"] = parsing.policies(policies, thetas, references) or None
-    if given["response"] is None and (taus or outcomes):
+    if kind_of_outcome(given["response"]).has_times and (taus or outcomes):
         given["outcome"] = parsing.outcomes(outcomes or ["risk"], taus)
     data = read_flagged(file, given)
     found = examine(data, Options(**{name: value for name, value in given.items() if value is not None}))

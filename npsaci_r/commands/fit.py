@@ -12,9 +12,11 @@ from npsaci_r.commands.flags import repeated_flags
 from npsaci_r.commands.output import Output
 from npsaci_r.commands.reading import read_flagged
 from npsaci_r.data.cohort import ROLES
+from npsaci_r.data.outcome_kinds import kind_of_outcome
 from npsaci_r.learners.choice import Learners
 from npsaci_r.messages import InputError, NpsaciWarning
 from npsaci_r.options import Options
+from npsaci_r.text import Text
 
 _CONNECT_SECONDS = 10
 
@@ -62,7 +64,7 @@ def _parse_question(given: dict[str, Any]) -> None:
     thetas, taus = given.pop("thetas"), given.pop("taus")
     policies = given["policy"] or ["as-assigned" if given["design"] and not thetas else "typeb"]
     given["policy"] = parsing.policies(policies, thetas, given.pop("reference"))
-    if given["response"] is None:
+    if kind_of_outcome(given["response"]).has_times:
         given["outcome"] = parsing.outcomes(given["outcome"] or ["risk"], taus)
     elif taus or {word.lower() for word in given["outcome"]} - {"mean"}:
         raise InputError("A --response has no times, and its outcome is its mean. Leave out --taus and --outcome.")
@@ -74,7 +76,8 @@ def _connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError('--scheduler needs Dask. To install it, run: pip install "dask[distributed]"') from None
+        advice = Text('`--scheduler` needs Dask. To install it, run: `pip install "dask[distributed]"`')
+        raise InputError(advice) from None
     try:
         return Client(address, timeout=_CONNECT_SECONDS)
     except (OSError, ValueError) as error:

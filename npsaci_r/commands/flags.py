@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from npsaci_r.options import DECLARED, Options
+from npsaci_r.text import Notice
 
 _REPEATED = "npsaci.repeated"
 _NEGATIONS = {"bounded": "--unbounded"}
@@ -64,4 +65,5 @@ def repeated_flags() -> list[str]:
     """A message for each flag of the running command that takes one value but was given more than once."""
     context = click.get_current_context(silent=True)
     names = context.meta.get(_REPEATED, []) if context else []
-    return [f"{name} is given more than once, and only the last counts. Give it once." for name in names]
+    template = "{name} is given more than once, and only the last counts. Give it once."
+    return [Notice("repeated-flag", template, name=name) for name in names]

@@ -84,7 +84,7 @@ class Output:
                 raise InputError(f"{request} needs {view.needs.flags}.")
             if view.pooling is Pooling.REFUSED and study.options.imputation is not None:
                 raise InputError(f"{request} cannot be pooled over imputations.")
-        if "map" in dict(self.plot) and study.cohort.response is not None:
+        if "map" in dict(self.plot) and not study.cohort.outcome.has_times:
             raise InputError("--plot map shows policy values by times, and a response has no times. Use effects.")
         if self.out and self.out != _STANDARD_OUTPUT:
             destinations.announce_loss(self.out, storage.load, "a saved result")
@@ -137,7 +137,7 @@ class Output:
         # On a terminal the summary shows them; with redirected output they would go unseen.
         if printed or not sys.stdout.isatty():
             for warning in result.diagnostics.warnings:
-                notify(f"warning: {warning}")
+                notify("warning: " + warning)
         if printed:
             attempt(lambda: click.echo("\n".join(printed), nl=False))
         else:

@@ -10,6 +10,7 @@ from npsaci_r.data.columns import require_column
 from npsaci_r.data.parsing.numerals import parse_numbers
 from npsaci_r.data.roles import read_values, require_known
 from npsaci_r.messages import InputError, listing
+from npsaci_r.text import Text
 
 _NAMES = re.compile(r"(?i)[._]*(imp|imputation|imputation.?(no|number|id)|mi_m|mj|impno|imputationn?r)_*")
 
@@ -43,7 +44,8 @@ def refuse_stacked_imputations(frame: pd.DataFrame) -> None:
                 and np.ptp(counts[values > 0]) == 0
                 and (values[-1] > 1 or not np.ptp(counts))
             ):
-                raise InputError(
-                    f"Column {name!r} numbers {len(values)} copies of the data, as stacked imputations do, and each "
-                    f"copy would count as other people. Give imputation={name!r} (--imputation) to pool them."
+                template = (
+                    "Column {name!r} numbers {count} copies of the data, as stacked imputations do, and each copy "
+                    "would count as other people. Give `imputation={name!r}` (--imputation) to pool them."
                 )
+                raise InputError(Text(template, name=name, count=len(values)))

@@ -51,7 +51,7 @@ check_options <- function(options) {
     if (!isTRUE(options[[name]]) && !isFALSE(options[[name]])) refuse_value(options[[name]], name, "TRUE or FALSE")
   }
   for (name in given(names(least_of_option))) check_count(options[[name]], name)
-  for (name in given(c("level", "censoring_floor"))) check_fraction(options[[name]], name)
+  if (!is.null(options[["level"]])) check_fraction(options[["level"]], "level")
   examples <- c(policy = "type_b(c(0.3, 0.6))", outcome = "risk(360)", design = "blocked()", peers = "sharing(home)")
   for (name in given(names(examples))) {
     if (!is_objects(options[[name]])) refuse_value(options[[name]], name, "something like ", examples[[name]])

@@ -17,8 +17,9 @@ import npsaci_r as nps
 from npsaci_r.commands.bridge import FORMAT_VERSION, tasks
 from npsaci_r.commands.bridge.serving import serve
 from npsaci_r.commands.bridge.values import Tabulated, from_r, to_r
-from npsaci_r.commands.bridge.wording import R_FUNCTIONS, R_METHODS, in_r_words
+from npsaci_r.commands.bridge.wording import R_FUNCTIONS, R_METHODS, RWording
 from npsaci_r.learners.r.environment import find_rscript
+from npsaci_r.text import Text, option, using_wording
 from tests.helpers import run_r
 
 ROOT = Path(__file__).parents[2]
@@ -27,48 +28,39 @@ needs_rscript = pytest.mark.skipif(find_rscript() is None, reason="R was not fou
 
 
 @pytest.mark.parametrize(
-    ("python", "r"),
+    ("template", "r"),
     [
-        ("Use missing='drop' to drop those (--missing).", 'Use missing = "drop" to drop those.'),
-        ("Say which with event_value= (--event-value).", "Say which with `event_value`."),
-        ("Estimate again with keep_scores=True.", "Estimate again with keep_scores = TRUE."),
-        ("bounded must be True or False, not 2.", "bounded must be TRUE or FALSE, not 2."),
-        ("Try censoring_floor=0.05, or splits=15.", "Try censoring_floor = 0.05, or splits = 15."),
-        ("Give design=nps.Blocked() (--design blocked), then.", "Give design = blocked(), then."),
-        ("policy=nps.TypeB([0.3, 0.6], reference=None)", "policy = type_b(c(0.3, 0.6), reference = NULL)"),
-        ("TwoStage('arm', coins={'a b': 0.2,\n 'c': 1})", 'two_stage("arm", coins = list(`a b` = 0.2, c = 1))'),
-        ("(see nps.TypeB(...))", "(see type_b(...))"),
-        ("na_values={'âge': [-9, 999]}.", "na_values = list(`âge` = c(-9, 999))."),
-        ("Use AllOrNone, and read TypeB at alpha = 0.3.", "Use all_or_none(), and read TypeB at alpha = 0.3."),
-        ("result.monotone() helps; see result.support.", "monotone(fit) helps; see fit$support."),
-        ("result.plot('overlap') or result.scores()", 'plot(fit, "overlap") or cluster_scores(fit)'),
-        ("Tfit_method must be one of", "Tfit.method must be one of"),
-        ("To fix it, run: npsaci install-r-deps", "To fix it, run: npsaci_setup(r_learners = TRUE)"),
-        (
-            "run: '/my env/python' -m pip install 'rpy2>=3.6' 'rpy2-rinterface<3.6.6'",
-            "run: npsaci_setup(r_learners = TRUE)",
-        ),
+        ("Use `missing='drop'` to drop those (--missing).", 'Use missing = "drop" to drop those.'),
+        ("Say which with `event_value=` (--event-value).", "Say which with `event_value`."),
+        ("bounded must be `True` or `False`, not 2.", "bounded must be TRUE or FALSE, not 2."),
+        ("Give `design=nps.Blocked()` (--design blocked), then.", "Give design = blocked(), then."),
+        ("`policy=nps.TypeB([0.3, 0.6], reference=None)`", "policy = type_b(c(0.3, 0.6), reference = NULL)"),
+        ("`TwoStage('arm', coins={{'a b': 0.2, 'c': 1}})`", 'two_stage("arm", coins = list(`a b` = 0.2, c = 1))'),
+        ("(see `nps.TypeB(...)`)", "(see type_b(...))"),
+        ("`na_values={{'âge': [-9, 999]}}`.", "na_values = list(`âge` = c(-9, 999))."),
+        ("Use `AllOrNone`, and read TypeB at alpha = 0.3.", "Use all_or_none(), and read TypeB at alpha = 0.3."),
+        ("`result.monotone()` helps; see `result.support`.", "monotone(fit) helps; see fit$support."),
+        ("`result.plot('overlap')` or `result.scores()`", 'plot(fit, "overlap") or cluster_scores(fit)'),
+        ("`Tfit_method` must be one of", "Tfit.method must be one of"),
+        ("run: `brew install r && npsaci install-r-deps`", "run: brew install r && npsaci_setup(r_learners = TRUE)"),
+        ("run: `'/my env/python' -m pip install 'rpy2>=3.6'`", "run: npsaci_setup(r_learners = TRUE)"),
+        ("run: `pip install dask`", f'run: "{Path(sys.executable).as_posix()}" -m pip install dask'),
     ],
 )
-def test_messages_speak_r(python, r):
-    assert in_r_words(python) == r
-    assert in_r_words(r) == r
+def test_messages_speak_r(template, r):
+    assert RWording().show(Text(template)) == r
 
 
-@pytest.mark.parametrize(
-    "text",
-    [
-        "The cluster's column 'x=True' isn't 'Risk(3)', nor the peers' \"a=b\".",
-        "The covariate 'size (--cm)' is infinite.",
-        "Dropped 3 people with missing values in I(age==3), cut(age, breaks = 3).",
-        "Cannot write /tmp/a=b/result.csv: it is a folder.",
-        "Cannot write result.csv: it is a folder.",
-        "Covariates: dose=high (a number)",
-        "Unbalanced: Risk(1, [2",
-    ],
-)
-def test_the_users_own_text_is_left_alone(text):
-    assert in_r_words(text) == text
+@pytest.mark.parametrize("name", ["seed=True", "size (--cm)", "result.support", "Risk(3)", "`by=`", "npsaci doctor"])
+def test_the_users_own_text_is_left_alone(name):
+    assert RWording().show(Text("Give {name} as `by=`.", name=name)) == f"Give {name} as `by`."
+    assert RWording().show(name) == name
+
+
+def test_a_text_is_put_into_rs_words_however_deep_it_lies():
+    with using_wording(RWording()):
+        sent = to_r({"notes": [option("by"), "by="], "printed": option("seed")})
+    assert [item["levels"] for item in sent["values"]] == [["`by`", "by="], ["`seed`"]]
 
 
 def test_a_frame_keeps_every_digit_missing_value_and_long_id():

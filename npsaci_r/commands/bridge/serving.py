@@ -17,7 +17,7 @@ from typing import Any
 
 from npsaci_r import __version__
 from npsaci_r.commands.bridge import FORMAT_VERSION
-from npsaci_r.commands.bridge.wording import RWording, in_r_words
+from npsaci_r.commands.bridge.wording import RWording
 from npsaci_r.messages import FitError, InputError, NpsaciError, RUnavailableError, notify
 from npsaci_r.text import text_of, using_wording
 
@@ -82,16 +82,19 @@ def serve(folder: Path, send: Send) -> int:
     if request["version"] != __version__:
         send({"event": "warning", "kind": "version", "text": f"{versions}. {advice}"})
 
+    wording = RWording()
+
     def say(event: str, text: str, **details: Any) -> None:
-        send({"event": event, "text": in_r_words(text), **details})
+        send({"event": event, "text": wording.show(text), **details})
 
     try:
         commentary = _Commentary(say, request["interactive"])
-        with using_wording(RWording()), redirect_stderr(commentary), warnings.catch_warnings():
+        with using_wording(wording), redirect_stderr(commentary), warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: say("warning", text_of(message))
             _answer(folder, request)
     except NpsaciError as error:
-        say("error", str(error), kind=next(kind for base, kind in _ERROR_KINDS.items() if isinstance(error, base)))
+        kind = next(kind for base, kind in _ERROR_KINDS.items() if isinstance(error, base))
+        say("error", text_of(error), kind=kind)
     except MemoryError:
         say("error", "Out of memory. Use fewer workers or a coarser grid.", kind="fit")
     except OSError as error:

@@ -10,8 +10,8 @@ from typing import Any
 import npsaci_r as nps
 from npsaci_r.atomic import replacing
 from npsaci_r.commands.bridge.values import call
-from npsaci_r.commands.bridge.wording import in_r_words
 from npsaci_r.messages import as_list, require_choice
+from npsaci_r.text import Text
 
 _DATA = "data.rds"
 _SAVED = "result.csv.json"  # all that `load` needs, which R keeps inside the fit
@@ -40,7 +40,8 @@ def fit(folder: Path, function: str, options: dict[str, Any]) -> dict[str, Any]:
             from npsaci_r.commands.fit import _connect
 
             options["client"] = stack.enter_context(_connect(options.pop("scheduler")))
-        result = call(getattr(nps, function), f"nps.{function}()", {"data": nps.read_data(folder / _DATA), **options})
+        data = nps.read_data(folder / _DATA)
+        result = call(getattr(nps, function), Text("`nps.{name}()`", name=function), {"data": data, **options})
     scores = result._scores
     if scores and sum(each.nbytes for each in scores.by_policy.values()) <= _SMALL_SCORES_BYTES:
         result.settings.keep_scores = True
@@ -58,9 +59,8 @@ def _handed_over(result: nps.Result, folder: Path) -> dict[str, Any]:
     return sensitivity | {
         "table": result.table,
         "tidy": result.tidy(),
-        "support": result.support.assign(reason=result.support["reason"].map(in_r_words, na_action="ignore")),
-        "diagnostics": {**vars(result.diagnostics), "spread": result.diagnostics.spread}
-        | {"warnings": [*map(in_r_words, result.diagnostics.warnings)]},
+        "support": result.support,
+        "diagnostics": {**vars(result.diagnostics), "spread": result.diagnostics.spread},
         "settings": result.settings,
         "printed": _words(result.__repr__),
         "explanation": _words(result.explain),
@@ -70,7 +70,7 @@ def _handed_over(result: nps.Result, folder: Path) -> dict[str, Any]:
 def _words(write: Callable[[], str]) -> str:
     """A long fit must not be lost to a fault in its wording."""
     try:
-        return in_r_words(write())
+        return write()
     except Exception as error:
         text = f"The estimates are kept, but could not be put into words ({type(error).__name__}: {error})."
         warnings.warn(text, stacklevel=2)
@@ -81,18 +81,18 @@ def check(folder: Path, options: dict[str, Any]) -> dict[str, Any]:
     with redirect_stdout(io.StringIO()):
         found = nps.check_data(nps.read_data(folder / _DATA), **options)
     return {
-        "printed": in_r_words(str(found)),
-        "notices": [*map(in_r_words, found.notices)],
+        "printed": str(found),
+        "notices": found.notices,
         "reading": found.reading,
         "landmarks": found.landmarks,
     }
 
 
 def method(folder: Path, name: str, arguments: dict[str, Any]) -> Any:
-    answer = call(getattr(nps.load(folder / _SAVED), name), f"result.{name}()", arguments)
+    answer = call(getattr(nps.load(folder / _SAVED), name), Text("`result.{name}()`", name=name), arguments)
     if name == "vcov":
         return answer.to_numpy().ravel()
-    return in_r_words(answer) if isinstance(answer, str) else answer
+    return answer
 
 
 def tables(folder: Path, taus: Any = None, **choice: Any) -> list[Any]:
@@ -174,13 +174,13 @@ def plan(
 
 
 def dataset(_: Path, name: str, arguments: dict[str, Any]) -> Any:
-    return call(getattr(nps.datasets, name), f"nps.datasets.{name}()", arguments)
+    return call(getattr(nps.datasets, name), Text("`nps.datasets.{name}()`", name=name), arguments)
 
 
 def doctor(_: Path) -> str:
     from npsaci_r.commands.doctor import findings
 
-    return in_r_words("\n".join(findings()))
+    return "\n".join(findings())
 
 
 TASKS: dict[str, Callable[..., Any]] = {

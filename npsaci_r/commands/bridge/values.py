@@ -19,6 +19,7 @@ import npsaci_r as nps
 from npsaci_r.arrays import Array
 from npsaci_r.commands.parsing import users_object
 from npsaci_r.messages import InputError, listing, suggestion
+from npsaci_r.text import Text, shown
 
 _LARGEST_EXACT_DOUBLE = 2**53
 
@@ -34,10 +35,11 @@ class Tabulated:
         known = np.atleast_1d(self.times)
         places = np.searchsorted(known, times).clip(max=len(known) - 1)
         if (unknown := known[places] != times).any():
-            raise InputError(
-                f"The R function of Transformed() is known at the observed times only, but a learner needs it at "
-                f"{listing(np.unique(times[unknown]))}. Use another learner."
+            template = (
+                "The R function of `Transformed()` is known at the observed times only, but a learner needs it at "
+                "{times}. Use another learner."
             )
+            raise InputError(Text(template, times=listing(np.unique(times[unknown]))))
         return np.atleast_1d(self.values)[places]
 
 
@@ -54,7 +56,8 @@ def from_r(value: Any) -> Any:
     name = value["class"]
     if name not in _OWN_CLASSES and name not in nps.__all__:
         raise InputError(f"npsaci_r {nps.__version__} has no {name!r}. Update it with npsaci_setup().")
-    return call(_OWN_CLASSES.get(name) or getattr(nps, name), f"{name}()", from_r(value["arguments"]))
+    constructor = _OWN_CLASSES.get(name) or getattr(nps, name)
+    return call(constructor, Text("`{name}()`", name=name), from_r(value["arguments"]))
 
 
 def call(function: Callable[..., Any], subject: str, arguments: dict[str, Any]) -> Any:
@@ -62,15 +65,16 @@ def call(function: Callable[..., Any], subject: str, arguments: dict[str, Any]) 
     signature = inspect.signature(function)
     if all(each.kind != each.VAR_KEYWORD for each in signature.parameters.values()):
         for name in sorted(arguments.keys() - signature.parameters.keys()):
-            raise InputError(f"{subject} has no argument {name!r}.{suggestion(name, signature.parameters)}")
+            raise InputError(subject + f" has no argument {name!r}.{suggestion(name, signature.parameters)}")
     try:
         signature.bind(**arguments)
     except TypeError as error:
-        raise InputError(f"{subject} is {error}.") from None
+        raise InputError(subject + f" is {error}.") from None
     return function(**arguments)
 
 
 def to_r(value: Any) -> dict[str, Any]:
+    """Return a value as R reads it. Every Text in it, however deep, is put into the current wording here."""
     if value is None:
         return {"type": "null"}
     if isinstance(value, pd.DataFrame):
@@ -80,7 +84,7 @@ def to_r(value: Any) -> dict[str, Any]:
     if isinstance(value, float | bool):
         return {"type": "double" if isinstance(value, float) else "logical", "values": _base64(np.array([value]))}
     if isinstance(value, str):
-        return {"type": "text", "levels": [value], "values": _base64(np.ones(1))}
+        return {"type": "text", "levels": [shown(value)], "values": _base64(np.ones(1))}
     if dataclasses.is_dataclass(value):
         value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
     if isinstance(value, Mapping):
@@ -103,7 +107,8 @@ def _vector(column: pd.Series) -> dict[str, Any]:
         doubles = column.to_numpy(dtype="<f8", na_value=np.nan)
         return {"type": "logical" if kind == "boolean" else "double", "values": _base64(doubles)}
     codes, levels = pd.factorize(column)
-    return {"type": "text", "levels": [*map(str, levels)], "values": _base64(np.where(codes < 0, np.nan, codes + 1))}
+    words = [shown(level) if isinstance(level, str) else str(level) for level in levels]
+    return {"type": "text", "levels": words, "values": _base64(np.where(codes < 0, np.nan, codes + 1))}
 
 
 def _base64(doubles: Array) -> str:

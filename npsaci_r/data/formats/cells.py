@@ -10,6 +10,7 @@ import pandas as pd
 from npsaci_r.data.parsing.text import MISSING_WORDS
 from npsaci_r.data.remarks import remark
 from npsaci_r.messages import InputError, listing, notify
+from npsaci_r.text import Notice
 
 _SAMPLED_ROWS = 200
 _NUMBER_LIKE = re.compile(r"[-+]?[\d.,]*\d([eE][-+]?\d+)?")
@@ -52,12 +53,13 @@ def frame_from_cells(rows: list[list[str]], source: str, merged: Sequence[Merged
 
     if last > first:
         lines = f"Lines {numbered[first][0]} and {numbered[last][0]} of {source}"
-        names = listing(frame.columns, 10)
-        remark(frame, "notice", f"{lines} were read as one header, which names {names}. If that is wrong, keep one.")
+        template = "{lines} were read as one header, which names {names}. If that is wrong, keep one."
+        remark(frame, "notice", Notice("two-line-header", template, lines=lines, names=listing(frame.columns, 10)))
     if footnotes:
         where = f"line{'s' * (len(footnotes) > 1)} {listing(number for number, _ in footnotes)} of {source}"
         text = " ".join(_filled(footnotes[0][1]))[:60]
-        remark(frame, "notice", f"Skipped {where} ({text!r}) as a footnote. If it is a person, fill in the row.")
+        template = "Skipped {where} ({text!r}) as a footnote. If it is a person, fill in the row."
+        remark(frame, "notice", Notice("footnote", template, where=where, text=text))
     in_table = [each for each in merged if body and body[0][0] <= each.first + 1 <= body[-1][0] and each.column < used]
     _remark_on_merged(frame, header, in_table, source)
     return frame
@@ -66,11 +68,12 @@ def frame_from_cells(rows: list[list[str]], source: str, merged: Sequence[Merged
 def _remark_on_merged(frame: pd.DataFrame, header: list[str], merged: list[Merged], source: str) -> None:
     for column in sorted({each.column for each in merged}):
         spans = listing(f"{each.first + 1}-{each.last + 1}" for each in merged if each.column == column)
-        text = (
-            f"Column {header[column]!r} of {source} has merged cells (lines {spans}). Each one's value was used in all "
-            "of its rows. If that is wrong, unmerge them and fill in each row."
+        template = (
+            "Column {name!r} of {file} has merged cells (lines {spans}). Each one's value was used in all of its rows. "
+            "If that is wrong, unmerge them and fill in each row."
         )
-        remark(frame, "notice", text, header[column])
+        notice = Notice("merged-cells", template, name=header[column], file=source, spans=spans)
+        remark(frame, "notice", notice, header[column])
 
 
 def _filled(row: list[str]) -> list[str]:

@@ -9,6 +9,7 @@ from npsaci_r.arrays import Array
 from npsaci_r.data.parsing.numerals import GROUPED, SPACES, SYMBOLS
 from npsaci_r.data.parsing.text import as_text, matches, rows_of
 from npsaci_r.data.remarks import Kind, remark
+from npsaci_r.text import Notice
 
 _SYMBOL = f"(?:[{SPACES}]?[{SYMBOLS}][{SPACES}]?)?"
 _SIGN = "[-+\N{MINUS SIGN}]?"
@@ -22,7 +23,6 @@ _WITH_COMMA = _dressed(rf"(?:[0-9]*|[0-9]{{1,3}}(?:[.{SPACES}][0-9]{{3}})+),[0-9
 _WITH_POINT = _dressed(rf"(?:[0-9]*|[0-9]{{1,3}}(?:[,{SPACES}][0-9]{{3}})+)\.[0-9]+(?:[eE][-+]?[0-9]+)?")
 _POINT_GROUPS = _dressed(r"[1-9][0-9]{0,2}(?:\.[0-9]{3})+")
 _EITHER = _dressed(GROUPED)
-_ADVICE = "Say which is the decimal mark with read_data(decimal=) (--decimal)."
 
 
 class _Marks:
@@ -103,10 +103,15 @@ def _rewrite(frame: pd.DataFrame, index: int, marks: _Marks, settled: bool, has_
     frame.isetitem(index, plain.astype(object).where(rewrite, frame.iloc[:, index]))
     if not settled and marks.point_groups.any():
         before, after = text[marks.point_groups].iloc[0], plain[marks.point_groups].iloc[0]
-        remark(frame, "note", f"Read the points in {name} as thousands marks, such as {before!r} as {after}.", name)
+        template = "Read the points in {name} as thousands marks, such as {before!r} as {after}."
+        remark(frame, "note", Notice("thousands-marks", template, name=name, before=before, after=after), name)
 
 
 def _doubt(frame: pd.DataFrame, kind: Kind, name: str, marks: _Marks, cells: Array, cause: str) -> None:
     examples = marks.text[cells].unique()[:50].tolist()
-    text = f"Column {name!r} has numbers like {examples[0]!r} ({rows_of(cells)}), {cause}. {_ADVICE}"
+    template = (
+        "Column {name!r} has numbers like {example!r} ({rows}), {cause}. Say which is the decimal mark with "
+        "`read_data(decimal=)` (--decimal)."
+    )
+    text = Notice("decimal-mark", template, name=name, example=examples[0], rows=rows_of(cells), cause=cause)
     remark(frame, kind, text, name, examples)

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from npsaci_r.messages import InputError, notify
+from npsaci_r.text import Notice, Text
 
 _DECOMPRESS: dict[str, Callable[[bytes], bytes]] = {
     ".gz": gzip.decompress,
@@ -30,9 +31,8 @@ def read_text(file: Path, encoding: str | None) -> tuple[str, str | None]:
     try:
         text, damage = (raw.decode(encoding), None) if encoding else _decode(raw, file.name)
     except (UnicodeError, LookupError) as error:
-        raise InputError(
-            f"Cannot decode {file.name} ({error}). Name its encoding with read_data(encoding=) (--encoding)."
-        ) from None
+        template = "Cannot decode {file} ({error}). Name its encoding with `read_data(encoding=)` (--encoding)."
+        raise InputError(Text(template, file=file.name, error=error)) from None
     text = text.lstrip("\ufeff").rstrip("\x1a")
     if 0 < text.count("\0") < text.count("\n") / 2:
         line = text.count("\n", 0, text.index("\0")) + 1
@@ -56,10 +56,11 @@ def _decode(raw: bytes, source: str) -> tuple[str, str | None]:
     escaped = raw.decode("utf-8", "surrogateescape")
     if len(_STRAY_BYTE.findall(escaped)) < len(re.findall("[^\0-\x7f\udc80-\udcff]", escaped)):
         text = _STRAY_BYTE.sub(lambda stray: bytes([ord(stray[0]) & 255]).decode("cp1252", "replace"), escaped)
-        return text, (
-            f"{source} is UTF-8 but for some bytes, the first in line {line}, which were read as cp1252. If labels "
-            "look wrong, correct those bytes, or use read_data(encoding=) (--encoding)."
+        template = (
+            "{file} is UTF-8 but for some bytes, the first in line {line}, which were read as cp1252. If labels "
+            "look wrong, correct those bytes, or use `read_data(encoding=)` (--encoding)."
         )
+        return text, Notice("mixed-encodings", template, file=source, line=line)
     # Western European text has its accents singly among plain letters, and guessing from so few is unreliable.
     encoding = "cp1252"
     if re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", raw):
@@ -67,7 +68,8 @@ def _decode(raw: bytes, source: str) -> tuple[str, str | None]:
 
         guess = from_bytes(raw).best()
         encoding = guess.encoding if guess else "latin-1"
-    notify(
-        f"{source} is not UTF-8; reading it as {encoding}. If names look wrong, use read_data(encoding=) (--encoding)."
+    template = (
+        "{file} is not UTF-8; reading it as {encoding}. If names look wrong, use `read_data(encoding=)` (--encoding)."
     )
+    notify(Text(template, file=source, encoding=encoding))
     return raw.decode(encoding), None

@@ -23,6 +23,7 @@ from npsaci_r.data.formats.decimals import with_decimal_points
 from npsaci_r.data.formats.decoding import read_text
 from npsaci_r.data.remarks import remark
 from npsaci_r.messages import InputError, require_choice
+from npsaci_r.text import Notice
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _LARGE, _ENDS, _BLOCK = 2_000_000, 200_000, 500_000  # characters
@@ -128,11 +129,11 @@ def _all_rows(text: str, delimiter: str, source: str) -> tuple[list[list[str]], 
                 "it would be lost. Close it or delete it."
             )
         if swallowed and delimiter != " " and doubt is None:
-            doubt = (
-                f"Line {len(by_line) + 1} of {source} opens a quotation that runs over {len(later):,} more lines, "
-                "which look like rows of data but were read as part of one cell. If they are people, delete the two "
-                "quotation marks."
+            template = (
+                "Line {line} of {file} opens a quotation that runs over {count:,} more lines, which look like rows of "
+                "data but were read as part of one cell. If they are people, delete the two quotation marks."
             )
+            doubt = Notice("long-quotation", template, line=len(by_line) + 1, file=source, count=len(later))
         by_line += [row, *([] for _ in later)]
     return by_line, doubt
 

@@ -9,6 +9,7 @@ import pandas as pd
 from npsaci_r.data.formats.arrow import opaque
 from npsaci_r.data.remarks import remark
 from npsaci_r.messages import InputError
+from npsaci_r.text import Notice, Text
 
 _DATE_FORMAT = re.compile(r"%-?(t[cCd]|d)|.*(DATE|TIME|YY|8601)")
 
@@ -35,9 +36,8 @@ def read_labelled(file: Path, encoding: str | None) -> pd.DataFrame:
         frame, metadata = read(str(file), **options)
     except (OverflowError, ValueError) as error:
         if isinstance(error, UnicodeError):
-            raise InputError(
-                f"{file.name} is not UTF-8. Name its encoding with read_data(encoding=) (--encoding)."
-            ) from None
+            template = "{file} is not UTF-8. Name its encoding with `read_data(encoding=)` (--encoding)."
+            raise InputError(Text(template, file=file.name)) from None
         # One impossible date must not stop an analysis that never uses it.
         frame, metadata = read(str(file), disable_datetime_conversion=True, **options)
         for name, shown_as in metadata.original_variable_types.items():
@@ -60,9 +60,8 @@ def _catalog_labels(file: Path, frame: pd.DataFrame, formats: dict[str, str | No
     try:
         by_format = pyreadstat.read_sas7bcat(str(catalog))[1].value_labels
     except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError) as error:
-        remark(
-            frame, "notice", f"Cannot read the labels in {catalog.name} ({error}), so its codes are used as they are."
-        )
+        template = "Cannot read the labels in {file} ({error}), so its codes are used as they are."
+        remark(frame, "notice", Notice("unreadable-catalog", template, file=catalog.name, error=error))
         return {}
     by_format = {_format_name(name): labels for name, labels in by_format.items()}
     named = {column: _format_name(each) for column, each in formats.items() if each}

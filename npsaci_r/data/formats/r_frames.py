@@ -11,6 +11,7 @@ from npsaci_r.data.formats.arrow import opaque, typed_frame
 from npsaci_r.data.formats.labelled import apply_labels
 from npsaci_r.data.formats.r_stream import INTEGER_NA, RValue, unserialize
 from npsaci_r.data.remarks import remark
+from npsaci_r.text import Notice
 
 _VECTORS = ("logical", "integer", "double", "text")
 _LAST_SECOND = 9e9  # about as far from 1970 as pandas' times reach
@@ -51,7 +52,8 @@ def to_pandas(frame: RValue) -> pd.DataFrame:
             )
             labels[name] = {code: label for code, label in pairs if not pd.isna(code)}
         if "difftime" in value.texts("class") and value.texts("units"):
-            remark(converted, "note", f"Read the durations in {name} as numbers of {value.texts('units')[0]}.", name)
+            template = "Read the durations in {name} as numbers of {unit}."
+            remark(converted, "note", Notice("durations", template, name=name, unit=value.texts("units")[0]), name)
     return apply_labels(converted, labels)
 
 

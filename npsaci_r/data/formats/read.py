@@ -15,6 +15,7 @@ from npsaci_r.data.formats.delimited import read_delimited
 from npsaci_r.data.formats.labelled import read_labelled
 from npsaci_r.data.formats.workbook import read_sheets
 from npsaci_r.messages import InputError, listing, suggestion
+from npsaci_r.text import Text
 
 
 def as_frame(data: Any) -> pd.DataFrame:
@@ -45,8 +46,13 @@ def read_data(
 ) -> pd.DataFrame:
     """Read a data file as `estimate` does. Cells of text files and spreadsheets stay text until their role is known.
 
-    `name` picks a sheet of a workbook or an object of an RData file. `encoding` and `decimal` ("." or ",") settle
-    what a text file leaves ambiguous. Value labels and notices stay in the frame's `attrs` for `estimate`.
+    Value labels and notices stay in the frame's `attrs` for `estimate`.
+
+    Args:
+        path: The file. Its extension says its format.
+        name: The sheet of a workbook, or the object of an RData file, if there are several.
+        encoding: The encoding of a text file, if it is guessed wrongly.
+        decimal: The decimal mark of a text file, "." or ",", if its numbers leave that in doubt.
     """
     file = Path(path).expanduser()
     if not file.is_file():
@@ -96,7 +102,6 @@ def _the_one(file: Path, tables: dict[str, Any], name: str | None, kind: str) ->
     if not tables:
         raise InputError(f"{file.name} holds no {kind} with data.")
     if name is None and len(tables) > 1:
-        raise InputError(
-            f"{file.name} has more than one {kind}: {listing(tables, 20)}. Pick one with read_data(name=) (--name)."
-        )
+        template = "{file} has more than one {kind}: {names}. Pick one with `read_data(name=)` (--name)."
+        raise InputError(Text(template, file=file.name, kind=kind, names=listing(tables, 20)))
     return tables[name or next(iter(tables))]

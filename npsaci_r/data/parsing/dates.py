@@ -11,7 +11,7 @@ from npsaci_r.arrays import Array
 from npsaci_r.data.parsing.numerals import parse_numbers
 from npsaci_r.data.parsing.text import as_text, matches, rows_of
 from npsaci_r.messages import InputError, listing
-from npsaci_r.text import option
+from npsaci_r.text import Notice, Text, option
 
 _EITHER_ORDER = r"^(\d\d?)[-/. ](\d\d?)[-/. ](\d\d(?:\d\d)?)(\b.*)$"
 _WHOLE_DATE = r"(?i)(\D*\d+){3}.*|\D*\d+\D+\d{2,4}\D*(?<=\d)"
@@ -39,7 +39,8 @@ def days_since(origin: pd.Series, columns: dict[Hashable, pd.Series], order: str
             _refuse_seconds(name, values - start)
             days[name] = values - start
         elif not is_date and _are_durations(values, start if not start_is_date else None):
-            notes.append(f"Read {name} as days since the origin, since its numbers are too small to be dates.")
+            template = "Read {name} as days since the origin, since its numbers are too small to be dates."
+            notes.append(Notice("days-since-origin", template, name=name))
             days[name] = values
         else:
             days[name] = _across_kinds(name, values - start, 1 if start_is_date else -1, notes)
@@ -68,7 +69,8 @@ def _across_kinds(name: Hashable, gaps: Array, sign: int, notes: list[str]) -> A
             f"One of the origin and column {name!r} holds dates and the other numbers, which fit no usual way to count "
             "days. Convert both to dates."
         )
-    notes.append(f"Read the numbers beside the dates of {name} or its origin as day numbers of {plausible[0]}.")
+    template = "Read the numbers beside the dates of {name} or its origin as day numbers of {program}."
+    notes.append(Notice("day-numbers", template, name=name, program=plausible[0]))
     return np.asarray(gaps + sign * _DAY_ZERO[plausible[0]])
 
 
@@ -86,11 +88,15 @@ def _is_day_first(columns: list[pd.Series], order: str | None, notes: list[str])
         cause = f"date_order is {order!r}, but {found}" if len(examples) == 1 else found
         raise InputError(f"The dates cannot all be read one way: {cause}. Write them as 2021-03-14.")
     if not order and not examples and (first != second).any():
-        raise InputError(
-            f"Dates such as {'/'.join(parts[first != second].iloc[0, :3])} could have the day or the month first, and "
-            f"no date settles which. Give {option('date_order')}: 'dmy' for the day first, or 'mdy'."
+        template = (
+            "Dates such as {example} could have the day or the month first, and no date settles which. Give {option}: "
+            "'dmy' for the day first, or 'mdy'."
         )
-    notes += [f"Read the dates with the {_ORDERS[name]}, as {example} shows." for name, example in examples.items()]
+        example = "/".join(parts[first != second].iloc[0, :3])
+        raise InputError(Text(template, example=example, option=option("date_order")))
+    for name, example in examples.items():
+        template = "Read the dates with the {order}, as {example} shows."
+        notes.append(Notice("date-order", template, order=_ORDERS[name], example=example))
     return (order or next(iter(examples), "")) == "dmy"
 
 
@@ -117,9 +123,13 @@ def _days(column: pd.Series, day_first: bool) -> tuple[Array, bool]:
             parsed = pd.to_datetime(spelled[rows], format="mixed", dayfirst=first, errors="coerce", utc=True)
         days[rows] = _since_1970(parsed)
     if (bad := np.append(np.isnan(days), False)[codes]).any():
+        template = (
+            "Column {name!r} has text that is not a date ({examples}) in {rows}. Correct those, or list what means "
+            "missing in {option}."
+        )
+        examples = listing(map(repr, text[bad].unique()), 3)
         raise InputError(
-            f"Column {column.name!r} has text that is not a date ({listing(map(repr, text[bad].unique()), 3)}) in "
-            f"{rows_of(bad)}. Correct those, or list what means missing in {option('na_values')}."
+            Text(template, name=column.name, examples=examples, rows=rows_of(bad), option=option("na_values"))
         )
     return np.append(days, np.nan)[codes], True
 
