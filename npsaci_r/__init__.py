@@ -59,7 +59,7 @@ if TYPE_CHECKING:
     from npsaci_r.policies.type_b import TypeB as TypeB
     from npsaci_r.result import Result as Result
     from npsaci_r.result import load as load
-    from npsaci_r.sensitivity.confounding import Confounding as Confounding
+    from npsaci_r.study.confounding import Confounding as Confounding
 
 # Names are imported on first use, which keeps `import npsaci_r` and `npsaci --help` quick.
 _NAMES_BY_MODULE = {
@@ -68,7 +68,7 @@ _NAMES_BY_MODULE = {
     "compat": ["estimator"],
     "data.formats.read": ["read_data"],
     "data.peers": ["Among", "Nearby", "Network", "Sharing"],
-    "sensitivity.confounding": ["Confounding"],
+    "study.confounding": ["Confounding"],
     "learners.choice": ["Learners"],
     "learners.treatment.ensemble": ["TreatmentEnsemble"],
     "learners.survival.survival_forest": ["SurvivalForest"],

@@ -28,10 +28,9 @@ from npsaci_r.result import Result
 from npsaci_r.results import assemble, monte_carlo
 from npsaci_r.results.pooling import pooled_tables
 from npsaci_r.results.views.stored import attach_stored_views
-from npsaci_r.sensitivity import confounding
 from npsaci_r.sensitivity.adjustment import ConfoundingAdjustment
 from npsaci_r.sensitivity.tabulation import sensitivity_of
-from npsaci_r.study import arguments
+from npsaci_r.study import arguments, confounding
 from npsaci_r.study.populations import targets_of
 from npsaci_r.study.study import Study
 from npsaci_r.threads import one_thread

@@ -16,7 +16,7 @@ from npsaci_r.policies.type_b import TypeB
 from npsaci_r.result import Result
 from npsaci_r.results.assemble import announced
 from npsaci_r.results.pooling import pooled_tables
-from npsaci_r.sensitivity.confounding import Confounding
+from npsaci_r.study.confounding import Confounding
 
 EntryPoint = TypeVar("EntryPoint", bound=Callable[..., Result])
 

@@ -42,6 +42,7 @@ _REFILED = {
     ("results.words", "results.presentation.words"): "checks measure numbers study terms",
     ("estimation", "study"): "arguments",
     ("results", "study"): "study",
+    ("sensitivity", "study"): "confounding",
     ("estimation.scores", "estimators"): "residuals",
     ("estimation", "estimators"): "fold_diagnostics stopwatch",
     ("small_trials", "trials"): "randomization uptake",

@@ -17,8 +17,8 @@ from npsaci_r.policies.cips import CIPS
 from npsaci_r.policies.ppss import PPSS
 from npsaci_r.policies.tpb import TPB
 from npsaci_r.policies.type_b import AllOrNone, TypeB
-from npsaci_r.sensitivity.confounding import Confounding
 from npsaci_r.study.arguments import MAX_GRID_SIDE
+from npsaci_r.study.confounding import Confounding
 
 _INDEXED_POLICIES: dict[str, Callable[..., Any]] = {
     "typeb": TypeB,

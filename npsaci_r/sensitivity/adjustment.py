@@ -9,8 +9,8 @@ from npsaci_r.estimators.crossfit.plan import CrossFitPlan
 from npsaci_r.estimators.crossfit.scores.plug_in import OutcomeRegression
 from npsaci_r.policies.base import Subsampling
 from npsaci_r.sensitivity.adjusted_scores import ConfoundedFold, ConfoundedScorer
-from npsaci_r.sensitivity.confounding import Confounding
 from npsaci_r.sensitivity.moments import ConfoundedCombiner, ConfoundedEstimates
+from npsaci_r.study.confounding import Confounding
 from npsaci_r.study.populations import Target
 
 

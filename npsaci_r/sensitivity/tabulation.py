@@ -19,11 +19,11 @@ from npsaci_r.results.assemble import Supplement
 from npsaci_r.results.tables import grid_columns, stacked
 from npsaci_r.results.tabulation import estimands_of, inferences
 from npsaci_r.sensitivity.bands import band_quantiles
-from npsaci_r.sensitivity.confounding import Confounding, uptake_variation
 from npsaci_r.sensitivity.covariate_strength import covariate_strength
 from npsaci_r.sensitivity.critical_values import PointwiseCorrection
 from npsaci_r.sensitivity.moments import NAMES, ConfoundedEstimates, moments_at
 from npsaci_r.sensitivity.tipping_points import DIRECTIONS, Effects, tipping_points
+from npsaci_r.study.confounding import Confounding, uptake_variation
 from npsaci_r.study.populations import Target
 from npsaci_r.study.study import Study
 
