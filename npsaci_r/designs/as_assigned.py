@@ -13,6 +13,7 @@ from npsaci_r.designs.trial_designs import arm_label
 from npsaci_r.messages import InputError, listing, suggestion
 from npsaci_r.policies.base import Policy
 from npsaci_r.policies.tables.weights import members
+from npsaci_r.text import Notice, Text
 
 _APART = 1e-6  # between the values of arms with the same treated share
 
@@ -20,8 +21,12 @@ _APART = 1e-6  # between the values of arms with the same treated share
 class AsAssigned(Policy):
     """One value for each arm of the design, in which `mu_1` and `mu_0` are the means of the treated and untreated.
 
-    A value is the arm itself where arms are numbers, and otherwise its treated share. The reference is the least
-    treated arm unless one is named. The outcome model only reduces noise, so nothing is assumed of how peers matter.
+    A value is the arm itself where arms are numbers, and otherwise its treated share. The outcome model only reduces
+    noise, so nothing is assumed of how peers matter.
+
+    Args:
+        reference: The arm with which the others are compared. By default it is the least treated.
+        name: What the tables call this policy.
     """
 
     symbol = "arm"
@@ -38,22 +43,25 @@ class AsAssigned(Policy):
     def for_design(self, assignment: Assignment | None) -> Self:
         if assignment is None:
             raise InputError(
-                "AsAssigned compares the arms of a trial, so it needs design=: Bernoulli, Blocked, TwoStage or "
-                "ClusterRandomized (--design)."
+                Text(
+                    "AsAssigned compares the arms of a trial, so it needs `design=`: `Bernoulli`, `Blocked`, "
+                    "`TwoStage` or `ClusterRandomized` (--design)."
+                )
             )
-        labels = assignment.labels
-        numbered = not any(isinstance(label, str) for label in labels)
-        values = np.array(labels if numbered else assignment.coverage, dtype=float)
-        arms = np.argsort(values, kind="stable")
-        for before, after in itertools.pairwise(arms):
-            values[after] = values[after] if numbered else max(values[after], values[before] + _APART)
         bound = copy.copy(self)
+        if any(isinstance(label, str) for label in assignment.labels):
+            bound.symbol = "share"
+            values = _made_distinct(assignment.coverage)
+        else:
+            bound.symbol = "arm"
+            values = np.array(assignment.labels, dtype=float)
         Policy.__init__(bound, values, values[self._reference_among(assignment, values)], self.name)
-        bound.assignment, bound.arms = assignment, arms
-        bound.symbol = "arm" if numbered else "share"
+        bound.assignment = assignment
+        bound.arms = np.argsort(values, kind="stable")
         return bound
 
     def _reference_among(self, assignment: Assignment, values: Array) -> int:
+        """Return the arm that is the reference, which the user may give by its label or by its value."""
         wanted = self.reference_arm
         if wanted is None:
             return int(assignment.coverage.argmin())
@@ -73,51 +81,88 @@ class AsAssigned(Policy):
 
     @property
     def arm_names(self) -> list[str]:
+        """The name of each value's arm."""
         return [str(self.assignment.labels[arm]) for arm in self.arms]
+
+    @property
+    def value_of_cluster(self) -> Array:
+        """The position of each cluster's arm among the values."""
+        return np.argsort(self.arms)[self.assignment.arm]
 
     def describe(self) -> dict[str, Any]:
         return super().describe() | {"arms": self.arm_names, "coverage": self.assignment.coverage[self.arms].tolist()}
 
     def notes(self) -> list[str]:
-        comparable, cohort = self.assignment.comparable, self.assignment.cohort
-        if comparable.all():
+        left_out = ~self.assignment.comparable
+        if not left_out.any():
             return []
-        return [
-            f"{(~comparable).sum():,} people, in {len(np.unique(cohort.cluster[~comparable])):,} clusters, could not "
-            "have had both treatments: their probability was 0 or 1, or their cluster too small. They count in the "
-            "overall mean and effect only, so that the direct and spillover effects compare the same people."
-        ]
+        note = Notice(
+            "not-comparable",
+            "{people:,} people, in {clusters:,} <clusters>, could not have had both treatments: their probability was "
+            "0 or 1, or their <cluster> too small. They count in the overall mean and effect only, so that the direct "
+            "and spillover effects compare the same people.",
+            people=left_out.sum(),
+            clusters=len(np.unique(self.assignment.cohort.cluster[left_out])),
+        )
+        return [note]
 
-    def _laws(self, size: int) -> Array:
-        """The law of a person's exposure in each mean, as (values, 3, own treatment, treated peers)."""
-        counts, peers = self.assignment.arm_laws(size)[self.arms], np.arange(size)
-        joint = np.stack([counts[:, :-1] * (size - peers), counts[:, 1:] * (peers + 1)], axis=1) / size
-        laws = np.zeros((len(counts), 3, 2, size))
-        laws[:, 0] = joint
-        for mean, own in ((1, 1), (2, 0)):
+    def _exposure_distributions(self, size: int) -> Array:
+        """Return that of a person's exposure in each mean, as (values, 3, own treatment, treated peers)."""
+        counts = self.assignment.counts_by_arm(size)[self.arms]
+        treated_peers = np.arange(size)
+        untreated = counts[:, :-1] * (size - treated_peers) / size
+        treated = counts[:, 1:] * (treated_peers + 1) / size
+        distributions = np.zeros((len(counts), 3, 2, size))
+        distributions[:, 0] = np.stack([untreated, treated], axis=1)
+        for mean, treatment, joint, opposite in ((1, 1, treated, untreated), (2, 0, untreated, treated)):
             # Where no one has this treatment, the estimate is the model's for someone who did.
-            given = np.where(joint[:, own].any(axis=1, keepdims=True), joint[:, own], joint[:, 1 - own])
-            laws[:, mean, own] = given / given.sum(axis=1, keepdims=True)
-        return laws
+            peers = np.where(joint.any(axis=1, keepdims=True), joint, opposite)
+            distributions[:, mean, treatment] = peers / peers.sum(axis=1, keepdims=True)
+        return distributions
 
     def expected(self, means: Array) -> Array:
-        """From (people, own treatment, treated peers, columns) to each arm's means, as (people, values, 3, columns)."""
-        laws = self._laws(means.shape[2])
-        flat = laws.reshape(3 * len(laws), -1) @ means.reshape(len(means), -1, means.shape[3])
-        return flat.reshape(len(means), len(laws), 3, -1)
+        """Return each person's mean outcomes under each arm, as (people, values, 3, columns).
 
-    def inverse_chances(self, cohort: Cohort) -> Array:
-        """One over the probability of each person's arm, and of their arm and treatment, as (people, 3).
-
-        It is 0 in the mean of the treatment that they did not have.
+        Args:
+            means: Their mean outcomes at every exposure, as (people, own treatment, treated peers, columns).
         """
-        assignment, own = self.assignment, (np.arange(cohort.cluster_count), self.assignment.arm)
-        informing = group_sums(assignment.comparable * 1, assignment.cohort.sizes) > 0
-        of_arm = np.column_stack([assignment.arm_chances()[own], *[assignment.arm_chances(informing)[own]] * 2])
-        chance = np.zeros(len(cohort.time))
-        chance[cohort.can_be_treated] = assignment.chance
-        both = cohort.per_person(of_arm) * np.column_stack([np.ones(len(chance)), chance, 1 - chance])
-        return np.divide(members(cohort.treatment), both, out=np.zeros(both.shape), where=both > 0)
+        people, _, size, columns = means.shape
+        distributions = self._exposure_distributions(size)
+        flat = distributions.reshape(-1, 2 * size) @ means.reshape(people, 2 * size, columns)
+        return flat.reshape(people, len(distributions), 3, columns)
+
+    def inverse_probabilities(self, cohort: Cohort) -> Array:
+        """Return the design's weights for mu, mu_1 and mu_0, as (people, 3).
+
+        They are one over the probability of each person's arm, and of their arm and treatment. A person has none in
+        the mean of the treatment that they did not have.
+
+        Args:
+            cohort: Everyone, eligible or not.
+        """
+        assignment = self.assignment
+        own_arm = np.arange(cohort.cluster_count), assignment.arm
+        has_comparable = group_sums(assignment.comparable.astype(int), assignment.cohort.sizes) > 0
+        of_arm = cohort.per_person(assignment.arm_probabilities()[own_arm])
+        of_arm_if_comparable = cohort.per_person(assignment.arm_probabilities(has_comparable)[own_arm])
+        of_treatment = np.zeros(len(cohort.treatment))
+        of_treatment[cohort.exposure.eligible] = assignment.probability
+        joint = np.column_stack(
+            [of_arm, of_arm_if_comparable * of_treatment, of_arm_if_comparable * (1 - of_treatment)]
+        )
+        return np.divide(members(cohort.treatment), joint, out=np.zeros(joint.shape), where=joint > 0)
+
+    inverse_chances = inverse_probabilities
 
     def __repr__(self) -> str:
-        return f"AsAssigned({'' if self.reference_arm is None else f'reference={self.reference_arm!r}'})"
+        if self.reference_arm is None:
+            return "AsAssigned()"
+        return f"AsAssigned(reference={self.reference_arm!r})"
+
+
+def _made_distinct(shares: Array) -> Array:
+    """Return the arms' treated shares, with ties moved a little apart so that every arm has a value of its own."""
+    values = shares.astype(float)
+    for lower, higher in itertools.pairwise(np.argsort(values, kind="stable")):
+        values[higher] = max(values[higher], values[lower] + _APART)
+    return values

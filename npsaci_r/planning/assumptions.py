@@ -10,26 +10,50 @@ import numpy as np
 
 from npsaci_r.arrays import Array
 from npsaci_r.messages import InputError, listing
+from npsaci_r.text import Text
 
 _EXAMPLE = "{0: (None, 0.30), 0.6: (0.12, 0.21)}"
 _RISK_MARGIN = 1e-4
+_RANGES = {
+    "icc": (0, 1, "low"),
+    "lost": (0, 1, "low"),
+    "r_squared": (0, 1, "low"),
+    "sd": (0, np.inf, ""),
+    "tau": (0, np.inf, ""),
+    "cv": (0, np.inf, "low"),
+    "uptake": (0, 1, "high"),
+}
+_ALWAYS_GIVEN = ("lost", "uptake", "r_squared")
 
 
 def number(name: str, value: Any, low: float = -np.inf, high: float = np.inf, closed: str = "") -> float:
-    """`closed` names the ends that are allowed: "low", "high" or both."""
+    """Return the value as a float, and refuse anything but a number in the range.
+
+    Args:
+        name: The subject of the message.
+        value: What the user gave.
+        low: The lower end of the range.
+        high: Its upper end.
+        closed: The ends that are themselves allowed: "low", "high" or "low high".
+    """
+    allowed_ends = [end for side, end in (("low", low), ("high", high)) if side in closed]
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not is_number or not (
-        low < value < high or (value == low and "low" in closed) or (value == high and "high" in closed)
-    ):
-        ends = [f"{'at least' if 'low' in closed else 'above'} {low:g}"] * bool(np.isfinite(low))
-        ends += [f"{'at most' if 'high' in closed else 'below'} {high:g}"] * bool(np.isfinite(high))
-        raise InputError(f"{name} must be a number {' and '.join(ends)}".rstrip() + f", not {value!r}.")
-    return float(value)
+    if is_number and (low < value < high or value in allowed_ends):
+        return float(value)
+    conditions = []
+    if np.isfinite(low):
+        conditions.append(f" at least {low:g}" if low in allowed_ends else f" above {low:g}")
+    if np.isfinite(high):
+        conditions.append(f" at most {high:g}" if high in allowed_ends else f" below {high:g}")
+    raise InputError(f"{name} must be a number{' and'.join(conditions)}, not {value!r}.")
 
 
 @dataclass(frozen=True)
 class Assumptions:
-    """Arrays of means and variances end in (treated, untreated)."""
+    """The arguments of `plan_trial` that describe the trial.
+
+    Arrays of means and variances end in (treated, untreated).
+    """
 
     arms: Any
     cluster_size: Any
@@ -44,21 +68,20 @@ class Assumptions:
     def __post_init__(self) -> None:
         if (self.icc is None) == (self.cv is None):
             raise InputError(
-                "Say how much clusters differ with one of icc=, the intracluster correlation, and cv=, the "
-                "coefficient of variation of the clusters' true means."
+                Text(
+                    "Say how much clusters differ with one of `icc=`, the intracluster correlation, and `cv=`, the "
+                    "coefficient of variation of the clusters' true means."
+                )
             )
         if self.sd is not None and self.tau is not None:
             raise InputError("Give sd for a continuous outcome, or tau for a risk by a time, but not both.")
-        ranges = dict.fromkeys(("icc", "lost", "r_squared"), (0, 1, "low")) | dict.fromkeys(
-            ("sd", "tau"), (0, np.inf, "")
-        )
-        for name, bounds in (ranges | {"cv": (0, np.inf, "low"), "uptake": (0, 1, "high")}).items():
-            if getattr(self, name) is not None or name in ("lost", "uptake", "r_squared"):
+        for name, bounds in _RANGES.items():
+            if getattr(self, name) is not None or name in _ALWAYS_GIVEN:
                 number(name, getattr(self, name), *bounds)
-        if (self.variances(self.means(self.shares))[1] <= 0).any():
-            raise InputError(
-                f"cv={self.cv:g} makes clusters differ more than the outcome itself can. Give a smaller one."
-            )
+        _, within = self.variances(self.means(self.shares))
+        if (within <= 0).any():
+            template = "`cv={cv:g}` makes clusters differ more than the outcome itself can. Give a smaller one."
+            raise InputError(Text(template, cv=self.cv))
         for share in self.shares[self.shares % 1 > 0]:
             if (too_small := self.treated(share) % self.sizes == 0).any():
                 raise InputError(
@@ -89,9 +112,8 @@ class Assumptions:
             for mean, whom, occurs in zip(means, ("treated", "untreated"), (share > 0, share < 1), strict=True):
                 name = f"The mean if {whom} in the arm {share:g}"
                 if occurs and self.sd is None and isinstance(mean, numbers.Real) and not 0 < float(mean) < 1:
-                    raise InputError(
-                        f"{name} is {mean:g}, but a risk is between 0 and 1. For a continuous outcome, give sd=."
-                    )
+                    advice = Text("For a continuous outcome, give `sd=`.")
+                    raise InputError(f"{name} is {mean:g}, but a risk is between 0 and 1. " + advice)
                 rows[-1].append(number(name, mean) if occurs else np.nan)
         if len(rows) == 1 and rows[0][0] % 1 == 0:
             raise InputError(f"One arm with a treated share of {rows[0][0]:g} compares nothing. Add another arm.")
@@ -102,7 +124,7 @@ class Assumptions:
         return self._given[:, 0]
 
     def treated(self, share: float) -> Array:
-        """In a cluster of each size."""
+        """Return how many an arm with this treated share treats, in a cluster of each size."""
         return np.floor(self.sizes * share + 0.5 + 1e-9)
 
     def means_if_taken(self, coverage: Array) -> Array:
@@ -122,12 +144,15 @@ class Assumptions:
         )
 
     def means(self, shares: Array) -> Array:
-        """Of those assigned to treatment and of the others. Partial uptake lowers the coverage, and mixes the first."""
+        """Return the means of those assigned to treatment and of the others, in arms with these treated shares.
+
+        Partial uptake lowers the coverage, and makes the first a mixture.
+        """
         taken = self.means_if_taken(shares * self.uptake)
         return np.stack([taken @ [self.uptake, 1 - self.uptake], taken[..., 1]], axis=-1)
 
     def variances(self, means: Array) -> tuple[Array, Array]:
-        """Between and within clusters."""
+        """Return the variances between and within clusters of outcomes with these means."""
         total = means * (1 - means) if self.sd is None else np.full(means.shape, self.sd**2.0)
         between = self.icc * total if self.cv is None else (self.cv * means) ** 2
         if self.sd is not None:
@@ -135,8 +160,9 @@ class Assumptions:
         return between, total - between
 
     def of_arm(self, share: float) -> tuple[Array, Array]:
-        """The values of mu, mu_1, mu_0 and de, and the variance of one cluster's estimate of each."""
-        means, kept = self.means(np.array(share)), 1 - self.r_squared
+        """Return the values of mu, mu_1, mu_0 and de, and the variance of one cluster's estimate of each."""
+        means = self.means(np.array(share))
+        kept = 1 - self.r_squared
         between, within = self.variances(means)
         counts = np.column_stack([self.treated(share), self.sizes - self.treated(share)])
         parts = counts / self.sizes[:, None]
@@ -150,7 +176,8 @@ class Assumptions:
                 -np.log1p(-means) / (1 - means) ** elapsed / (1 - self.lost * elapsed), axis=0
             )
             of_person = np.broadcast_to(within * kept + greenwood - means * (1 - means), counts.shape)
-        noise, spread = of_person / np.maximum(counts, 1), np.sqrt(between)
+        noise = of_person / np.maximum(counts, 1)
+        spread = np.sqrt(between)
         overall = kept * (parts @ spread) ** 2 + (parts**2 * noise).sum(axis=1)
         variances = (
             overall.mean(),
@@ -161,6 +188,7 @@ class Assumptions:
 
 
 def _through(x: Array, y: Array, at: Array) -> Array:
+    """Return the broken line through the points (x, y), whose end pieces go on beyond them."""
     if len(x) == 1:
         return np.full(np.shape(at), y[0])
     piece = np.clip(np.searchsorted(x, at) - 1, 0, len(x) - 2)

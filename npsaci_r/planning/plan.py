@@ -22,6 +22,12 @@ if TYPE_CHECKING:
 
 _COVERAGES = np.arange(2, 19) / 20
 _USUAL_POWER = 0.8
+_NEEDS = {
+    "de": "an arm with both treated and untreated people",
+    "oe": "an arm besides the least treated",
+    "se_1": "treated people in the least treated arm and in another",
+    "se_0": "untreated people in the least treated arm and in another",
+}
 
 
 def plan_trial(
@@ -41,7 +47,7 @@ def plan_trial(
     effects: Any = None,
     level: float = 0.95,
 ) -> "Plan":
-    """The clusters that a trial needs for its direct, spillover and overall effects, or its power with given clusters.
+    """Find the clusters that a trial needs for its direct, spillover and overall effects, or its power with so many.
 
     Args:
         arms: For each arm's treated share, (mean if treated, mean if untreated), with None for a mean that cannot
@@ -69,7 +75,8 @@ def plan_trial(
                 f"allocation must give a share of the clusters for each of the arms {listing(assumed.shares)}."
             )
         shares = np.array([number("An arm's share of the clusters", allocation[each], 0) for each in assumed.shares])
-    level, power = fraction("level", level), _USUAL_POWER if power is None else fraction("power", power)
+    level = fraction("level", level)
+    power = _USUAL_POWER if power is None else fraction("power", power)
     if power <= 1 - level:
         raise InputError(f"power must be above {1 - level:.2g}, which a test has even with no effect.")
     if clusters is not None:
@@ -77,48 +84,58 @@ def plan_trial(
             f"With {FEWEST_IN_AN_ARM} in each arm, clusters", clusters, FEWEST_IN_AN_ARM * len(shares)
         )
     plan = Plan(assumed, shares / shares.sum(), _chosen(assumed, effects), level, power, clusters)
-    if (
-        clusters is None
-        and (out_of_reach := plan.table["clusters"].isna()).any()
-        and (effects is not None or out_of_reach.all())
-    ):
-        row = next(plan.table[out_of_reach].itertuples())
-        why = (
-            f"even {MOST_CLUSTERS:,} clusters would not detect {row.effect:.2g}"
-            if row.effect
-            else "the means given imply no effect"
-        )
-        raise InputError(
-            f"A power of {power:g} is out of reach for {row.estimand} in the arm {row.theta:g}: {why}. Check the means "
-            "in arms."
-        )
+    if clusters is None:
+        _require_within_reach(plan, every_effect=effects is not None)
     return plan
 
 
+def _require_within_reach(plan: "Plan", every_effect: bool) -> None:
+    """Refuse a plan in which no number of clusters is enough: for any effect, or for one that the user named."""
+    out_of_reach = plan.table["clusters"].isna()
+    if not (out_of_reach.any() if every_effect else out_of_reach.all()):
+        return
+    row = next(plan.table[out_of_reach].itertuples())
+    reason = "the means given imply no effect"
+    if row.effect:
+        reason = f"even {MOST_CLUSTERS:,} clusters would not detect {row.effect:.2g}"
+    raise InputError(
+        f"A power of {plan.power:g} is out of reach for {row.estimand} in the arm {row.theta:g}: {reason}. Check the "
+        "means in arms."
+    )
+
+
 def _chosen(assumed: Assumptions, wanted: Any) -> list[tuple[str, int]]:
-    """Estimands, each with its arm's position."""
-    possible = [(each.estimand, each.arm) for each in effects_of(assumed, assumed.shares)]
+    """Return the estimand and the arm's position of each effect that the argument `effects` asks for."""
+    possible = [(effect.estimand, effect.arm) for effect in effects_of(assumed, assumed.shares)]
     if wanted is None:
         return possible
     is_one = isinstance(wanted, str) or (len(wanted) == 2 and not isinstance(wanted[1], str | tuple | list))
+    requests = [wanted] if is_one else list(wanted)
     chosen = []
-    for each in [wanted] if is_one else list(wanted) or [None]:
-        name, share = each if isinstance(each, tuple | list) and len(each) == 2 else (each, None)
-        require_choice("An effect", name, ("de", "oe", "se_1", "se_0"))
-        if not (found := [pair for pair in possible if pair[0] == name and share in (None, assumed.shares[pair[1]])]):
-            needs = {"de": "an arm with both treated and untreated people", "oe": "an arm besides the least treated"}
-            whom = f"{'un' * (name == 'se_0')}treated people in the least treated arm and in another"
+    for request in requests or [None]:
+        is_pair = isinstance(request, tuple | list) and len(request) == 2
+        name, share = request if is_pair else (request, None)
+        require_choice("An effect", name, _NEEDS)
+        matches = [
+            (name, arm) for estimand, arm in possible if estimand == name and share in (None, assumed.shares[arm])
+        ]
+        if not matches:
             where = "" if share is None else f" at {share!r}"
             raise InputError(
-                f"The arms {listing(assumed.shares)} cannot inform {name}{where}, which needs {needs.get(name, whom)}."
+                f"The arms {listing(assumed.shares)} cannot inform {name}{where}, which needs {_NEEDS[name]}."
             )
-        chosen += found
+        chosen += matches
     return list(dict.fromkeys(chosen))
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class Plan:
-    """A planned trial. Effects compare each arm with the least treated one."""
+    """A planned trial, as `plan_trial` returns it. Effects compare each arm with the least treated one.
+
+    Attributes:
+        level: The confidence level; the tests are two-sided at 1 - level.
+        power: The power wanted.
+    """
 
     _assumed: Assumptions
     _allocation: Array
@@ -174,16 +191,19 @@ class Plan:
         )
 
     def power_curve(self, clusters: Any = None) -> pd.DataFrame:
-        """Each effect's power at each number of clusters; by default, up to half as many again as the plan has."""
-        fewest, step = FEWEST_IN_AN_ARM * len(self._allocation), len(self._allocation)
-        usual = np.geomspace(fewest, 1.5 * max(self.clusters, 2 * fewest), 80) // step * step
-        totals = np.unique(
-            [
-                require_whole("clusters", each, fewest)
-                for each in np.atleast_1d(np.maximum(usual, fewest) if clusters is None else clusters)
-            ]
-        )
-        counts = np.array([divided(each, self._allocation) for each in totals])
+        """Return each effect's power at each number of clusters.
+
+        Args:
+            clusters: One number or several, for all the arms together. By default they go up to half as many again as
+                the plan has.
+        """
+        arm_count = len(self._allocation)
+        fewest = FEWEST_IN_AN_ARM * arm_count
+        if clusters is None:
+            spaced = np.geomspace(fewest, 1.5 * max(self.clusters, 2 * fewest), 80)
+            clusters = np.maximum(spaced // arm_count * arm_count, fewest)
+        totals = np.unique([require_whole("clusters", total, fewest) for total in np.atleast_1d(clusters)])
+        counts = np.array([divided(total, self._allocation) for total in totals])
         columns = (
             {
                 "estimand": each.estimand,
@@ -196,11 +216,13 @@ class Plan:
         return pd.concat(map(pd.DataFrame, columns), ignore_index=True)
 
     def suggest(self, effects: Any = None, coverages: bool = True) -> "Plan":
-        """The plan that needs the fewest clusters for these effects, by default those of this plan.
+        """Return the plan whose division of the clusters among the arms needs the fewest clusters.
 
-        It chooses the arms' shares of the clusters and, with `coverages`, the treated shares of the least and the most
-        treated arm, from 0.1 to 0.9. An arm that treats no one or everyone stays so. That assumes that each mean is
-        linear in the coverage, through those of the arms given.
+        Args:
+            effects: The effects to plan for, as in `plan_trial`. By default they are those of this plan.
+            coverages: Also choose the treated shares of the least and the most treated arm, from 0.1 to 0.9. An arm
+                that treats no one or everyone stays so. This assumes that each mean is linear in the coverage, through
+                those of the arms given.
         """
         rows = (
             [row for row, each in zip(self._rows, self._effects, strict=True) if each.value]
@@ -241,17 +263,27 @@ class Plan:
         progress: bool | None = None,
         **options: Any,
     ) -> pd.DataFrame:
-        """Draw synthetic trials of the plan's `clusters`, and analyse each with `estimate` and any further `options`.
+        """Draw synthetic trials that follow the plan, and analyse each with `estimate`.
 
-        `power` is the share whose confidence interval leaves out 0, `mcse` its Monte Carlo error, and `formula` the
-        formula's power with those clusters. `est` is the mean estimate.
+        Args:
+            trials: How many to draw.
+            clusters: The clusters in all the arms together. By default they are the plan's.
+            seed: Decides every random draw.
+            n_jobs: The number of processes.
+            progress: Whether to show a progress bar. By default one appears after 5 seconds.
+            options: Further arguments of `estimate`.
+
+        Returns:
+            A row for each effect. `power` is the share of trials whose confidence interval leaves out 0, `mcse` its
+            Monte Carlo error, and `formula` the formula's power with those clusters. `est` is the mean estimate.
         """
         import joblib
         from tqdm import tqdm
 
         from npsaci_r.planning.simulation import rejections
 
-        trials, checked = require_whole("trials", trials, 1), Options(seed=seed, n_jobs=n_jobs)
+        trials = require_whole("trials", trials, 1)
+        checked = Options(seed=seed, n_jobs=n_jobs)
         curve = self.power_curve(self.clusters if clusters is None else clusters)
         counts = divided(int(curve["clusters"].iloc[0]), self._allocation)
         seeds = np.random.SeedSequence(secrets.randbelow(2**31) if seed is None else checked.seed).spawn(trials)
@@ -272,7 +304,11 @@ class Plan:
         return table.assign(power=power, mcse=np.sqrt(power * (1 - power) / trials), formula=curve["power"])
 
     def plot(self, title: str | None = None) -> "Figure":
-        """Power against the number of clusters."""
+        """Return a figure of power against the number of clusters.
+
+        Args:
+            title: A title above the figure.
+        """
         from matplotlib import pyplot
 
         return self._drawn(pyplot.figure(layout="constrained"), title)
@@ -281,7 +317,7 @@ class Plan:
         return presentation.power_figure(figure, self.power_curve(), self.power, self.clusters, title)
 
     def explain(self) -> str:
-        """A paragraph for a protocol."""
+        """Return a paragraph for a protocol."""
         at_size = self.table.assign(power=self.power_curve(self.clusters)["power"])
         return presentation.paragraph(
             self._assumed, self.arms, at_size, self.level, self.power, self._given_clusters is None, self._is_suggested

@@ -1,4 +1,4 @@
-"""Power by the noncentral t law, and the clusters, or the division of them among arms, that reach it."""
+"""Power by the noncentral t distribution, and the clusters, or their division among arms, that reach it."""
 
 from dataclasses import dataclass
 

@@ -46,8 +46,8 @@ class PolicyTables:
             return self.apply(np.pad(means[:, None], ((0, 0), (0, size - 1), (0, 0), (0, 0), (0, 0))))
         parts: list[Any] = self.parts
         sums = (
-            each.by_value(each.pool(means[:, None], np.arange(size), np.ones((clusters, 1)), slice(1)))
-            for each in parts
+            part.by_value(part.pool(means[:, None], np.arange(size), np.ones((clusters, 1)), slice(1)))
+            for part in parts
         )
         return reduce(np.add, sums)
 
@@ -70,12 +70,17 @@ class Policy:
     """A family of treatment policies, indexed by `values`, with contrasts against `reference`.
 
     `grid` is `values`, followed by the reference if it is not among them.
+
+    Args:
+        values: One number or several, each of which picks a policy of the family.
+        reference: The value with which the others are compared. By default it is the smallest.
+        name: What the tables call this family. By default it is the name of the class.
     """
 
     name: str
     symbol: str = "theta"
     is_distribution: ClassVar[bool] = True  # if not, there is no mu_1 or mu_0 and nothing to bound by
-    allows_peers: ClassVar[bool] = False  # whether its law for some of a cluster's people needs none of the others
+    allows_peers: ClassVar[bool] = False  # whether some of a cluster's people can be treated without the others
 
     def __init__(self, values: Any, reference: Any = None, name: str | None = None) -> None:
         self.name = str(name) if name else type(self).__name__
@@ -94,28 +99,46 @@ class Policy:
             raise InputError(f"{self.name} needs {self.symbol} {rule}, not {listing(self.grid[~allowed])}.")
 
     def for_design(self, assignment: Any) -> "Policy":
-        """This policy in a trial with a known `Assignment`, or with None in a study without one."""
+        """Return this policy for one study.
+
+        Args:
+            assignment: A trial's `Assignment`, or None in a study without a known design.
+        """
         return self
 
     def for_cohort(self, cohort: Cohort, subsample: int, weights: str) -> "Policy":
-        """This policy, checked against the data and holding whatever it needs from them."""
+        """Return this policy, checked against the data and holding whatever it needs from them.
+
+        Args:
+            cohort: The eligible people.
+            subsample: How many allocations are drawn for each cluster; 0 for the exact sum.
+            weights: The option `weights`.
+        """
         return self
 
     def perturbations(self) -> list[Perturbation]:
-        """One for each parameter that `for_cohort` estimated: they give the delta-method term."""
+        """Return one for each parameter that `for_cohort` estimated. They give the delta-method term."""
         return []
 
     def informative_clusters(self, cohort: Cohort, among: Array | slice = slice(None)) -> Array | None:
-        """If only some clusters inform a value: how many do for its means, and for its contrasts, as (2, values)."""
+        """Return how many clusters inform each value's means, and its contrasts, as (2, values); None if all do.
+
+        Args:
+            cohort: The eligible people.
+            among: The clusters that count.
+        """
         return None
 
     def cautions(self, cohort: Cohort) -> list[str]:
+        """Return this policy's own warnings about the data of `cohort`."""
         return []
 
     def notes(self) -> list[str]:
+        """Return what a reader should know of how this policy was applied."""
         return []
 
     def describe(self) -> dict[str, Any]:
+        """Return what a result's settings record of this policy."""
         described = {"symbol": self.symbol, "grid": self.grid.tolist(), "reference": self.reference}
         return described | {"kind": type(self).__name__}
 
@@ -125,19 +148,29 @@ class Policy:
     # A trial's own arms are scored person by person. Every other policy gives these.
 
     def count_law(self, batch: ClusterBatch, subsampling: Subsampling) -> Array:
-        """How the policy's weight is spread over the treated counts, as (clusters, values, people + 1)."""
+        """Return how the policy's weight is spread over the treated counts, as (clusters, values, people + 1)."""
         return self.tables(batch, subsampling).counts
 
     def tables(self, batch: ClusterBatch, subsampling: Subsampling) -> PolicyTables:
-        """The weight w + phi on each (person, own treatment, treated peers), where phi is the influence of H on w."""
+        """Return the weight w + phi on each (person, own treatment, treated peers); phi is the influence of H on w.
+
+        Args:
+            batch: Clusters of one size, with their treatment model H.
+            subsampling: Whether the sum over allocations is exact or drawn.
+        """
         raise NotImplementedError
 
     def own_tables(self, batch: ClusterBatch) -> PolicyTables:
-        """The exact tables of w alone, which define the estimand."""
+        """Return the batch's exact tables of w alone, which define the estimand."""
         raise NotImplementedError
 
     def observed_weights(self, batch: ClusterBatch, kind: str) -> ObservedWeights:
-        """The weights on the residuals, for each cluster, policy value, mean and person."""
+        """Return the weights on the residuals, for each cluster, policy value, mean and person.
+
+        Args:
+            batch: Clusters of one size, with their treatment model.
+            kind: "allocation" for weights of a whole cluster's treatments, or "exposure" for each person's own.
+        """
         raise NotImplementedError
 
 
@@ -189,7 +222,7 @@ class CountPolicy(Policy, ABC):
     def allocation_weights(self, batch: ClusterBatch) -> ObservedWeights:
         """The paper's weights w_j(A) / H(A) at the observed allocation A."""
         logs = self.log_probabilities(batch, batch.treatment[:, None, :])
-        own, flipped = (each[:, :, 0] - batch.log_observed[..., None] for each in logs)
+        own, flipped = (by_allocation[:, :, 0] - batch.log_observed[..., None] for by_allocation in logs)
         return ObservedWeights.from_logs(batch, own, np.logaddexp(own, flipped))
 
     def exposure_weights(self, batch: ClusterBatch) -> ObservedWeights:

@@ -16,6 +16,11 @@ class CIPS(FixedOddsPolicy):
     """Treat people independently, each with delta times the odds of their own marginal propensity score.
 
     The influence function is the derivative of Q as the log odds move by (A - pi) / (pi (1 - pi)).
+
+    Args:
+        values: The odds ratios delta, each above 0.
+        reference: The value with which the others are compared. At 1, everyone keeps their own odds.
+        name: What the tables call this policy.
     """
 
     symbol = "delta"

@@ -9,7 +9,7 @@ from npsaci_r.arrays import Array
 from npsaci_r.messages import InputError
 from npsaci_r.policies.base import PolicyTables, Subsampling
 from npsaci_r.policies.tables.batch import ClusterBatch
-from npsaci_r.policies.tables.count_tables import DenseTable
+from npsaci_r.policies.tables.count_tables import DenseTable, Table
 from npsaci_r.policies.tables.counts import IndependentTreatments, normalised
 from npsaci_r.policies.tables.weights import ObservedWeights
 from npsaci_r.policies.user_functions import AllocationFunction, Cluster, UserPolicy
@@ -18,22 +18,33 @@ __all__ = ["AllocationFunction", "Cluster", "CustomPolicy", "CustomWeights", "in
 
 
 def independent_table(probabilities: Any) -> Array:
-    """The count table of people treated independently: [j, t, k] = pr(j has treatment t and k treated peers)."""
-    chance = np.asarray(probabilities, dtype=float)
-    if chance.ndim != 1 or not ((chance >= 0) & (chance <= 1)).all():
+    """Return the count table of people treated independently: [j, t, k] = pr(j has treatment t and k treated peers).
+
+    Args:
+        probabilities: Each person's probability of treatment.
+    """
+    treated = np.asarray(probabilities, dtype=float)
+    if treated.ndim != 1 or not ((treated >= 0) & (treated <= 1)).all():
         raise InputError("independent_table needs one probability, between 0 and 1, for each person.")
     with np.errstate(divide="ignore"):
-        people = IndependentTreatments(np.clip(np.log(chance) - np.log1p(-chance), -300, 300)[None, None])
+        people = IndependentTreatments(np.clip(np.log(treated) - np.log1p(-treated), -300, 300)[None, None])
     counts = np.exp(normalised(people.log_polynomials()))[0, 0]
     return people.shares()[0] * np.array([counts[:-1], counts[1:]])
 
 
 class CustomPolicy(UserPolicy):
-    """A policy given by `probability(allocations, cluster, theta)`, one number for each 0/1 row of `allocations`.
+    """A policy given by your own function of a cluster's allocations.
 
-    `count_table(cluster, theta)` makes the sum over allocations exact at any cluster size. It returns
-    [j, t, k] = pr(person j has treatment t and k treated peers); see `independent_table`. A policy that depends on
-    the propensity score also needs `influence`, shaped like `probability`, or `influence_table`, like `count_table`.
+    Args:
+        probability: `probability(allocations, cluster, theta)` returns one number for each 0/1 row of `allocations`.
+        values: The values of theta.
+        reference: The value with which the others are compared. By default it is the smallest.
+        influence: A policy that depends on the propensity score needs this or `influence_table`. It is the influence
+            of the treatment model on `probability`, and is called in the same way.
+        count_table: `count_table(cluster, theta)` makes the sum over allocations exact at any cluster size. It returns
+            [j, t, k] = pr(person j has treatment t and k treated peers); see `independent_table`.
+        influence_table: The influence of the treatment model on `count_table`, called in the same way.
+        name: What the tables call this policy.
     """
 
     def __init__(
@@ -50,7 +61,8 @@ class CustomPolicy(UserPolicy):
         super().__init__(probability, values, reference, influence, name)
         if influence_table is not None and count_table is None:
             raise InputError(f"{name} has an influence_table, so it needs a count_table too.")
-        self.count_table, self.influence_table = count_table, influence_table
+        self.count_table = count_table
+        self.influence_table = influence_table
 
     def _has_table(self) -> bool:
         return self.count_table is not None and (self.influence is None or self.influence_table is not None)
@@ -67,7 +79,8 @@ class CustomPolicy(UserPolicy):
         return values[:, :1], values[:, :1] + values[:, 1:]
 
     def _table_of(self, function: Any, batch: ClusterBatch) -> Callable[[int, int], Array]:
-        clusters, shape = self._clusters(batch), (batch.size, 2, batch.size)
+        clusters = self._clusters(batch)
+        shape = batch.size, 2, batch.size
         return lambda cluster, value: self._checked(
             lambda: function(clusters[cluster], float(self.grid[value])), shape, "A table"
         )
@@ -81,18 +94,22 @@ class CustomPolicy(UserPolicy):
             table = table_of(cluster, value)
             self._require_total_of_one(table.sum(axis=(1, 2)))
             counts[cluster, value] = np.append(table[0, 0], 0) + np.append(0, table[0, 1])
-        functions = [self.count_table] + ([self.influence_table] if self.influence_table else [])
-        return PolicyTables([DenseTable(self._table_of(each, batch), len(self.grid)) for each in functions], counts)
+        parts: list[Table] = [DenseTable(table_of, len(self.grid))]
+        if self.influence_table:
+            parts.append(DenseTable(self._table_of(self.influence_table, batch), len(self.grid)))
+        return PolicyTables(parts, counts)
 
     def observed_weights(self, batch: ClusterBatch, kind: str) -> ObservedWeights:
         if kind != "exposure":
             return super().observed_weights(batch, kind)
-        table_of, people = self._table_of(self.count_table, batch), np.arange(batch.size)
+        table_of = self._table_of(self.count_table, batch)
+        people = np.arange(batch.size)
         joint, peers = np.empty((2, len(batch.clusters), len(self.grid), batch.size))
         for cluster, value in np.ndindex(joint.shape[:2]):
-            own = batch.treatment[cluster]
-            met = table_of(cluster, value)[people, :, own.sum() - own]
-            joint[cluster, value], peers[cluster, value] = met[people, own], met.sum(axis=1)
+            treatment = batch.treatment[cluster]
+            at_observed_peers = table_of(cluster, value)[people, :, treatment.sum() - treatment]
+            joint[cluster, value] = at_observed_peers[people, treatment]
+            peers[cluster, value] = at_observed_peers.sum(axis=1)
         log_observed = batch.log_observed_exposure[:, None, :]
         with np.errstate(divide="ignore"):
             return ObservedWeights.from_logs(batch, np.log(joint) - log_observed, np.log(peers) - log_observed)
@@ -101,8 +118,14 @@ class CustomPolicy(UserPolicy):
 class CustomWeights(UserPolicy):
     """The paper's general estimand, the mean of sum_a w_j(a) R(T_j(a)), reported as `mu` (and `oe`).
 
-    `weights(allocations, cluster, theta)` returns w_j(a) shaped like `allocations`, as does `influence`. Weights
-    may be negative and need not sum to 1, so this estimate is never bounded.
+    Weights may be negative and need not sum to 1, so this estimate is never bounded.
+
+    Args:
+        weights: `weights(allocations, cluster, theta)` returns w_j(a), in the shape of `allocations`.
+        values: The values of theta.
+        reference: The value with which the others are compared. By default it is the smallest.
+        influence: The influence of the treatment model on `weights`, if they depend on it, called in the same way.
+        name: What the tables call these weights.
     """
 
     is_distribution = False

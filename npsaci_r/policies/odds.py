@@ -15,7 +15,7 @@ class FixedOddsPolicy(TiltedPolicy):
 
     @abstractmethod
     def log_odds(self, batch: ClusterBatch) -> Array:
-        """(clusters, people)."""
+        """Return each person's log odds of treatment before the tilt, as (clusters, people)."""
 
     def _independent(self, batch: ClusterBatch) -> IndependentTreatments:
         return IndependentTreatments(self.log_odds(batch)[:, None])

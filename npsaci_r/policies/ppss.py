@@ -23,8 +23,12 @@ _STEP = 1e-6
 class PPSS(FixedOddsPolicy):
     """Treatment follows expit(gamma + x @ slopes + b), with slopes and sd(b) fitted to the treatment covariates.
 
-    With `index="intercept"` the values are gamma, for covariates as given (not centred). With `index="coverage"`
-    they are the mean treated share of a cluster, and gamma is solved for. The reference defaults to the smallest.
+    Args:
+        values: The intercepts gamma, or the coverages; see `index`.
+        reference: The value with which the others are compared. By default it is the smallest.
+        index: "intercept" if the values are gamma, for covariates as given (not centred). "coverage" if they are the
+            mean treated share of a cluster, from which gamma is solved for.
+        name: What the tables call this policy.
     """
 
     # Set by `for_cohort`:
@@ -38,20 +42,23 @@ class PPSS(FixedOddsPolicy):
     ) -> None:
         super().__init__(values, reference, name)
         require_choice("The index of PPSS", index, ("intercept", "coverage"))
-        self.index, self.symbol = index, "gamma" if index == "intercept" else "coverage"
+        self.index = index
+        self.symbol = "gamma" if index == "intercept" else "coverage"
         if index == "coverage":
             self._require_range((self.grid > 0) & (self.grid < 1), "strictly between 0 and 1")
 
     def for_cohort(self, cohort: Cohort, subsample: int, weights: str) -> Self:
         covariates = covariate_matrix(cohort, "treatment", np.ones(len(cohort.time), dtype=bool), False)
         fit = fit_logistic_mixed(covariates, cohort.treatment, cohort.sizes)
-        design, sd = fit.likelihood.design[:, 1:], fit.parameters[-1]
-        design = design - fit.zero if self.index == "intercept" else design
+        design = fit.likelihood.design[:, 1:]
+        if self.index == "intercept":
+            design = design - fit.zero
+        sd = fit.parameters[-1]
         linear = design @ fit.parameters[1:-1]
         moves = [(linear + _STEP * column, sd) for column in design.T] + [(linear, sd + _STEP)]
 
         coverage = _Coverage(cohort.sizes, linear, sd)
-        intercepts = self.grid if self.index == "intercept" else np.array([coverage.solve(each) for each in self.grid])
+        intercepts = self.grid if self.index == "intercept" else np.array([*map(coverage.solve, self.grid)])
         influences = [influence[:, None] for influence in fit.influence.T[1:]]
         if self.index == "coverage":
             # gamma is estimated too. It moves with the mean over clusters, and offsets the other parameters.
@@ -67,12 +74,17 @@ class PPSS(FixedOddsPolicy):
             variants = []
         variants += [self._at(moved_linear, moved_sd, intercepts) for moved_linear, moved_sd in moves]
         bound = self._at(linear, sd, intercepts)
-        bound._perturbations = [Perturbation(each, _STEP, by) for each, by in zip(variants, influences, strict=True)]
+        bound._perturbations = [
+            Perturbation(variant, _STEP, influence) for variant, influence in zip(variants, influences, strict=True)
+        ]
         return bound
 
     def _at(self, linear: Array, sd: float, intercepts: Array) -> Self:
         bound = copy.copy(self)
-        bound.linear, bound.sd, bound.intercepts, bound._perturbations = linear, float(sd), intercepts, []
+        bound.linear = linear
+        bound.sd = float(sd)
+        bound.intercepts = intercepts
+        bound._perturbations = []
         return bound
 
     def perturbations(self) -> list[Perturbation]:
@@ -87,7 +99,8 @@ class PPSS(FixedOddsPolicy):
 
     def log_tilt(self, batch: ClusterBatch) -> Array:
         nodes, log_weights = intercept_nodes(self.sd, batch.size, "logit")
-        log_odds, count = self.log_odds(batch)[:, None, :], np.arange(batch.size + 1)
+        log_odds = self.log_odds(batch)[:, None, :]
+        count = np.arange(batch.size + 1)
         tilts = []
         for intercept in self.intercepts:
             shift = (intercept + self._centre(batch) + nodes)[..., None]
@@ -104,7 +117,9 @@ class _Coverage:
 
     def __init__(self, sizes: Array, linear: Array, sd: float) -> None:
         nodes, log_weights = intercept_nodes(sd, 1, "logit")
-        self._sizes, self._linear, self._weights = sizes, linear[:, None] + nodes, np.exp(log_weights)
+        self._sizes = sizes
+        self._linear = linear[:, None] + nodes
+        self._weights = np.exp(log_weights)
 
     def by_cluster(self, intercepts: Array) -> Array:
         people = np.column_stack([expit(self._linear + intercept) @ self._weights for intercept in intercepts])

@@ -1,4 +1,4 @@
-"""Policies that tilt one law of allocations by a function of the treated count: all the built-in count policies."""
+"""Policies that tilt one distribution of allocations by a function of the treated count, as the built-in ones do."""
 
 from abc import abstractmethod
 
@@ -15,14 +15,14 @@ class TiltedPolicy(CountPolicy):
 
     @abstractmethod
     def log_untilted(self, batch: ClusterBatch, allocations: Array) -> tuple[Array, Array]:
-        """As (clusters, allocations, 1), and with each person's treatment reversed."""
+        """Return the first term as (clusters, allocations, 1), and again with each person's treatment reversed."""
 
     @abstractmethod
     def log_tilt(self, batch: ClusterBatch) -> Array:
-        """(clusters, values, people + 1)."""
+        """Return the second term, as (clusters, values, people + 1)."""
 
     def log_tilt_at(self, batch: ClusterBatch, counts: Array) -> Array:
-        """At some counts for each cluster, as (clusters, values, counts)."""
+        """Return the second term at some counts for each cluster, as (clusters, values, counts)."""
         return np.take_along_axis(self.log_tilt(batch), counts[:, None, :], axis=2)
 
     def log_probabilities(self, batch: ClusterBatch, allocations: Array) -> tuple[Array, Array]:

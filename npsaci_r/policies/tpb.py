@@ -1,4 +1,4 @@
-"""Treated proportion bound: the observed treatment law, given that enough of the cluster is treated."""
+"""Treated proportion bound: the observed distribution of treatment, given that enough of the cluster is treated."""
 
 from typing import Any, Self
 
@@ -10,12 +10,19 @@ from npsaci_r.messages import InputError, listing
 from npsaci_r.policies.tables.batch import ClusterBatch
 from npsaci_r.policies.tables.count_tables import PointMass, Table, TableByAllocation, TableByCount
 from npsaci_r.policies.tilted import TiltedPolicy
+from npsaci_r.text import Notice
 
 _FEW_CLUSTERS = 10
 
 
 class TPB(TiltedPolicy):
-    """Treatment as observed, conditional on a treated share of at least rho. rho = 0 is the world as it is."""
+    """Treatment as observed, conditional on a treated share of at least rho.
+
+    Args:
+        values: The bounds rho, each from 0 to 1.
+        reference: The value with which the others are compared. At 0, treatment is as it was observed.
+        name: What the tables call this policy.
+    """
 
     symbol = "rho"
 
@@ -49,10 +56,16 @@ class TPB(TiltedPolicy):
         rare = (meeting < _FEW_CLUSTERS) & (meeting < cohort.cluster_count / 2)
         if not rare.any():
             return []
-        return [
-            f"The positivity assumption is strained for the {self.name} bound rho = {listing(self.grid[rare])}: "
-            f"as few as {meeting.min()} of {cohort.cluster_count:,} clusters meet it. Use smaller values."
-        ]
+        warning = Notice(
+            "rare-bound",
+            "The positivity assumption is strained for the {policy} bound rho = {bounds}: as few as {meeting} of "
+            "{clusters:,} <clusters> meet it. Use smaller values.",
+            policy=self.name,
+            bounds=listing(self.grid[rare]),
+            meeting=meeting.min(),
+            clusters=cohort.cluster_count,
+        )
+        return [warning]
 
     def log_tilt(self, batch: ClusterBatch) -> Array:
         return self.log_tilt_at(batch, np.arange(batch.size + 1)[None])

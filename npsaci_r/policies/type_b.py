@@ -12,7 +12,13 @@ from npsaci_r.policies.tables.exchangeable import equal_shares, log_binomial
 
 
 class TypeB(FixedOddsPolicy):
-    """Treat each person independently with probability alpha. The reference defaults to the smallest value."""
+    """Treat each person independently with probability alpha.
+
+    Args:
+        values: The probabilities alpha, each from 0 to 1.
+        reference: The value with which the others are compared. By default it is the smallest.
+        name: What the tables call this policy.
+    """
 
     symbol = "alpha"
 
@@ -24,7 +30,8 @@ class TypeB(FixedOddsPolicy):
         return np.zeros(batch.treatment.shape)
 
     def log_tilt(self, batch: ClusterBatch) -> Array:
-        count, alpha = np.arange(batch.size + 1), self.grid[:, None]
+        count = np.arange(batch.size + 1)
+        alpha = self.grid[:, None]
         tilt = xlogy(count, alpha) + xlog1py(batch.size - count, -alpha)
         return np.broadcast_to(tilt, (len(batch.clusters), *tilt.shape))
 
@@ -42,7 +49,11 @@ class TypeB(FixedOddsPolicy):
 
 
 class AllOrNone(TypeB):
-    """No one treated (theta 0) and everyone treated (theta 1). `oe` at theta 1 is their contrast."""
+    """No one treated (theta 0) and everyone treated (theta 1). `oe` at theta 1 is their contrast.
+
+    Args:
+        name: What the tables call this policy.
+    """
 
     symbol = "theta"
 

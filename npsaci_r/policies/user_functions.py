@@ -17,6 +17,7 @@ from npsaci_r.policies.tables.batch import ClusterBatch
 from npsaci_r.policies.tables.count_tables import Table, TableByAllocation
 from npsaci_r.policies.tables.exchangeable import ExchangeableBatch
 from npsaci_r.policies.tables.weights import ObservedWeights
+from npsaci_r.text import Text
 
 # Without `subsample`, clusters are enumerated up to this many allocations.
 _MOST_ENUMERATED = 2**12
@@ -24,14 +25,21 @@ _MOST_ENUMERATED = 2**12
 
 @dataclass(frozen=True)
 class Cluster:
-    """One cluster, as a user's function sees it. `cluster["age"]` is a covariate, one value a person."""
+    """One cluster, as a user's function sees it. `cluster["age"]` is a covariate, with one value for each person.
+
+    Args:
+        covariates: The values of each covariate, by its name.
+        treatment: Each person's observed treatment, which influence functions need.
+        propensity: Each person's fitted probability of treatment.
+    """
 
     covariates: dict[str, Array]
-    treatment: Array  # as observed; for influence functions
-    propensity: Array  # each person's fitted pr(A = 1)
+    treatment: Array
+    propensity: Array
 
     @property
     def size(self) -> int:
+        """The number of people."""
         return len(self.treatment)
 
     def __getitem__(self, name: str) -> Array:
@@ -59,7 +67,8 @@ class UserPolicy(Policy):
         super().__init__(values, reference, name)
         if not callable(function) or not (influence is None or callable(influence)):
             raise InputError(f"{name} needs functions of (allocations, cluster, theta).")
-        self.function, self.influence = function, influence
+        self.function = function
+        self.influence = influence
 
     def _has_table(self) -> bool:
         return False
@@ -69,10 +78,12 @@ class UserPolicy(Policy):
         if not subsample and 2**largest > _MOST_ENUMERATED and not self._has_table():
             raise InputError(
                 f"{self.name} has no count table, and a cluster of {largest} has too many allocations to enumerate. "
-                "Give count tables, or subsample=1000 to draw allocations."
+                + Text("Give count tables, or `subsample=1000` to draw allocations.")
             )
         if weights == "exposure" and not self._has_table():
-            raise InputError(f"weights='exposure' needs count tables, which {self.name} does not give.")
+            raise InputError(
+                Text("`weights='exposure'` needs count tables, which {name} does not give.", name=self.name)
+            )
         bound = copy.copy(self)
         bound._covariates = {name: covariate.values for name, covariate in cohort.covariates.items()}
         return bound
@@ -111,7 +122,8 @@ class UserPolicy(Policy):
         enumerated = 2**batch.size <= (subsampling.draws or _MOST_ENUMERATED)
         if enumerated:
             every = (np.arange(2**batch.size)[:, None] >> np.arange(batch.size)) & 1
-            allocations, factor = np.broadcast_to(every, (len(batch.clusters), *every.shape)), np.ones(1)
+            allocations = np.broadcast_to(every, (len(batch.clusters), *every.shape))
+            factor = np.ones(1)
         else:
             allocations = batch.draw_allocations(subsampling.draws, subsampling.seed)
             factor = np.exp(-batch.log_probability(allocations))[:, None, :, None] / subsampling.draws
@@ -126,7 +138,7 @@ class UserPolicy(Policy):
         return PolicyTables(parts, counts)
 
     def count_law(self, batch: ClusterBatch, subsampling: Subsampling) -> Array:
-        # Draws from the observed law would never reach the counts that the data lack.
+        # Draws from the observed distribution would never reach the counts that the data lack.
         every_count = ExchangeableBatch.of(batch, np.full((1, batch.size + 1), 1 / (batch.size + 1)))
         counts = super().count_law(every_count, Subsampling() if self._has_table() else subsampling)
         return counts / np.maximum(counts.sum(axis=2, keepdims=True), 1e-300)

@@ -1,10 +1,7 @@
 """Randomisation tests: the assignment is redrawn as the design drew it, with outcomes adjusted blind to it."""
 
-import itertools
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,175 +9,122 @@ import pandas as pd
 from npsaci_r.arrays import Array, group_sums
 from npsaci_r.data.cohort import Cohort
 from npsaci_r.designs.as_assigned import AsAssigned
-from npsaci_r.designs.assignment import Assignment, FixedCounts
-from npsaci_r.estimators.small_trial.adjustment import choose_covariates, less_means
-from npsaci_r.estimators.small_trial.outcomes import PersonOutcomes
-from npsaci_r.inference import estimands
+from npsaci_r.designs.assignment import FixedCounts
+from npsaci_r.estimators.small_trial.adjustment import choose_covariates, predicted_within
+from npsaci_r.estimators.small_trial.centring import centred_within
+from npsaci_r.estimators.small_trial.estimator import compared_effects
+from npsaci_r.estimators.small_trial.outcomes import person_outcomes
+from npsaci_r.inference.estimands import DEFINITIONS, MU_1
 from npsaci_r.results.tables import stacked
 from npsaci_r.study.populations import Target
 from npsaci_r.study.study import Study
+from npsaci_r.trials.comparison import Comparison
 
-MOST_ENUMERATED = 200_000
-_FEWEST_DRAWS, _MOST_DRAWS = 2_000, 20_000
-_NUMBERS = 4_000_000  # draws times units
-
-
-@dataclass(frozen=True)
-class Comparison:
-    """Two groups of units, which are clusters or people."""
-
-    outcomes: Array  # (units, columns)
-    weights: Array
-    first: Array  # who is in the first group
-    chance: Array  # of that
-    block: Array | None  # the sets within which the groups' sizes were fixed; None for independent coins
-
-    def test(self, rng: np.random.Generator) -> dict[str, Any]:
-        observed = self._statistics(self.first[None])
-        extreme, draws = np.zeros(self.outcomes.shape[1]), 0
-        for assignments in self._enumerated() if (exact := self._can_enumerate) else self._drawn(rng):
-            extreme += (self._statistics(assignments) >= observed * (1 - 1e-7)).sum(axis=0)
-            draws += len(assignments)
-        p_value = extreme / draws if exact else (1 + extreme) / (1 + draws)
-        return {"p_value": p_value, "draws": draws, "exact": exact}
-
-    def _statistics(self, first: Array) -> Array:
-        """The absolute difference of the groups' weighted means over Welch's standard error, as (draws, columns)."""
-        outcomes, difference, variance = self.outcomes, np.zeros(1), np.zeros(1)
-        weights = (self.weights[:, None] / np.column_stack([self.chance, 1 - self.chance]))[..., None]
-        powers = (1, 0), (2, 0), (1, 1), (2, 1), (2, 2)
-        terms = np.stack(
-            [weights**of_weight * outcomes[:, None] ** of_outcome for of_weight, of_outcome in powers], axis=2
-        )
-        sums = np.tensordot(first.astype(float), terms, 1)
-        for own, sign in ((sums[:, 0], 1), (terms[:, 1].sum(axis=0) - sums[:, 1], -1)):
-            total, squares, plain, weighted, squared = own.swapaxes(0, 1)
-            mean = plain / (total := np.maximum(total, 1e-12 * self.weights.sum() + 1e-100))
-            spread = squared - 2 * mean * weighted + mean**2 * squares
-            difference, variance = (
-                difference + sign * mean,
-                variance + spread / np.maximum(total**2 - squares, 1e-6 * total**2),
-            )
-        noise = 1e-9 * np.abs(outcomes).max(axis=0) + 1e-100
-        return np.where(
-            np.abs(difference) > noise,
-            np.abs(difference) / np.sqrt(np.maximum(variance, 1e-3 * noise * noise.max())),
-            0,
-        )
-
-    @property
-    def _blocks(self) -> list[Array]:
-        assert self.block is not None
-        order = np.argsort(self.block, kind="stable")
-        return np.split(order, np.flatnonzero(np.diff(self.block[order])) + 1)
-
-    @property
-    def _can_enumerate(self) -> bool:
-        return (
-            self.block is not None
-            and math.prod(math.comb(len(rows), self.first[rows].sum()) for rows in self._blocks) <= MOST_ENUMERATED
-        )
-
-    def _enumerated(self) -> Iterator[Array]:
-        found = np.zeros((1, len(self.first)), dtype=bool)
-        for rows in self._blocks:
-            choices = np.array(list(itertools.combinations(rows, self.first[rows].sum())), dtype=int)
-            before, found = len(found), np.repeat(found, len(choices), axis=0)
-            np.put_along_axis(found, np.tile(choices, (before, 1)), True, axis=1)
-        yield from np.array_split(found, -(-len(found) // self._at_once))
-
-    @property
-    def _at_once(self) -> int:
-        return max(_NUMBERS // max(len(self.first), 10 * self.outcomes.shape[1]), 1)
-
-    def _drawn(self, rng: np.random.Generator) -> Iterator[Array]:
-        units = len(self.first)
-        draws, step = (
-            np.clip(_NUMBERS // units // 1000 * 1000, _FEWEST_DRAWS, _MOST_DRAWS),
-            self._at_once,
-        )
-        for count in np.diff([*range(0, draws, step), draws]):
-            if self.block is None:
-                yield rng.random((count, units)) < self.chance
-                continue
-            found = np.empty((count, units), dtype=bool)
-            for rows in self._blocks:
-                found[:, rows] = rng.permuted(np.broadcast_to(self.first[rows], (count, len(rows))), axis=1)
-            yield found
+_COLUMNS = ["policy", "outcome", "estimand", "theta", "tau", "p_value", "draws", "exact"]
 
 
 @dataclass(frozen=True)
 class RandomizationTests:
-    """Called when the tests are first wanted, since they can take as long as the estimates."""
+    """The tests of a trial. They are run when first wanted, since they can take as long as the estimates.
+
+    Args:
+        study: The trial.
+        seed: Draws the assignments, where there are too many to try them all.
+    """
 
     study: Study
     seed: int
 
     def __call__(self) -> pd.DataFrame:
-        study, blocks = self.study, []
-        cohort, assignment, rng = study.cohort, study.assignment, np.random.default_rng(self.seed)
-        assert assignment is not None
-        outcomes = PersonOutcomes(
-            cohort, study.outcomes, cohort.can_be_treated * 1, study.options.censoring_floor
-        ).values
-        names = np.array([each.name for each in study.outcomes.outcomes for _ in each.taus], dtype=object)
+        """Return a row for each effect that the trial's arms show."""
+        study = self.study
+        rng = np.random.default_rng(self.seed)
+        # Under the null hypothesis no outcome depends on the assignment, so neither may their models.
+        outcomes = person_outcomes(study, cell=study.cohort.exposure.eligible.astype(int)).values
+        names = np.array([outcome.name for outcome in study.outcomes.outcomes for _ in outcome.taus], dtype=object)
+        blocks = []
         for target, support in zip(study.targets, study.support, strict=True):
-            if not isinstance(policy := target.policy, AsAssigned):
+            if not isinstance(target.policy, AsAssigned):
                 continue
-            covariates = choose_covariates(cohort, assignment, target.average.weight)
-            adjusted = outcomes - covariates.within @ covariates.slopes(
-                outcomes, cohort.cluster, target.average.weight > 0
-            )
-            for name in ("de", *estimands.AGAINST_REFERENCE) if target.mean_count == 3 else ("oe",):
-                for value in np.flatnonzero(
-                    np.logical_and(*estimands.sides(support.unseen < 1, name, policy.reference_index))
-                ):
-                    if name == "de":
-                        comparison = _of_people(cohort, assignment, target, adjusted, policy.arms[value])
-                    elif value != policy.reference_index:
-                        arms = policy.arms[[int(value), policy.reference_index]]
-                        comparison = _of_clusters(
-                            cohort, target, adjusted, covariates.between, arms, estimands.DEFINITIONS[name][0]
-                        )
-                    else:
-                        continue
-                    keys = {"outcome": names, "estimand": name, "theta": policy.grid[value], "tau": study.outcomes.taus}
-                    blocks += [target.labels | keys | comparison.test(rng)] if len(comparison.first) else []
-        return (
-            stacked(blocks)
-            if blocks
-            else pd.DataFrame(columns=["policy", "outcome", "estimand", "theta", "tau", "p_value", "draws", "exact"])
-        )
+            for estimand, theta, comparison in _comparisons(study.cohort, target, support.unseen < 1, outcomes):
+                if len(comparison.first):
+                    keys = {"outcome": names, "estimand": estimand, "theta": theta, "tau": study.outcomes.taus}
+                    blocks.append(target.labels | keys | comparison.test(rng))
+        if not blocks:
+            return pd.DataFrame(columns=_COLUMNS)
+        return stacked(blocks)
 
 
-def _of_people(cohort: Cohort, assignment: Assignment, target: Target, outcomes: Array, arm: int) -> Comparison:
-    """Treatments are redrawn within the arm's clusters. Those outside the average take part, with no weight."""
-    inside = (assignment.arm[assignment.cohort.cluster] == arm) & (assignment.chance > 0) & (assignment.chance < 1)
-    rows = cohort.eligible_rows[inside]
-    block = assignment.block[inside] if isinstance(assignment, FixedCounts) else None
-    weights = target.by_mean[1].weight[rows] / assignment.arm_chances()[cohort.cluster[rows], arm]
-    centred = less_means(outcomes[rows], cohort.cluster[rows] if block is None else block, weights)
-    return Comparison(centred, weights, cohort.treatment[rows] == 1, assignment.chance[inside], block)
+def _comparisons(
+    cohort: Cohort, target: Target, is_shown: Array, outcomes: Array
+) -> Iterator[tuple[str, float, Comparison]]:
+    """Yield the estimand, the policy value and the two groups of each effect.
+
+    Args:
+        cohort: The data.
+        target: The trial's arms, and the population's weights.
+        is_shown: Which means the data show, as (values, 3).
+        outcomes: Uncensored outcomes, as (people, columns).
+    """
+    policy = target.policy
+    weight = target.average.weight
+    covariates = choose_covariates(cohort, policy.assignment, weight)
+    adjusted = outcomes - predicted_within(covariates.within, outcomes, cohort.cluster, weight > 0)
+    for estimand, value in compared_effects(target, is_shown):
+        if estimand == "de":
+            comparison = _of_people(cohort, target, adjusted, policy.arms[value])
+        else:
+            arms = policy.arms[[value, policy.reference_index]]
+            mean = DEFINITIONS[estimand][0]
+            comparison = _of_clusters(cohort, target, adjusted, covariates.between, arms, mean)
+        yield estimand, policy.grid[value], comparison
+
+
+def _of_people(cohort: Cohort, target: Target, outcomes: Array, arm: int) -> Comparison:
+    """Return the treated and the untreated of one arm, whose treatments are redrawn within clusters.
+
+    People outside the population take part in the draw, with no weight.
+    """
+    assignment = target.policy.assignment
+    in_arm = assignment.cohort.per_person(assignment.arm == arm)
+    randomised = in_arm & (assignment.probability > 0) & (assignment.probability < 1)
+    rows = cohort.exposure.eligible_rows[randomised]
+    cluster = cohort.cluster[rows]
+    weights = target.by_mean[MU_1].weight[rows] / assignment.arm_probabilities()[cluster, arm]
+    block = assignment.block[randomised] if isinstance(assignment, FixedCounts) else None
+    centred = centred_within(outcomes[rows], cluster if block is None else block, weights)
+    return Comparison(centred, weights, cohort.treatment[rows] == 1, assignment.probability[randomised], block)
 
 
 def _of_clusters(
     cohort: Cohort, target: Target, outcomes: Array, covariates: Array, arms: Array, mean: int
 ) -> Comparison:
-    """Two arms are redrawn within strata, and each cluster keeps its mean of everyone, the treated or the untreated."""
-    assignment, weight = target.policy.assignment, target.by_mean[mean].weight
-    inside = weight * (target.policy.inverse_chances(cohort)[:, mean])
-    totals = group_sums(inside, cohort.sizes)
+    """Return the clusters of two arms, which are redrawn within strata.
+
+    Args:
+        cohort: The data.
+        target: The trial's arms, and the population's weights.
+        outcomes: Adjusted outcomes, as (people, columns).
+        covariates: Those of whole clusters, as (clusters, columns).
+        arms: The two arms.
+        mean: Whether each cluster keeps its mean of everyone, of the treated or of the untreated.
+    """
+    assignment = target.policy.assignment
+    average = target.by_mean[mean]
+    person_weights = average.weight * target.policy.inverse_probabilities(cohort)[:, mean]
+    totals = group_sums(person_weights, cohort.sizes)
     kept = np.isin(assignment.arm, arms) & (totals > 0)
-    kept &= (assignment.cells(kept)[:, arms] > 0).all(axis=1)[assignment.stratum]
-    means = group_sums(inside[:, None] * outcomes, cohort.sizes)[kept] / totals[kept, None]
-    stratum, weights, first = (
-        assignment.stratum[kept],
-        target.by_mean[mean].totals[kept],
-        assignment.arm[kept] == arms[0],
-    )
-    means, covariates = (less_means(each, stratum, weights) for each in (means, covariates[kept]))
+    stratum_has_every_arm = (assignment.cells(kept)[:, arms] > 0).all(axis=1)
+    kept &= stratum_has_every_arm[assignment.stratum]
+
+    stratum = assignment.stratum[kept]
+    weights = average.totals[kept]
+    means = group_sums(person_weights[:, None] * outcomes, cohort.sizes)[kept] / totals[kept, None]
+    means = centred_within(means, stratum, weights)
+    covariates = centred_within(covariates[kept], stratum, weights)
     if covariates.size:
         means = means - covariates @ np.linalg.lstsq(covariates, means)[0]
-    return Comparison(
-        means, weights, first, np.bincount(stratum, first)[stratum] / np.bincount(stratum)[stratum], stratum
-    )
+
+    first = assignment.arm[kept] == arms[0]
+    probability = np.bincount(stratum, first)[stratum] / np.bincount(stratum)[stratum]
+    return Comparison(means, weights, first, probability, stratum)

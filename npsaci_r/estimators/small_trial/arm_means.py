@@ -1,94 +1,179 @@
-"""The arms' means by a regression of the clusters' means, with each cluster's influence on them."""
+"""The arms' means by a regression of the clusters' means, with each cluster's influence on them.
+
+First the slopes within clusters take out what people's own covariates predict. The clusters' means of what is left are
+regressed on an indicator of each arm and on centred strata and covariates. An arm's mean is its coefficient, plus the
+mean of the predictions over all arms. One regression gives mu, and another gives mu_1 and mu_0 together.
+"""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from npsaci_r.arrays import Array, group_sums
 from npsaci_r.data.cohort import Cohort
-from npsaci_r.estimators.small_trial.adjustment import Covariates, less_means
+from npsaci_r.designs.assignment import Assignment
+from npsaci_r.estimators.small_trial.adjustment import Covariates, predicted_within
+from npsaci_r.estimators.small_trial.centring import centred_within, sums_by
 from npsaci_r.estimators.small_trial.regression import ClusterRegression
-from npsaci_r.inference.estimands import DEFINITIONS
+from npsaci_r.inference.estimands import DEFINITIONS, MU, MU_0, MU_1
 from npsaci_r.study.populations import Target
 
 
 @dataclass(frozen=True)
+class MeansRegression:
+    """A regression of the clusters' means, whose first coefficients are some of the arms' means.
+
+    Attributes:
+        regression: The regression.
+        value: The policy value, that is the arm, of each of those coefficients.
+        mean: Which of the three means each of them is.
+        adjusting: The centred strata and covariates of the other coefficients, as (clusters, columns).
+    """
+
+    regression: ClusterRegression
+    value: Array
+    mean: Array
+    adjusting: Array
+
+    def degrees(self, weights: Array) -> float | None:
+        """Return the degrees of freedom of a weighted sum of means, or None if this regression lacks one of them.
+
+        Args:
+            weights: The weight of each mean, as (values, 3).
+        """
+        of_coefficients = weights[self.value, self.mean]
+        if np.count_nonzero(of_coefficients) < np.count_nonzero(weights):
+            return None
+        return self.regression.degrees(np.append(of_coefficients, np.zeros(self.adjusting.shape[1])))
+
+
+@dataclass(frozen=True)
 class ArmMeans:
-    estimate: Array  # (values, 3, columns); 0 for a mean that no one shows
-    influence: Array  # (clusters, values, 3, columns); in a matched trial, a stratum's first cluster has it all
-    degrees: Array  # (values, estimands)
-    weights: Array  # (people, 3): in the means of their own arm
+    """The means mu, mu_1 and mu_0 of each arm.
+
+    Attributes:
+        estimate: As (values, 3, columns); 0 for a mean that no one shows.
+        influence: As (clusters, values, 3, columns). Its squares sum to the variance. In a matched trial, the first
+            cluster of each stratum holds the whole stratum's.
+        weights: Each person's weight in the means of their own arm, as (people, 3).
+        regressions: Those that gave the means.
+        reference: The position of the reference among the values.
+    """
+
+    estimate: Array
+    influence: Array
+    weights: Array
+    regressions: list[MeansRegression]
+    reference: int
+
+    def degrees_of(self, weights: Array) -> float:
+        """Return the degrees of freedom of a weighted sum of means; 1 if no one regression has them all.
+
+        Args:
+            weights: The weight of each mean, as (values, 3).
+        """
+        for regression in self.regressions:
+            if (degrees := regression.degrees(weights)) is not None:
+                return degrees
+        return 1.0
+
+    @cached_property
+    def degrees(self) -> Array:
+        """The degrees of freedom of every estimand, as (values, estimands)."""
+        value_count = len(self.estimate)
+        degrees = np.ones((value_count, len(DEFINITIONS)))
+        for value in range(value_count):
+            for estimand, (first, second, at_reference) in enumerate(DEFINITIONS.values()):
+                weights = np.zeros((value_count, 3))
+                weights[value, first] = 1
+                if second is not None:
+                    weights[self.reference if at_reference else value, second] -= 1
+                if weights.any():
+                    degrees[value, estimand] = self.degrees_of(weights)
+        return degrees
 
 
 def arm_means(cohort: Cohort, target: Target, covariates: Covariates, outcomes: Array) -> ArmMeans:
-    """Of (people, columns) outcomes. One regression gives mu, and another gives mu_1 and mu_0 together."""
-    policy, assignment = target.policy, target.policy.assignment
-    weights = target.weights() * policy.inverse_chances(cohort)
+    """Return the means of one population in each arm.
+
+    Args:
+        cohort: The data.
+        target: The trial's arms, and the population's weights.
+        covariates: What to adjust for.
+        outcomes: Uncensored outcomes, as (people, columns).
+    """
+    policy = target.policy
+    weights = target.weights() * policy.inverse_probabilities(cohort)
     weights[:, target.mean_count :] = 0
-    slopes = covariates.slopes(outcomes, 2 * cohort.cluster + cohort.treatment, target.average.weight > 0)
-    predicted = covariates.within @ slopes
-    value = np.argsort(policy.arms)[assignment.arm]
-    firsts = np.unique(assignment.stratum, return_index=True)[1]
-    unit = firsts[assignment.stratum] if assignment.is_matched else np.arange(cohort.cluster_count)
-    shape = len(policy.grid), 3, outcomes.shape[1]
-    estimate, influence = np.zeros(shape), np.zeros((cohort.cluster_count, *shape))
-    degrees, totals = np.ones((len(policy.grid), len(DEFINITIONS))), group_sums(weights, cohort.sizes)
-    sums = np.stack([group_sums(each[:, None] * (outcomes - predicted), cohort.sizes) for each in weights.T], axis=1)
-    for means in ([0], [1, 2]):
-        cluster, mean = np.nonzero(totals * np.isin(np.arange(3), means))
+    cluster_and_treatment = 2 * cohort.cluster + cohort.treatment
+    predicted = predicted_within(covariates.within, outcomes, cluster_and_treatment, target.average.weight > 0)
+    unexplained = outcomes - predicted
+    totals = group_sums(weights, cohort.sizes)
+    sums = np.stack([group_sums(weight[:, None] * unexplained, cohort.sizes) for weight in weights.T], axis=1)
+
+    estimate = np.zeros((len(policy.grid), 3, outcomes.shape[1]))
+    influence = np.zeros((cohort.cluster_count, *estimate.shape))
+    regressions = []
+    for means in ([MU], [MU_1, MU_0]):
+        # The regression has a row for each of these means in each cluster that shows it.
+        cluster, mean = np.nonzero((totals > 0) & np.isin(np.arange(3), means))
         if not len(cluster):
             continue
-        cells, cell = np.unique(3 * value[cluster] + mean, return_inverse=True)
         average = target.by_mean[means[0]]
         share = average.totals / average.totals.sum()
-        for adjusting in _adjustments(target, covariates.between, share):
-            design = np.hstack([np.eye(len(cells))[cell], adjusting[cluster]])
-            regression = ClusterRegression(design, totals[cluster, mean], unit[cluster], cohort.cluster_count)
-            if not regression.saturated:
-                break
-        coefficients, by_unit = regression.fit(sums[cluster, mean] / totals[cluster, mean, None])
-        # The covariates' own mean is estimated too. That adds the same to every mean's error, and nothing to an
+        model = _regression(target, covariates.between, share, cluster, mean, totals[cluster, mean])
+        coefficients, of_coefficients = model.regression.fit(sums[cluster, mean] / totals[cluster, mean, None])
+        count = len(model.mean)
+
+        predicted_sums = group_sums(average.weight[:, None] * predicted, cohort.sizes) / average.totals.sum()
+        mean_predicted = predicted_sums.sum(axis=0)
+        # The covariates' own means are estimated too. That adds the same to every mean's error, and so nothing to an
         # effect's.
-        personal = group_sums(average.weight[:, None] * predicted, cohort.sizes) / average.totals.sum()
-        of_covariates = np.zeros(personal.shape)
-        np.add.at(
-            of_covariates,
-            unit,
-            personal + share[:, None] * (adjusting @ coefficients[len(cells) :] - personal.sum(axis=0)),
-        )
-        estimate[cells // 3, cells % 3] = coefficients[: len(cells)] + personal.sum(axis=0)
-        influence[:, cells // 3, cells % 3] = by_unit[:, : len(cells)] + of_covariates[:, None]
-        _fill_degrees(
-            degrees,
-            regression,
-            dict(zip(cells.tolist(), np.eye(design.shape[1]), strict=False)),
-            policy.reference_index,
-        )
-    return ArmMeans(estimate, influence, degrees, weights)
+        of_covariates = predicted_sums + share[:, None] * (model.adjusting @ coefficients[count:] - mean_predicted)
+        of_covariates = sums_by(of_covariates, policy.assignment.unit, cohort.cluster_count)
+
+        estimate[model.value, model.mean] = coefficients[:count] + mean_predicted
+        influence[:, model.value, model.mean] = of_coefficients[:, :count] + of_covariates[:, None]
+        regressions.append(model)
+    return ArmMeans(estimate, influence, weights, regressions, policy.reference_index)
 
 
-def _adjustments(target: Target, covariates: Array, share: Array) -> list[Array]:
-    """Centred columns for each cluster, and fewer in case those leave some cluster no residual.
+def _regression(
+    target: Target, covariates: Array, share: Array, cluster: Array, mean: Array, weights: Array
+) -> MeansRegression:
+    """Return the fullest regression that leaves every unit a residual.
+
+    Args:
+        target: The trial's arms.
+        covariates: As (clusters, columns).
+        share: Each cluster's share of the population.
+        cluster: Each row's cluster.
+        mean: Which of the three means each row is.
+        weights: Each row's weight.
+    """
+    assignment = target.policy.assignment
+    cells, cell = np.unique(3 * target.policy.value_of_cluster[cluster] + mean, return_inverse=True)
+    indicators = np.eye(len(cells))[cell]
+    for adjusting in _adjustments(assignment, covariates, share):
+        design = np.hstack([indicators, adjusting[cluster]])
+        regression = ClusterRegression(design, weights, assignment.unit[cluster], len(share))
+        if not regression.saturated:
+            break
+    return MeansRegression(regression, cells // 3, cells % 3, adjusting)
+
+
+def _adjustments(assignment: Assignment, covariates: Array, share: Array) -> list[Array]:
+    """Return sets of centred (clusters, columns) to adjust for, from the fullest to none.
 
     The weights already allow for the strata, so leaving them out costs precision only. Pairs need no columns, since
     the variance comes from differences between pairs.
     """
-    assignment, everyone = target.policy.assignment, np.zeros(len(share), dtype=int)
+    nothing = covariates[:, :0]
     if assignment.is_matched:
-        return [less_means(covariates, assignment.stratum, share), covariates[:, :0]]
-    strata = assignment.stratum[:, None] == np.unique(assignment.stratum[share > 0])[1:]
-    options = [np.hstack([strata, covariates]), strata, covariates, covariates[:, :0]]
-    return [less_means(each * 1.0, everyone, share) for each in options]
-
-
-def _fill_degrees(degrees: Array, regression: ClusterRegression, coefficient: dict[int, Array], reference: int) -> None:
-    for value in range(len(degrees)):
-        for index, (first, second, at_reference) in enumerate(DEFINITIONS.values()):
-            sides = [
-                3 * value + first,
-                *([] if second is None else [3 * (reference if at_reference else value) + second]),
-            ]
-            if set(sides) <= set(coefficient):
-                degrees[value, index] = regression.degrees(
-                    coefficient[sides[0]] - sum(coefficient[each] for each in sides[1:])
-                )
+        return [centred_within(covariates, assignment.stratum, share), nothing]
+    all_but_the_first = np.unique(assignment.stratum[share > 0])[1:]
+    strata = (assignment.stratum[:, None] == all_but_the_first).astype(float)
+    one_group = np.zeros(len(share), dtype=int)
+    choices = [np.hstack([strata, covariates]), strata, covariates, nothing]
+    return [centred_within(columns, one_group, share) for columns in choices]

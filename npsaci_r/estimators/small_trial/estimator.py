@@ -1,87 +1,105 @@
 """The estimator for a trial with few clusters. Randomisation protects any working model, so a small one serves."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from npsaci_r.arrays import Array, group_sums
-from npsaci_r.estimators.fit import Fit
-from npsaci_r.estimators.fold_diagnostics import PROPENSITY_BINS, FoldChecks, WeightCheck, WeightSummary
+from npsaci_r.arrays import Array
+from npsaci_r.estimators.fit import Fit, fitting_settings
 from npsaci_r.estimators.small_trial.adjustment import Covariates, choose_covariates
-from npsaci_r.estimators.small_trial.arm_means import arm_means
-from npsaci_r.estimators.small_trial.outcomes import PersonOutcomes
+from npsaci_r.estimators.small_trial.arm_means import ArmMeans, arm_means
+from npsaci_r.estimators.small_trial.checks import checks_of
+from npsaci_r.estimators.small_trial.outcomes import person_outcomes
 from npsaci_r.estimators.stopwatch import Stopwatch
 from npsaci_r.inference import estimands
 from npsaci_r.inference.multipliers import Multipliers
-from npsaci_r.inference.splits import SplitEstimates, from_influence
+from npsaci_r.inference.splits import from_influence
+from npsaci_r.study.populations import Target
 from npsaci_r.study.study import Study
 
 MOST_CLUSTERS = 60
+_OF_CROSS_FITTING = ("bounded", "weights", "subsample", "peer_covariates")
 
 
 def fit_small_trial(study: Study, seed: int) -> Fit:
-    """The seed serves the bands and the randomisation tests alone."""
-    cohort, assignment, options, stopwatch = study.cohort, study.assignment, study.options, Stopwatch()
+    """Return the means of a trial's arms, by a regression of the clusters' means.
+
+    Args:
+        study: A trial whose only policy is its own arms.
+        seed: Serves the bands and the randomisation tests. No estimate or confidence interval depends on it.
+    """
+    cohort = study.cohort
+    assignment = study.assignment
     assert assignment is not None
+    stopwatch = Stopwatch()
     with stopwatch.stage("fit"):
-        cell = 4 * cohort.per_person(assignment.arm) + 2 * cohort.can_be_treated + cohort.treatment
-        outcomes = PersonOutcomes(cohort, study.outcomes, cell, options.censoring_floor)
-        covariates = {each: choose_covariates(cohort, assignment, each.weight) for each in study.averages}
-        means = [arm_means(cohort, each, covariates[each.average], outcomes.values) for each in study.targets]
-    multipliers = Multipliers(options.bootstrap, seed, normal=True)
+        outcomes = person_outcomes(study, _cells(study))
+        covariates = {average: choose_covariates(cohort, assignment, average.weight) for average in study.averages}
+        means = [arm_means(cohort, target, covariates[target.average], outcomes.values) for target in study.targets]
+
+    multipliers = Multipliers(study.options.bootstrap, seed, normal=True)
     estimates = [
-        from_influence(each.estimate, each.influence, target.policy.reference_index, multipliers, each.degrees)
-        for target, each in zip(study.targets, means, strict=True)
+        from_influence(arms.estimate, arms.influence, arms.reference, multipliers, arms.degrees) for arms in means
     ]
-    chance = (
-        (assignment.arm_chances() @ assignment.coverage)[assignment.cohort.cluster]
-        if len(assignment.labels) > 1
-        else assignment.chance
-    )
-    histogram = np.zeros((2, PROPENSITY_BINS), dtype=int)
-    np.add.at(
-        histogram,
-        (assignment.cohort.treatment, np.minimum(chance * PROPENSITY_BINS, PROPENSITY_BINS - 1).astype(int)),
-        1,
-    )
-    weights = [_weights(study, target.policy, each.weights) for target, each in zip(study.targets, means, strict=True)]
-    censoring = outcomes.censoring.smallest, outcomes.censoring.floored
-    checks = FoldChecks(weights, *censoring, {}, histogram, np.nan, least_observed=outcomes.least_observed)
+    # `folds` and `splits` are in every result's settings, where programs may read them.
     settings = {"method": "small trial", "folds": 1, "splits": 1, "learners": {}, "seed": seed, "bootstrap_seed": seed}
-    settings |= {name: getattr(options, name) for name in ("bootstrap", "censoring_floor")}
-    settings |= {"seconds": dict(stopwatch.seconds), "trial": _described(study, list(covariates.values()), estimates)}
-    return Fit(estimates, [checks], settings, _covariances(study, [each.influence for each in means]))
+    settings |= fitting_settings(study.options, unused=_OF_CROSS_FITTING)
+    settings["seconds"] = dict(stopwatch.seconds)
+    settings["trial"] = _covariate_names(list(covariates.values())) | {"degrees": _range_of_degrees(study, means)}
+    return Fit(estimates, [checks_of(study, outcomes, means)], settings, _covariances(study, means))
 
 
-def _weights(study: Study, policy: Any, weights: Array) -> WeightSummary:
-    totals, squares = (group_sums(weights**power, study.cohort.sizes)[:, None] for power in (1, 2))
-    check = WeightCheck(len(policy.grid), policy.reference_index)
-    with np.errstate(divide="ignore"):
-        logs = np.log(totals * (policy.assignment.arm[:, None] == policy.arms)[..., None])
-    check.add(logs, len(totals) * policy.assignment.coverage[policy.arms], squares / np.maximum(totals**2, 1e-300))
-    return check.summary()
+def compared_effects(target: Target, is_shown: Array) -> Iterator[tuple[str, int]]:
+    """Yield the estimand and the position of the value of each effect whose two means are both shown.
+
+    Args:
+        target: The trial's arms, for one population.
+        is_shown: Which means the data show, as (values, 3).
+    """
+    reference = target.policy.reference_index
+    names = ("de", *estimands.AGAINST_REFERENCE) if target.mean_count == 3 else ("oe",)
+    for name in names:
+        first, second = estimands.sides(is_shown, name, reference)
+        for value in np.flatnonzero(first & second).tolist():
+            if name == "de" or value != reference:
+                yield name, value
 
 
-def _covariances(study: Study, influences: list[Array]) -> dict[str, Array]:
-    """Between a policy's averages, as (1, values, estimands, columns, averages, averages)."""
-    found = {}
+def _cells(study: Study) -> Array:
+    """Number each person's arm, eligibility and treatment, within which censoring and missingness are modelled."""
+    cohort = study.cohort
+    assert study.assignment is not None
+    keys = cohort.per_person(study.assignment.arm), cohort.exposure.eligible, cohort.treatment
+    return np.ravel_multi_index(keys, (len(study.assignment.labels), 2, 2))
+
+
+def _covariances(study: Study, means: list[ArmMeans]) -> dict[str, Array]:
+    """Return those between each policy's populations, as (1, values, estimands, columns, populations, populations)."""
+    covariances = {}
     for policy in study.policies if study.cohort.group is not None else []:
-        own = [each for target, each in zip(study.targets, influences, strict=True) if target.policy is policy]
-        influence = estimands.all_estimands(np.array(own), policy.reference_index)
-        found[policy.name] = np.einsum("aivec,bivec->vecab", influence, influence)[None]
-    return found
+        of_policy = [arms.influence for target, arms in zip(study.targets, means) if target.policy is policy]  # noqa: B905
+        influence = estimands.all_estimands(np.array(of_policy), policy.reference_index)
+        covariances[policy.name] = np.einsum("aivec,bivec->vecab", influence, influence)[None]
+    return covariances
 
 
-def _described(study: Study, covariates: list[Covariates], estimates: list[SplitEstimates]) -> dict[str, Any]:
+def _covariate_names(chosen: list[Covariates]) -> dict[str, Any]:
+    """Return the covariates that were used within and between clusters, and left unused, in any population."""
+    names: dict[str, list[str]] = {"within": [], "between": [], "unused": []}
+    for covariates in chosen:
+        names["within"] += covariates.within_names
+        names["between"] += covariates.between_names
+        names["unused"] += covariates.unused_names
+    return {use: list(dict.fromkeys(listed)) for use, listed in names.items()}
+
+
+def _range_of_degrees(study: Study, means: list[ArmMeans]) -> list[float] | None:
+    """Return the fewest and the most degrees of freedom of the supported effects, if there are any."""
     degrees = []
-    for target, support, each in zip(study.targets, study.support, estimates, strict=True):
-        assert each.degrees is not None
-        for name in ("de", *estimands.AGAINST_REFERENCE) if target.mean_count == 3 else ("oe",):
-            shown = np.logical_and(*estimands.sides(support.holds, name, target.policy.reference_index))
-            shown[target.policy.reference_index] &= name == "de"
-            degrees += each.degrees[shown, estimands.NAMES.index(name)].tolist()
-    names = {
-        kind: [*dict.fromkeys(name for each in covariates for name in getattr(each, f"{kind}_names"))]
-        for kind in ("within", "between", "unused")
-    }
-    return names | {"degrees": [min(degrees), max(degrees)] if degrees else None}
+    for target, support, arms in zip(study.targets, study.support, means, strict=True):
+        for name, value in compared_effects(target, support.holds):
+            degrees.append(float(arms.degrees[value, estimands.NAMES.index(name)]))
+    if not degrees:
+        return None
+    return [min(degrees), max(degrees)]

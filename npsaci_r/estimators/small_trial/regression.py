@@ -1,77 +1,127 @@
-"""Weighted least squares with the CR2 variance and its degrees of freedom (Bell and McCaffrey, 2002)."""
+"""Weighted least squares with the CR2 variance and its degrees of freedom (Bell and McCaffrey, 2002).
+
+With X the design, W the weights and B = (X'WX)^-1, the coefficients are B X'W y and the hat matrix is H = X B X'W.
+Residuals are smaller than the errors that they stand for. If the errors were independent with one variance, those of a
+unit i would have the covariance [(I - H)(I - H)']_ii. CR2 multiplies them by A_i, the inverse square root of that:
+
+    influence of unit i = B X_i' W_i A_i e_i,    variance = the sum of the influences' squares.
+"""
 
 import numpy as np
 from scipy.special import stdtridf, stdtrit
 
 from npsaci_r.arrays import Array
+from npsaci_r.estimators.small_trial.centring import sums_by
 
-_FULL_LEVERAGE = 1e-8
-_ENOUGH_DEGREES, _MOST_UNITS = 15, 300
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
-_SQUARED_SINES, _ANGLE_WEIGHTS = np.sin(np.pi / 4 * (_NODES + 1)) ** 2, _WEIGHTS / 2
+_FULL_LEVERAGE = 1e-8  # a residual variance below this is 0
+_ENOUGH_DEGREES = 15
+_MOST_UNITS = 300  # for the exact tail, which needs the eigenvalues of a (units, units) matrix
+_NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(32)
 
 
 class ClusterRegression:
-    """Rows belong to independent `units`, numbered below `unit_count`.
+    """A regression whose rows belong to independent units.
 
-    The working model gives all rows one variance.
+    Args:
+        design: The columns, as (rows, coefficients).
+        weights: Each row's weight.
+        units: Each row's unit, which is a cluster or a matched set of clusters.
+        unit_count: A number above that of every unit.
+
+    Attributes:
+        saturated: Whether some unit is fitted exactly, so that its variance cannot be seen.
     """
 
     def __init__(self, design: Array, weights: Array, units: Array, unit_count: int) -> None:
-        self._design, self._units, self._unit_count = design, units, unit_count
+        self._design = design
+        self._units = units
+        self._unit_count = unit_count
         self._weighted = design * weights[:, None]
         self._bread = np.linalg.pinv(design.T @ self._weighted, rcond=1e-10, hermitian=True)
         self._meat = self._weighted.T @ self._weighted
-        self._adjusted = self._weighted @ self._bread  # each row's pull on each coefficient, once adjusted by CR2
-        self.saturated = False  # whether some unit is fitted exactly, so that its variance cannot be seen
-        projected, order = design @ self._bread, np.argsort(units, kind="stable")
-        counts = np.bincount(units)
-        for size in np.unique(counts[counts > 0]):
-            rows = order[counts[units[order]] == size].reshape(-1, size)
-            hat = projected[rows] @ self._weighted[rows].swapaxes(1, 2)
-            of_residuals = (
-                np.eye(size) - hat - hat.swapaxes(1, 2) + projected[rows] @ self._meat @ projected[rows].swapaxes(1, 2)
-            )
-            roots, vectors = np.linalg.eigh(of_residuals)
-            self.saturated |= bool((roots < _FULL_LEVERAGE).any())
-            scale = (roots >= _FULL_LEVERAGE) / np.sqrt(np.maximum(roots, _FULL_LEVERAGE))
-            self._adjusted[rows] = (vectors * scale[:, None]) @ vectors.swapaxes(1, 2) @ self._adjusted[rows]
+        self._loadings = self._weighted @ self._bread  # A W X B: how far each residual moves each coefficient
+        self.saturated = False
+        for rows in _rows_of_equal_units(units):
+            eigenvalues, vectors = np.linalg.eigh(self._residual_covariance(rows))
+            is_positive = eigenvalues >= _FULL_LEVERAGE
+            inverse_roots = np.where(is_positive, 1 / np.sqrt(np.maximum(eigenvalues, _FULL_LEVERAGE)), 0.0)
+            adjustment = (vectors * inverse_roots[:, None]) @ vectors.swapaxes(1, 2)
+            self._loadings[rows] = adjustment @ self._loadings[rows]
+            if not is_positive.all():
+                self.saturated = True
+
+    def _residual_covariance(self, rows: Array) -> Array:
+        """Return each unit's block of (I - H)(I - H)', from its (units, size) rows, as (units, size, size)."""
+        projected = self._design[rows] @ self._bread
+        hat = projected @ self._weighted[rows].swapaxes(1, 2)
+        hat_squared = projected @ self._meat @ projected.swapaxes(1, 2)
+        return np.eye(rows.shape[1]) - hat - hat.swapaxes(1, 2) + hat_squared
 
     def fit(self, outcomes: Array) -> tuple[Array, Array]:
-        """The coefficients, and each unit's influence on them, whose squares sum to the CR2 variance.
+        """Return the coefficients as (coefficients, columns), and their influence as (units, coefficients, columns).
 
-        `outcomes` are (rows, columns), and the influence is (units, coefficients, columns).
+        Args:
+            outcomes: As (rows, columns). Each column is a regression of its own.
         """
         coefficients = self._bread @ (self._weighted.T @ outcomes)
         residuals = outcomes - self._design @ coefficients
-        return coefficients, self._by_unit(self._adjusted[:, :, None] * residuals[:, None])
+        return coefficients, self._by_unit(self._loadings[:, :, None] * residuals[:, None])
 
     def degrees(self, contrast: Array) -> float:
-        """Of the t law that has the same tail as this combination of the coefficients over its standard error.
+        """Return the degrees of freedom of the t distribution for one combination of the coefficients.
 
-        Bell and McCaffrey match two moments of the variance, which overcovers where that gives only a few degrees. So
-        theirs are corrected by the exact tail under the working model, which is one integral (Craig, 1991).
+        If errors are independent with one variance, the units' influences have some covariance C. The estimated
+        variance is then a sum of chi-squares, weighted by C's eigenvalues. Bell and McCaffrey match its first two
+        moments, which gives trace(C)^2 / trace(C^2). That overcovers when it is small, so it is then raised until the
+        t distribution has the exact tail.
+
+        Args:
+            contrast: The weight of each coefficient.
         """
-        pull = (self._adjusted @ contrast)[:, None]
-        # The units' terms have the covariance diag(own) + low @ core @ low.T.
-        own = self._by_unit(pull**2)[:, 0]
-        low = np.hstack([self._by_unit(self._design * pull) @ self._bread, self._by_unit(self._weighted * pull)])
+        loading = (self._loadings @ contrast)[:, None]
+        # C = diag(diagonal) + factor @ core @ factor', where the factor has few columns.
+        diagonal = self._by_unit(loading**2)[:, 0]
+        through_design = self._by_unit(self._design * loading) @ self._bread
+        factor = np.hstack([through_design, self._by_unit(self._weighted * loading)])
         identity = np.eye(len(contrast))
-        core = np.block([[self._meat, -identity], [-identity, 0 * identity]])
-        diagonal, small = ((low @ core) * low).sum(axis=1), core @ low.T @ low
-        total, squares = (own + diagonal).sum(), own @ own + 2 * own @ diagonal + (small * small.T).sum()
-        if squares <= 1e-12 * (own @ own):
+        core = np.block([[self._meat, -identity], [-identity, np.zeros_like(identity)]])
+
+        low_rank_diagonal = ((factor @ core) * factor).sum(axis=1)
+        reduced = core @ factor.T @ factor
+        trace = (diagonal + low_rank_diagonal).sum()
+        trace_of_square = diagonal @ diagonal + 2 * diagonal @ low_rank_diagonal + (reduced * reduced.T).sum()
+        if trace_of_square <= 1e-12 * (diagonal @ diagonal):
             return 1.0
-        if (degrees := max(float(total**2 / squares), 1.0)) > _ENOUGH_DEGREES or len(own) > _MOST_UNITS:
+        degrees = max(float(trace**2 / trace_of_square), 1.0)
+        if degrees > _ENOUGH_DEGREES or self._unit_count > _MOST_UNITS:
             return degrees
-        shares, critical = (
-            np.linalg.eigvalsh(np.diag(own) + low @ core @ low.T).clip(0) / total,
-            stdtrit(degrees, 0.975),
-        )
-        tail = _ANGLE_WEIGHTS @ np.prod(1 + critical**2 * shares / _SQUARED_SINES[:, None], axis=1) ** -0.5
-        return float(np.clip(stdtridf(1 - tail / 2, critical), degrees, max((shares > 1e-9).sum(), degrees)))
+        eigenvalues = np.linalg.eigvalsh(np.diag(diagonal) + factor @ core @ factor.T).clip(0)
+        return _with_exact_tail(degrees, eigenvalues / trace)
 
     def _by_unit(self, values: Array) -> Array:
-        totals = np.zeros((self._unit_count, *values.shape[1:]))
-        np.add.at(totals, self._units, values)
-        return totals
+        return sums_by(values, self._units, self._unit_count)
+
+
+def _rows_of_equal_units(units: Array) -> list[Array]:
+    """Return the rows of the units of each size, as (units, size), so that those can be handled at once."""
+    sizes = np.bincount(units)
+    order = np.argsort(units, kind="stable")
+    return [order[sizes[units[order]] == size].reshape(-1, size) for size in np.unique(sizes[sizes > 0])]
+
+
+def _with_exact_tail(degrees: float, shares: Array) -> float:
+    """Return the degrees of freedom whose tail beyond the usual 95% critical value c is the exact one.
+
+    By Craig's (1991) formula, that tail is the mean over angles from 0 to pi / 2 of
+    prod (1 + c^2 share / sin^2 angle)^(-1/2).
+
+    Args:
+        degrees: Bell and McCaffrey's.
+        shares: The weights of the chi-squares in the estimated variance, which sum to 1.
+    """
+    critical = stdtrit(degrees, 0.975)
+    squared_sines = np.sin(np.pi / 4 * (_NODES + 1)) ** 2
+    integrand = np.prod(1 + critical**2 * shares / squared_sines[:, None], axis=1) ** -0.5
+    tail = (_NODE_WEIGHTS / 2) @ integrand
+    rank = (shares > 1e-9).sum()
+    return float(np.clip(stdtridf(1 - tail / 2, critical), degrees, max(rank, degrees)))
