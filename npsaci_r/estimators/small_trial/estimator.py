@@ -45,6 +45,7 @@ def fit_small_trial(study: Study, seed: int) -> Fit:
     # `folds` and `splits` are in every result's settings, where programs may read them.
     settings = {"method": "small trial", "folds": 1, "splits": 1, "learners": {}, "seed": seed, "bootstrap_seed": seed}
     settings |= fitting_settings(study.options, unused=_OF_CROSS_FITTING)
+    settings["bootstrap"] = study.options.bootstrap
     settings["seconds"] = dict(stopwatch.seconds)
     settings["trial"] = _covariate_names(list(covariates.values())) | {"degrees": _range_of_degrees(study, means)}
     return Fit(estimates, [checks_of(study, outcomes, means)], settings, _covariances(study, means))
