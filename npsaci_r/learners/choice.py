@@ -1,7 +1,7 @@
-"""From the `learners` argument to three learners that can run here."""
+"""From the `learners` argument to a learner for each model, which can run here."""
 
 import copy
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,30 +12,31 @@ from npsaci_r.learners.r.base import RLearner
 from npsaci_r.learners.r.environment import r_environment
 from npsaci_r.learners.r.parametric import Coxph, Glmer
 from npsaci_r.learners.r.random_forest_src import GroupedForestSRC, RandomForestSRC
+from npsaci_r.learners.response.in_r import Glm, RegressionForestSRC
+from npsaci_r.learners.response.protocols import ResponseLearner
+from npsaci_r.learners.response.response_stack import AdditiveLogistic, ResponseStack
 from npsaci_r.learners.survival.hazard_regression import HazardRegression
 from npsaci_r.learners.survival.survival_forest import SurvivalForest
 from npsaci_r.learners.survival.survival_stack import SurvivalStack
 from npsaci_r.learners.treatment.ensemble import TreatmentEnsemble
 from npsaci_r.messages import InputError, notify, require_choice
+from npsaci_r.text import Notice, Text
 
-# What makes a learner of event and censoring times, and what makes one of treatment.
-Family = tuple[Callable[[], Any], Callable[[], Any]]
-
-FAMILIES: dict[str, Family] = {
-    "r": (RandomForestSRC, Dbarts),
-    "native": (SurvivalStack, TreatmentEnsemble),
-    "parametric": (Coxph, Glmer),
-}
-_BEST_IN_R: Family = (lambda: SurvivalStack([HazardRegression(), GroupedForestSRC()]), OffsetDbarts)
+FAMILIES = ("r", "native", "parametric")
 
 
 @dataclass(frozen=True)
 class Learners:
-    """A learner for each model: a learner object, or "auto", "r", "native" or "parametric".
+    """A learner for each model. Each is a learner object, or "auto", "r", "native" or "parametric".
 
-    `treatment` may also be any scikit-learn classifier. `response` serves an uncensored response, and may be any
-    scikit-learn estimator; left as None, it follows `event`. `missing` is the same for whose outcome is observed,
-    with missing="adjust".
+    Args:
+        event: The learner of the time to the event, and to each competing event.
+        censoring: The learner of the time to censoring.
+        treatment: The learner of who is treated. It may also be any scikit-learn classifier.
+        response: The learner of an uncensored response. It may also be any scikit-learn estimator. Left as None, it
+            follows `event`.
+        missing: The same for whose outcome is observed, with missing="adjust". Left as None, it is an additive
+            logistic regression, or a linear one if `event` is "parametric".
     """
 
     event: Any = "auto"
@@ -44,41 +45,76 @@ class Learners:
     response: Any = None
     missing: Any = None
 
-    def _used(self) -> dict[str, Any]:
-        return {
-            role: learner for role in ("response", *ROLES, "missing") if (learner := getattr(self, role)) is not None
-        }
+    def by_role(self) -> dict[str, Any]:
+        """Return the learners that are not None, by their roles."""
+        learners = {role: getattr(self, role) for role in ("response", *ROLES, "missing")}
+        return {role: learner for role, learner in learners.items() if learner is not None}
 
     def describe(self) -> dict[str, dict[str, Any]]:
-        return {role: learner.describe() for role, learner in self._used().items()}
+        """Return each learner's description, as a result records it."""
+        return {role: learner.describe() for role, learner in self.by_role().items()}
 
     def r_versions(self) -> dict[str, str]:
-        learners = [each for learner in self._used().values() for each in _with_members(learner)]
-        return {name: version for each in learners for name, version in getattr(each, "versions", {}).items()}
+        """Return the versions of R, rpy2 and the R packages that the learners run on."""
+        versions: dict[str, str] = {}
+        for learner in self.by_role().values():
+            for part in _with_members(learner):
+                versions |= getattr(part, "versions", {})
+        return versions
 
 
-def choose_learners(learners: Any, roles: tuple[str, ...] = ROLES) -> Learners:
-    """Learners for those of the three models that the analysis needs, and None for the others."""
-    if not isinstance(learners, Learners):
-        require_choice("learners", learners, ["auto", *FAMILIES])
-        learners = Learners(learners, learners, learners)
-    given = {role: getattr(learners, role) for role in roles}
-    automatic = [role for role, choice in given.items() if isinstance(choice, str) and choice == "auto"]
-    if automatic:
-        family = _BEST_IN_R if _r_is_ready(automatic) else FAMILIES["native"]
-        given |= {role: family[role == "treatment"]() for role in automatic}
-    chosen = {role: _learner(role, choice) for role, choice in given.items()}
+@dataclass(frozen=True)
+class _Kind:
+    """The learners of one kind of model.
 
-    used = [each for learner in chosen.values() for each in _with_members(learner)]
-    if packages := sorted({learner.package for learner in used if isinstance(learner, RLearner)}):
-        r_environment().require(packages)
-    return Learners(**dict.fromkeys(ROLES) | {role: _with_versions(learner) for role, learner in chosen.items()})
+    Attributes:
+        method: The name of their method that fits.
+        families: What makes the learner that each of `FAMILIES` stands for.
+        best_in_r: What makes the learner of "auto" where R has `r_package`. Elsewhere "auto" is "native".
+        r_package: The R package that the best learner needs.
+        adopt: Takes the role and the user's own object, and returns that as a learner or refuses it.
+    """
+
+    method: str
+    families: dict[str, Callable[[], Any]]
+    best_in_r: Callable[[], Any]
+    r_package: str
+    adopt: Callable[[str, Any], Any]
 
 
-def papers_learners(roles: list[str]) -> dict[str, Any]:
-    """The paper's forests and BART for these roles, or where R lacks them, the native learners most like them."""
-    family = FAMILIES["r"] if roles and _r_is_ready(roles) else (SurvivalForest, _treatment_stack)
-    return {role: family[role == "treatment"]() for role in roles}
+def _adopt_for_survival(role: str, choice: Any) -> Any:
+    if isinstance(choice, SurvivalLearner):
+        return choice
+    raise InputError(f"{choice!r} cannot be the {role} learner.")
+
+
+def _adopt_for_treatment(role: str, choice: Any) -> Any:
+    if isinstance(choice, TreatmentLearner):
+        return choice
+    if hasattr(choice, "fit"):
+        return _treatment_stack(choice)
+    raise InputError(f"{choice!r} cannot be the {role} learner.")
+
+
+def _adopt_for_response(role: str, choice: Any) -> Any:
+    if isinstance(choice, ResponseLearner):
+        return choice
+    if isinstance(choice, RandomForestSRC):
+        return RegressionForestSRC(**{name: value for name, value in choice.arguments.items() if name != "ntime"})
+    if isinstance(choice, SurvivalLearner | TreatmentLearner):
+        raise InputError(
+            Text(
+                "{learner} learns {what}, so it cannot learn a response. Use 'native', 'r', 'parametric', "
+                "`ResponseStack()`, `RandomForestSRC()`, `Glm()` or a scikit-learn estimator.",
+                learner=type(choice).__name__,
+                what="censored times" if isinstance(choice, SurvivalLearner) else "treatment",
+            )
+        )
+    if hasattr(choice, "fit") and hasattr(choice, "get_params"):
+        from npsaci_r.learners.response.scikit import ScikitResponse  # scikit-learn is slow to load
+
+        return ScikitResponse(choice)
+    raise InputError(f"{choice!r} cannot be the {role} learner.")
 
 
 def _treatment_stack(classifiers: Any = None) -> TreatmentLearner:
@@ -87,39 +123,151 @@ def _treatment_stack(classifiers: Any = None) -> TreatmentLearner:
     return TreatmentStack(classifiers)
 
 
-def _r_is_ready(roles: list[str]) -> bool:
-    packages = sorted({(Dbarts if role == "treatment" else RandomForestSRC).package for role in roles})
+_SURVIVAL = _Kind(
+    method="fit_survival",
+    families={"r": RandomForestSRC, "native": SurvivalStack, "parametric": Coxph},
+    best_in_r=lambda: SurvivalStack([HazardRegression(), GroupedForestSRC()]),
+    r_package=RandomForestSRC.package,
+    adopt=_adopt_for_survival,
+)
+_TREATMENT = _Kind(
+    method="fit_treatment",
+    families={"r": Dbarts, "native": TreatmentEnsemble, "parametric": Glmer},
+    best_in_r=OffsetDbarts,
+    r_package=Dbarts.package,
+    adopt=_adopt_for_treatment,
+)
+_RESPONSE = _Kind(
+    method="fit_response",
+    families={"r": RegressionForestSRC, "native": ResponseStack, "parametric": Glm},
+    best_in_r=lambda: ResponseStack(forest=RegressionForestSRC()),
+    r_package=RegressionForestSRC.package,
+    adopt=_adopt_for_response,
+)
+_KINDS = {
+    "event": _SURVIVAL,
+    "censoring": _SURVIVAL,
+    "treatment": _TREATMENT,
+    "response": _RESPONSE,
+    "missing": _RESPONSE,
+}
+FIT_METHODS = {role: kind.method for role, kind in _KINDS.items()}
+
+
+def choose_learners(learners: Any, roles: Collection[str] = ROLES) -> Learners:
+    """Return a learner for each of these roles, and None for the others. Those that use R know their versions.
+
+    Args:
+        learners: The option `learners`: a name, a `Learners`, or for a response its own learner.
+        roles: The fields of `Learners` whose models the analysis fits.
+    """
+    choices = _choices(learners, roles)
+    automatic = [role for role, choice in choices.items() if _is_named(choice, "auto")]
+    in_r = _roles_ready_in_r(automatic)
+    for role in automatic:
+        choices[role] = _KINDS[role].best_in_r() if role in in_r else "native"
+    chosen = {role: _learner(role, choice) for role, choice in choices.items()}
+
+    parts = [part for learner in chosen.values() for part in _with_members(learner)]
+    if r_learners := [part for part in parts if isinstance(part, RLearner)]:
+        r_environment().require(sorted({package for learner in r_learners for package in _packages(learner)}))
+    with_versions = {role: _with_versions(learner) for role, learner in chosen.items()}
+    return Learners(**dict.fromkeys(ROLES) | with_versions)
+
+
+def papers_learners(roles: list[str]) -> dict[str, Any]:
+    """Return the paper's forests and BART for these roles, or where R lacks them, the native learners most like them."""
+    if _roles_ready_in_r(roles):
+        return {role: _KINDS[role].families["r"]() for role in roles}
+    return {role: _treatment_stack() if role == "treatment" else SurvivalForest() for role in roles}
+
+
+def _choices(learners: Any, roles: Collection[str]) -> dict[str, Any]:
+    """Return what the user chose for each role, or what follows from their other choices."""
+    if "response" in roles and (hasattr(learners, "fit") or hasattr(learners, "fit_response")):
+        learners = Learners(response=learners)
+    elif not isinstance(learners, Learners):
+        require_choice("learners", learners, ["auto", *FAMILIES])
+        learners = Learners(learners, learners, learners)
+    if learners.response is None:
+        learners = replace(learners, response=learners.event)
+    if learners.missing is None:
+        is_parametric = _is_named(learners.event, "parametric")
+        learners = replace(learners, missing="parametric" if is_parametric else AdditiveLogistic())
+    return {role: getattr(learners, role) for role in roles}
+
+
+def _is_named(choice: Any, name: str) -> bool:
+    return isinstance(choice, str) and choice == name
+
+
+def _roles_ready_in_r(roles: list[str]) -> list[str]:
+    """Return those of the roles that get R's learners, and tell the user.
+
+    The models of times and treatment use R together or not at all. A model of a response decides for itself.
+    """
+    ready = []
+    together = [role for role in roles if _KINDS[role] is not _RESPONSE]
+    if together and _r_has_packages(
+        together,
+        if_so="Using the R learners ({packages}).",
+        if_not="Using the native learners, because {cause}. For the R learners, run: {command}",
+    ):
+        ready += together
+    for role in roles:
+        if role not in together and _r_has_packages(
+            [role],
+            if_so="Using {packages} in the response learner.",
+            if_not="Using the native response learner, because {cause}. For R's forest, run: {command}",
+        ):
+            ready.append(role)
+    return ready
+
+
+def _r_has_packages(roles: list[str], if_so: str, if_not: str) -> bool:
+    """Return whether R has the packages of these roles' best learners, and say so with one of the two templates."""
+    packages = sorted({_KINDS[role].r_package for role in roles})
     if problem := r_environment().problem(packages):
-        notify(f"Using the native learners, because {problem.cause}. For the R learners, run: {problem.command}")
+        notify(Notice("native-learners", if_not, cause=problem.cause, command=problem.command))
         return False
-    notify(f"Using the R learners ({', '.join(packages)}).")
+    notify(Notice("r-learners", if_so, packages=", ".join(packages)))
     return True
 
 
-def _with_members(learner: Any) -> Iterable[Any]:
+def _learner(role: str, choice: Any) -> Any:
+    """Return the learner for a family's name, or for the user's own object."""
+    kind = _KINDS[role]
+    if isinstance(choice, str):
+        require_choice(f"The {role} learner", choice, ["auto", *FAMILIES])
+        return kind.families[choice]()
+    if isinstance(choice, type):
+        template = "The {role} learner is a class. Call it, as in `{name}()`."
+        raise InputError(Text(template, role=role, name=choice.__name__))
+    return kind.adopt(role, choice)
+
+
+def _with_members(learner: Any) -> Iterator[Any]:
+    """Yield a learner, and every learner inside it."""
     yield learner
-    for member in learner.members if isinstance(learner, SurvivalStack) else ():
-        yield from _with_members(member)
+    if isinstance(learner, SurvivalStack):
+        for member in learner.members:
+            yield from _with_members(member)
+    elif isinstance(learner, ResponseStack) and learner.forest:
+        yield learner.forest
+
+
+def _packages(learner: RLearner) -> list[str]:
+    """Return the packages that must be installed for a learner. glm comes with R."""
+    return [] if isinstance(learner, Glm) else [learner.package]
 
 
 def _with_versions(learner: Any) -> Any:
-    """A copy in which R's learners know the versions that they run on, since those decide their fits."""
+    """Return a copy in which R's learners know the versions that they run on, since those decide their fits."""
     if isinstance(learner, SurvivalStack):
         return replace(learner, members=[_with_versions(member) for member in learner.members])
+    if isinstance(learner, ResponseStack) and learner.forest:
+        return replace(learner, forest=_with_versions(learner.forest))
     if isinstance(learner, RLearner):
         learner = copy.copy(learner)
-        learner.versions = {name: r_environment().versions[name] for name in ("R", "rpy2", learner.package)}
+        learner.versions = {name: r_environment().versions[name] for name in ("R", "rpy2", *_packages(learner))}
     return learner
-
-
-def _learner(role: str, choice: Any) -> Any:
-    if isinstance(choice, str):
-        require_choice(f"The {role} learner", choice, ["auto", *FAMILIES])
-        return FAMILIES[choice][role == "treatment"]()
-    if isinstance(choice, type):
-        raise InputError(f"The {role} learner is a class. Call it, as in {choice.__name__}().")
-    if isinstance(choice, TreatmentLearner if role == "treatment" else SurvivalLearner):
-        return choice
-    if role == "treatment" and hasattr(choice, "fit"):
-        return _treatment_stack(choice)
-    raise InputError(f"{choice!r} cannot be the {role} learner.")

@@ -1,64 +1,97 @@
-"""The outcome regression and residuals of a censored event time, with or without competing events."""
+"""The outcome regression and residuals of a censored event time, with or without competing events.
+
+A hazard is fitted for each way to leave follow-up: the event, each competing event, and censoring. At a tied time they
+take their turns in that order, so that the curves multiply to Aalen and Johansen's.
+"""
 
 import numpy as np
 
-from npsaci_r.arrays import Array
-from npsaci_r.estimators.crossfit.nuisance.fitting import NuisanceFitter, OutcomeFit, competing_name
+from npsaci_r.data.outcome_kinds import EventTime
+from npsaci_r.estimators.crossfit.nuisance.fitting import NuisanceFitter, OutcomeFit
 from npsaci_r.estimators.crossfit.nuisance.incidence import CumulativeIncidence
+from npsaci_r.estimators.crossfit.nuisance.training import ModelData, TrainingSet
 from npsaci_r.estimators.fold_diagnostics import BrierScore, CensoringCheck
+from npsaci_r.estimators.probability_floor import ProbabilityFloor
 from npsaci_r.estimators.residuals import Curves, residuals_by_cause
-from npsaci_r.learners.models import CoxModel, SurvivalModel
+from npsaci_r.learners.models import CoxModel, OutcomeModel, SurvivalModel
 from npsaci_r.learners.protocols import SurvivalData
 
-_CURVE_NUMBERS = 500_000
+_CURVE_NUMBERS = 500_000  # people times steps, in the curves that are in memory at once
 
 
-def hold_out_times(fitter: NuisanceFitter) -> OutcomeFit:
-    """A hazard is fitted for each way to leave: the event, each competing cause, and censoring.
+def hazard_models(training: TrainingSet, outcome: EventTime) -> list[ModelData]:
+    """Return the data of the hazard of each way to leave, in the order of `outcome.exit_kind`."""
+    cohort = training.cohort
+    ways = [("event", "event", 0)]
+    for cause, label in enumerate(cohort.competing_labels, start=1):
+        ways.append(("event", f"competing event {label}", cause))
+    ways.append(("censoring", "censoring", 0))
 
-    At a tied time they take their turns in that order, so that the curves multiply to Aalen and Johansen's.
-    """
-    plan, cohort = fitter.plan, fitter.plan.cohort
-    names = ["event", *map(competing_name, cohort.competing_labels), "censoring"]
-    roles = ["event"] * (len(names) - 1) + ["censoring"]
-    way = np.where(cohort.censored, len(names) - 1, 0 if cohort.competing is None else cohort.competing)
-    models = _fit_hazards(fitter, roles, way)
-    features = {role: fitter.exposure_features(role)[fitter.people] for role in set(roles)}
-
-    analysed = np.flatnonzero(cohort.observed[fitter.people])
-    time, way = cohort.time[fitter.people], way[fitter.people]
-    uncensored = way[analysed] < len(names) - 1
-    fits = [BrierScore(time[analysed], uncensored, way[analysed] == index) for index in range(len(names))]
-    censoring = CensoringCheck(plan.outcomes.taus, plan.censoring_floor)
-    residuals = np.zeros((len(time), len(plan.outcomes)))
-    step = max(_CURVE_NUMBERS // max(sum(len(model.times) for model in models), len(plan.outcomes)), 1)
-    with fitter.stopwatch.stage("residuals"):
-        for rows in np.split(analysed, range(step, len(analysed), step)):
-            curves = [
-                Curves(each.times, each.curves(features[role][rows])) for each, role in zip(models, roles, strict=True)
-            ]
-            residuals[rows] = residuals_by_cause(
-                time[rows], way[rows], curves[:-1], curves[-1], plan.outcomes, plan.censoring_floor
-            )
-            for index, (fit, curve) in enumerate(zip(fits, curves, strict=True)):
-                fit.add(time[rows], way[rows] == index, curve)
-            censoring.add(time[rows], curves[-1])
-    model = CumulativeIncidence(models[0], models[1:-1]) if cohort.competing_labels else models[0]
-    losses = {name: fit.totals for name, fit in zip(names, fits, strict=True)}
-    return OutcomeFit(model, features["event"], residuals, losses, censoring.smallest, censoring.floored)
-
-
-def _fit_hazards(fitter: NuisanceFitter, roles: list[str], way: Array) -> list[SurvivalModel]:
-    rows = fitter.outcome_rows
-    time, way = fitter.plan.cohort.time[rows], way[rows]
-    order = len(roles) * np.unique(time, return_inverse=True)[1] + way + 1  # see `exit_order`
-    models: list[SurvivalModel] = []
-    for index, role in enumerate(roles):
-        features = fitter.exposure_features(role)
-        if (status := way == index).any():
-            exits = SurvivalData(features[rows], time, order, status, fitter.outcome_clusters)
-            learner = getattr(fitter.plan.learners, role)
-            models.append(fitter.fit(role, learner.fit_survival, exits, cause=index if role == "event" else 0))
-        else:
-            models.append(CoxModel.without_events(features.shape[1]))
+    rows = training.outcome_rows
+    time = outcome.time[rows]
+    exit_kind = outcome.exit_kind[rows]
+    rank_of_time = np.unique(time, return_inverse=True)[1]
+    order = len(ways) * rank_of_time + exit_kind + 1  # see `exit_order`
+    models = []
+    for kind, (role, name, cause) in enumerate(ways):
+        data = SurvivalData(training.features(role)[rows], time, order, exit_kind == kind, cohort.cluster[rows])
+        models.append(ModelData(role, data, name, cause))
     return models
+
+
+def hold_out_times(fitter: NuisanceFitter, outcome: EventTime) -> OutcomeFit:
+    """Fit every hazard outside the fold, and return the outcome regression with the residuals inside it."""
+    columns = fitter.plan.outcomes
+    floor = ProbabilityFloor.of(fitter.plan.options).least
+    hazards = hazard_models(fitter.training, outcome)
+    models = [_fit_hazard(fitter, hazard) for hazard in hazards]
+
+    people = fitter.training.held_out_people
+    features = {role: fitter.training.features(role)[people] for role in outcome.survival_roles}
+    time = outcome.time[people]
+    exit_kind = outcome.exit_kind[people]
+    observed = np.flatnonzero(outcome.observed[people])
+    is_uncensored = ~outcome.censored[people][observed]
+    brier_scores = [
+        BrierScore(time[observed], is_uncensored, exit_kind[observed] == kind) for kind in range(len(hazards))
+    ]
+    censoring_check = CensoringCheck(columns.taus, floor)
+
+    residuals = np.zeros((len(people), len(columns)))
+    numbers_a_person = max(sum(len(model.times) for model in models), len(columns))
+    step = max(_CURVE_NUMBERS // numbers_a_person, 1)
+    with fitter.stopwatch.stage("residuals"):
+        for rows in np.split(observed, range(step, len(observed), step)):
+            curves = [
+                Curves(model.times, model.curves(features[hazard.role][rows]))
+                for model, hazard in zip(models, hazards, strict=True)
+            ]
+            *causes, censoring = curves
+            residuals[rows] = residuals_by_cause(time[rows], exit_kind[rows], causes, censoring, columns, floor)
+            for kind, brier_score in enumerate(brier_scores):
+                brier_score.add(time[rows], exit_kind[rows] == kind, curves[kind])
+            censoring_check.add(time[rows], censoring)
+
+    return OutcomeFit(
+        model=_time_to_event(models[0], competing=models[1:-1]),
+        features=features["event"],
+        residuals=residuals,
+        losses={hazard.name: score.totals for hazard, score in zip(hazards, brier_scores, strict=True)},
+        smallest_censoring=censoring_check.smallest,
+        floored=censoring_check.floored,
+    )
+
+
+def _fit_hazard(fitter: NuisanceFitter, hazard: ModelData) -> SurvivalModel:
+    """Return the fitted hazard, which is 0 if no one in training left that way."""
+    if not hazard.data.status.any():
+        return CoxModel.without_events(hazard.data.features.shape[1])
+    model: SurvivalModel = fitter.fit(hazard)
+    return model
+
+
+def _time_to_event(event: SurvivalModel, competing: list[SurvivalModel]) -> OutcomeModel:
+    """Return the distribution of the time to the event, from its hazard and those of its competitors."""
+    if competing:
+        return CumulativeIncidence(event, competing)
+    return event

@@ -1,47 +1,59 @@
 """The outcome regression and residuals of an uncensored response."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from npsaci_r.arrays import Array
+from npsaci_r.data.outcome_kinds import Response
 from npsaci_r.estimators.crossfit.nuisance.fitting import NuisanceFitter, OutcomeFit
+from npsaci_r.estimators.crossfit.nuisance.training import ModelData, TrainingSet
+from npsaci_r.estimators.fold_diagnostics import squared_errors
 from npsaci_r.learners.models import Regression
-from npsaci_r.learners.response.protocols import ResponseData
+from npsaci_r.learners.response.protocols import ResponseData, ResponseModel
 from npsaci_r.messages import FitError
 
 
 @dataclass(frozen=True)
 class _MeanResponse:
-    model: Any
+    """A model of the response's mean, in the form that the plug-in sum takes. It has no times."""
+
+    model: ResponseModel
     times: Array = field(default_factory=lambda: np.empty(0))
 
     def regression(self, values: Array) -> Regression:
         return lambda features, size: self.model.at_every_exposure(features, size) * values[-1]
 
 
-def hold_out_responses(fitter: NuisanceFitter) -> OutcomeFit:
-    """The regression g of the response, and the residuals Y - g of the held-out people, as (people, 1)."""
-    plan, cohort, rows = fitter.plan, fitter.plan.cohort, fitter.outcome_rows
-    assert cohort.response is not None
-    features = fitter.exposure_features("event")
-    data = ResponseData(features[rows], cohort.response[rows], fitter.outcome_clusters)
-    model = fitter.fit("response", plan.learners.response.fit_response, data)
+def response_models(training: TrainingSet, outcome: Response) -> list[ModelData]:
+    """Return the data of the one model that a response needs: that of its mean."""
+    rows = training.outcome_rows
+    data = ResponseData(training.features("event")[rows], outcome.values[rows], training.cohort.cluster[rows])
+    return [ModelData("response", data, "response")]
 
-    features, analysed = features[fitter.people], cohort.observed[fitter.people]
-    response = cohort.response[fitter.people]
+
+def hold_out_responses(fitter: NuisanceFitter, outcome: Response) -> OutcomeFit:
+    """Fit the regression g outside the fold, and return it with the residuals Y - g inside it."""
+    (wanted,) = response_models(fitter.training, outcome)
+    model = fitter.fit(wanted)
+
+    people = fitter.training.held_out_people
+    features = fitter.training.features("event")[people]
+    response = outcome.values[people]
+    is_observed = outcome.observed[people]
     with fitter.stopwatch.stage("residuals"):
-        residuals = np.where(analysed, response - model.predict(features), 0.0)
+        predicted = model.predict(features)
+        residuals = np.where(is_observed, response - predicted, 0.0)
     if not np.isfinite(residuals).all():
         raise FitError(f"The response learner gave missing or infinite predictions in {fitter.task}.")
-    losses = np.array([residuals @ residuals, ((response[analysed] - data.response.mean()) ** 2).sum(), analysed.sum()])
-    columns = len(plan.outcomes)
+
+    losses = squared_errors(response[is_observed], predicted[is_observed], wanted.data.response.mean())
+    column_count = len(fitter.plan.outcomes)
     return OutcomeFit(
-        _MeanResponse(model),
-        features,
-        np.repeat(residuals[:, None], columns, axis=1),
-        {"response": losses},
-        np.ones(columns),
-        np.zeros(columns, dtype=int),
+        model=_MeanResponse(model),
+        features=features,
+        residuals=np.repeat(residuals[:, None], column_count, axis=1),
+        losses={"response": losses},
+        smallest_censoring=np.ones(column_count),
+        floored=np.zeros(column_count, dtype=int),
     )

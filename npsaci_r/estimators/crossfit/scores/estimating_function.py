@@ -1,180 +1,239 @@
-"""Cluster scores: the outcome regression summed over a policy's tables, plus the weighted residuals."""
+"""The paper's estimating function. A cluster's score is the weighted sum over its people of
+
+    sum over allocations a of (w + phi)(a) g(a)  +  w(A) / H(A) * residual,
+
+where g is the outcome regression, H the treatment model, w the policy's weight and phi its influence function. The
+first term is the plug-in sum. Bounding divides the weights w(A) / H(A) by their mean in the fold.
+"""
 
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from npsaci_r.arrays import Array, group_sums
 from npsaci_r.designs.as_assigned import AsAssigned
+from npsaci_r.estimators.crossfit.scores.by_exposure import plug_in_for
 from npsaci_r.estimators.crossfit.scores.by_person import person_sums
+from npsaci_r.estimators.crossfit.scores.delta_method import DeltaTerm
 from npsaci_r.estimators.crossfit.scores.plug_in import OutcomeRegression
+from npsaci_r.options import Options
 from npsaci_r.policies.base import Subsampling
 from npsaci_r.policies.tables.batch import ClusterBatch
 from npsaci_r.policies.tables.counts import log_sum_exp
 from npsaci_r.policies.tables.weights import ObservedWeights, members
 from npsaci_r.study.populations import Average, Target
 
-__all__ = ["OutcomeRegression", "ScoredBatch", "cluster_scores"]
+__all__ = ["OutcomeRegression", "ScoredBatch", "Scores", "cluster_scores", "scores_by_person"]
 
 _KEPT_NUMBERS = 8_000_000  # people times intercept nodes, in the batches that are kept from one pass to the next
 
 
 @dataclass(frozen=True)
 class Scores:
-    """One target's, for some clusters."""
+    """One target's scores for some clusters.
+
+    Attributes:
+        clusters: The clusters' positions in the cohort.
+        sums: Each cluster's score, as (clusters, values, 3, columns).
+        coverage: The policy's treated share at each value, summed over the clusters by their weights.
+        log_weights: The log of each cluster's total weight before bounding, as (clusters, values, 3).
+        spread: How that weight is spread over the cluster's people; see `PersonSums.spread`.
+    """
 
     clusters: Array
-    sums: Array  # of each cluster's weighted terms, as (clusters, values, 3, columns)
-    coverage: Array  # the policy's treated share at each value, summed over the clusters by their weights
-    log_weights: Array  # each cluster's total weight before bounding, as (clusters, values, 3)
-    spread: Array  # how that weight is spread over people; see `PersonSums.spread`
+    sums: Array
+    coverage: Array
+    log_weights: Array
+    spread: Array
 
 
 @dataclass(frozen=True)
 class ScoredBatch:
-    """Lists have one entry a target."""
+    """A batch of clusters with its scores. Each list has one entry for each target.
+
+    Attributes:
+        batch: The clusters.
+        by_target: Their scores.
+        weights: The weights on their residuals, before bounding.
+        log_bounds: What bounding subtracts from the logs of those weights.
+    """
 
     batch: ClusterBatch
     by_target: list[Scores]
-    weights: list[ObservedWeights]  # on the residuals, before bounding
-    log_bounds: Sequence[Array | float]  # what bounding takes from their logs
+    weights: list[ObservedWeights]
+    log_bounds: Sequence[Array | float]
 
     @property
     def scores(self) -> list[Array]:
-        return [each.sums for each in self.by_target]
+        """Each target's scores alone."""
+        return [scores.sums for scores in self.by_target]
 
 
 def cluster_scores(
     regression: OutcomeRegression,
     residuals: Array,
     targets: list[Target],
-    bounded: bool,
-    weight_kind: str,
+    options: Options,
     subsampling: Subsampling,
-    thin: Sequence[Target] = (),
+    thin: Collection[Target] = (),
 ) -> Iterator[ScoredBatch]:
-    """The paper's estimating function: sum_a (w + phi)(a) g(a) + w(A) / H(A) * residual, averaged over a cluster.
+    """Yield a fold's scores batch by batch, so that they need never all be in memory.
 
-    Scores are (clusters, values, 3, columns). They come batch by batch, so that a fold's need never all be in memory.
-    The weights of `thin` subgroups are bounded by everyone's mean, since a fold may have none of their own.
+    Args:
+        regression: The fold's outcome regression.
+        residuals: Those of the regression's people, as (people, columns).
+        targets: The policies and averages.
+        options: They say which weights to use, and whether to bound them.
+        subsampling: How many allocations to draw in place of the exact sum.
+        thin: Subgroups of which a fold may have no one. Their weights are bounded by everyone's mean.
     """
-    cohort, fold = regression.cohort, regression.clusters
-    policies, averages = list(dict.fromkeys(each.policy for each in targets)), [each.average for each in targets]
-    value_count = sum(len(each.policy.grid) for each in targets)
-    carried = {each: _carried(regression, each, residuals) for each in dict.fromkeys(averages)}
+    policies = list(dict.fromkeys(target.policy for target in targets))
+    averages = dict.fromkeys(target.average for target in targets)
+    averaged = {average: _AveragedFold(regression, average, residuals) for average in averages}
+    plug_in = plug_in_for(regression, residuals, targets)
+    delta_terms = [DeltaTerm(target, regression, residuals) for target in targets]
+    batches = _BatchesTwice(regression, sum(len(target.policy.grid) for target in targets), subsampling.draws)
 
-    def batches() -> Iterator[ClusterBatch]:
-        return regression.batches(value_count, subsampling.draws)
+    # The first pass finds the weights, since bounding needs the whole fold's before any score is final.
+    weights_by_batch = []
+    weights_to_bound_by: dict[Target, list[ObservedWeights]] = {target: [] for target in targets}
+    for batch in batches.first_pass():
+        of_everyone = {policy: policy.observed_weights(batch, options.weights) for policy in policies}
+        weights = []
+        for target in targets:
+            of_target = of_everyone[target.policy].among(averaged[target.average].weight[batch.rows])
+            weights.append(of_target)
+            weights_to_bound_by[target].append(of_everyone[target.policy] if target in thin else of_target)
+        weights_by_batch.append(weights)
 
-    # Bounding needs the whole fold's weights before any score is final.
-    weights, bounding, kept, room = [], [], deque[ClusterBatch](), _KEPT_NUMBERS
-    for batch in batches():
-        found = {policy: policy.observed_weights(batch, weight_kind) for policy in policies}
-        weights.append([found[each.policy].among(carried[each.average][0][batch.rows]) for each in targets])
-        bounding.append(
-            [found[each.policy] if each in thin else own for each, own in zip(targets, weights[-1], strict=True)]
-        )
-        if (room := room - batch.rows.size * regression.node_count(batch.size)) >= 0:
-            batch.forget_shares()
-            kept.append(batch)
-    log_bounds = [
-        _log_mean_weight(
-            np.concatenate([row[index].log_totals for row in bounding]),
-            len(fold) if each in thin else each.average.totals[fold].sum(),
-        )
-        if bounded and each.policy.is_distribution
-        else 0.0
-        for index, each in enumerate(targets)
-    ]
-    delta_terms = [_DeltaTerm(each, regression, residuals) if each.policy.perturbations() else None for each in targets]
-    of_peers = None if cohort.links is None else person_sums(regression, residuals, targets, weighted=False)
-    spreads = {each: _spread(regression, each) for each in carried}
-    for fresh, batch_weights in zip(batches(), weights, strict=True):
-        batch = kept.popleft() if kept else fresh
-        by_policy = {policy: policy.tables(batch, subsampling) for policy in policies}
-        tables, places = [by_policy[each.policy] for each in targets], np.searchsorted(fold, batch.clusters)
-        sums = [each.plug_in[places] for each in of_peers] if of_peers else regression.sums(batch, tables, averages)
-        scores, positions = [], regression.positions(batch.rows)
-        for index, (average, score, weight) in enumerate(zip(averages, sums, batch_weights, strict=True)):
-            score += weight.sums(carried[average][1][positions], np.exp(weight.log_scale - log_bounds[index]))
-            if (delta_term := delta_terms[index]) is not None:
-                score += delta_term.of(batch.clusters)
+    log_bounds: list[Array | float] = []
+    for target in targets:
+        if options.bounded and target.policy.is_distribution:
+            log_bounds.append(_log_bound(weights_to_bound_by[target], target, regression.clusters, target in thin))
+        else:
+            log_bounds.append(0.0)
+
+    for batch, weights in zip(batches.second_pass(), weights_by_batch, strict=True):
+        tables_by_policy = {policy: policy.tables(batch, subsampling) for policy in policies}
+        tables = [tables_by_policy[target.policy] for target in targets]
+        positions = regression.positions(batch.rows)
+        places_in_fold = np.searchsorted(regression.clusters, batch.clusters)
+        by_target = []
+        for index, scores in enumerate(plug_in.of_batch(batch, tables)):
+            average = targets[index].average
+            weight = weights[index]
+            bounded_scale = np.exp(weight.log_scale - log_bounds[index])
+            scores += weight.sums(averaged[average].residuals[positions], bounded_scale)
+            delta_terms[index].add_to(scores, batch.clusters)
+
             coverage = average.totals[batch.clusters] @ tables[index].coverage
-            scores.append(Scores(batch.clusters, score, coverage, weight.log_totals, spreads[average][:, places]))
-        yield ScoredBatch(batch, scores, batch_weights, log_bounds)
+            spread = averaged[average].spread[:, places_in_fold]
+            by_target.append(Scores(batch.clusters, scores, coverage, weight.log_totals, spread))
+        yield ScoredBatch(batch, by_target, weights, log_bounds)
 
 
 def scores_by_person(
-    regression: OutcomeRegression, residuals: Array, targets: list[Target], bounded: bool, thin: Sequence[Target]
+    regression: OutcomeRegression, residuals: Array, targets: list[Target], options: Options, thin: Collection[Target]
 ) -> Iterator[Scores]:
-    """The same function with a weight for each person, for a whole fold at once. One a target."""
-    cohort, fold = regression.cohort, regression.clusters
+    """Yield each target's scores for a whole fold, where each person has a weight of their own.
+
+    The arguments are those of `cluster_scores`. Where `thin` has a trial's arms, their weights are bounded by their
+    mean over all the folds. The weights of its other targets are not bounded.
+    """
+    fold = regression.clusters
     for target, sums in zip(targets, person_sums(regression, residuals, targets), strict=True):
         with np.errstate(divide="ignore"):
-            log_weights = np.log(sums.weights[0])
-        log_bound: Array | float = 0.0
-        if bounded and target not in thin:
+            log_weights = np.log(sums.weight)
+
+        log_bound = np.zeros(())
+        if options.bounded and target not in thin:
             log_bound = _log_mean_weight(log_weights, target.totals[fold].sum(axis=0))
-        elif bounded and isinstance(policy := target.policy, AsAssigned):
-            # A design's weights need no fit, so their mean can be taken over all the folds.
-            inside = policy.assignment.arm[cohort.cluster] == policy.arms[:, None]
-            with np.errstate(divide="ignore"):
-                total = np.log(inside @ (target.weights() * policy.inverse_chances(cohort)))
-            log_bound = _log_mean_weight(total[None], cohort.cluster_count)
-        score = sums.plug_in + sums.correction * np.exp(-np.asarray(log_bound))[..., None]
-        if target.policy.perturbations():
-            score += _DeltaTerm(target, regression, residuals).of(fold)
-        yield Scores(fold, score, sums.coverage, log_weights, sums.spread)
+        elif options.bounded and isinstance(target.policy, AsAssigned):
+            log_bound = _log_mean_design_weight(target, regression)
+
+        scores = sums.plug_in + sums.correction * np.exp(-log_bound)[..., None]
+        DeltaTerm(target, regression, residuals).add_to(scores, fold)
+        yield Scores(fold, scores, sums.coverage, log_weights, sums.spread)
 
 
-def _carried(regression: OutcomeRegression, average: Average, residuals: Array) -> tuple[Array, Array]:
-    """The weights of the eligible, and the fold's residuals, once they have taken on those of the ineligible."""
+class _BatchesTwice:
+    """Two passes over a fold's batches. As far as memory allows, the second reuses what the first worked out."""
+
+    def __init__(self, regression: OutcomeRegression, value_count: int, draws: int) -> None:
+        self._regression = regression
+        self._value_count = value_count
+        self._draws = draws
+        self._kept: deque[ClusterBatch] = deque()
+
+    def first_pass(self) -> Iterator[ClusterBatch]:
+        room = _KEPT_NUMBERS
+        for batch in self._regression.batches(self._value_count, self._draws):
+            yield batch
+            room -= batch.rows.size * self._regression.node_count(batch.size)
+            if room >= 0:
+                batch.forget_shares()
+                self._kept.append(batch)
+
+    def second_pass(self) -> Iterator[ClusterBatch]:
+        for fresh in self._regression.batches(self._value_count, self._draws):
+            yield self._kept.popleft() if self._kept else fresh
+
+
+class _AveragedFold:
+    """What one average makes of a fold.
+
+    Batches hold only the eligible, so they take on the weights and residuals of the ineligible in their cluster.
+
+    Attributes:
+        weight: The weight in the average of each eligible person of the cohort.
+        residuals: Those of the regression's people, as (people, columns).
+        spread: As `PersonSums.spread`, if a cluster's weight is shared as the average says. Under Type B it is.
+    """
+
+    def __init__(self, regression: OutcomeRegression, average: Average, residuals: Array) -> None:
+        cohort = regression.cohort
+        people = regression.people
+        self.weight = cohort.exposure.carried(average.weight)
+
+        self.residuals = residuals
+        if average.has_ineligible:
+            weighted = np.zeros((len(average.weight), residuals.shape[1]))
+            weighted[people] = average.weight[people, None] * residuals
+            divisor = np.where(self.weight > 0, self.weight, 1)
+            weighted[cohort.exposure.eligible] = cohort.exposure.carried(weighted) / divisor[:, None]
+            self.residuals = weighted[people]
+
+        weight_by_mean = average.weight[people, None] * members(cohort.treatment[people])
+        sizes = cohort.sizes[regression.clusters]
+        totals = group_sums(weight_by_mean, sizes)
+        squares = group_sums(weight_by_mean**2, sizes)
+        share = squares / np.maximum(totals**2, 1e-300)
+        self.spread = np.array([share, share])[:, :, None]
+
+
+def _log_bound(weights_by_batch: list[ObservedWeights], target: Target, fold: Array, is_thin: bool) -> Array:
+    """Return the log of the fold's mean weight, as (values, 3). A thin subgroup's `weights_by_batch` are everyone's."""
+    log_weights = np.concatenate([weights.log_totals for weights in weights_by_batch])
+    cluster_total = len(fold) if is_thin else target.average.totals[fold].sum()
+    return _log_mean_weight(log_weights, cluster_total)
+
+
+def _log_mean_design_weight(target: Target, regression: OutcomeRegression) -> Array:
+    """Return the log of each arm's mean weight over all the folds, which needs no fit, as (values, 3)."""
     cohort = regression.cohort
-    weight = cohort.carried(average.weight)
-    if not average.has_ineligible:
-        return weight, residuals
-    weighted = np.zeros((len(cohort.time), residuals.shape[1]))
-    weighted[regression.people] = average.weight[regression.people, None] * residuals
-    weighted[cohort.can_be_treated] = cohort.carried(weighted) / np.where(weight > 0, weight, 1)[:, None]
-    return weight, weighted[regression.people]
+    policy = target.policy
+    is_in_arm = policy.assignment.arm[cohort.cluster] == policy.arms[:, None]
+    with np.errstate(divide="ignore"):
+        log_total = np.log(is_in_arm @ (target.weights() * policy.inverse_chances(cohort)))
+    return _log_mean_weight(log_total[None], cohort.cluster_count)
 
 
-def _spread(regression: OutcomeRegression, average: Average) -> Array:
-    """As if a cluster's weight in a mean were shared as the average says, which under Type B it is."""
-    cohort, people = regression.cohort, regression.people
-    weights = average.weight[people, None] * members(cohort.treatment[people])
-    totals, squares = (group_sums(weights**power, cohort.sizes[regression.clusters]) for power in (1, 2))
-    return np.array([squares / np.maximum(totals**2, 1e-300)] * 2)[:, :, None]
+def _log_mean_weight(log_weights: Array, cluster_total: Array | float) -> Array:
+    """Return the log of the clusters' summed weights over `cluster_total`, their summed weight in the average.
 
-
-def _log_mean_weight(log_weights: Array, total: Array | float) -> Array:
-    """Where no cluster of the fold has weight, there is no correction to scale, and diagnostics say so."""
-    log_mean = log_sum_exp(log_weights, 0) - np.log(np.where(total, total, 1.0))
+    It is 0 where no cluster has weight. There is then no correction to scale, and the diagnostics say so.
+    """
+    log_mean = log_sum_exp(log_weights, 0) - np.log(np.where(cluster_total, cluster_total, 1.0))
     return np.where(np.isfinite(log_mean), log_mean, 0.0)
-
-
-class _DeltaTerm:
-    """The estimand's derivative by each of a policy's fitted parameters, times a cluster's influence on it."""
-
-    def __init__(self, target: Target, regression: OutcomeRegression, residuals: Array) -> None:
-        self._perturbations, fold = target.policy.perturbations(), regression.clusters
-        variants = [target.policy, *(each.policy for each in self._perturbations)]
-        if regression.cohort.links is None:
-            totals = []
-            for batch in regression.batches(len(target.policy.grid), 0):
-                tables = [variant.own_tables(batch) for variant in variants]
-                sums = regression.sums(batch, tables, [target.average] * len(tables))
-                totals.append([each.sum(axis=0) for each in sums])
-        else:
-            found = person_sums(regression, residuals, [Target(each, target.average) for each in variants], False)
-            totals = [[each.plug_in.sum(axis=0) for each in found]]
-        at_fit, *moved = np.sum(totals, axis=0) / len(fold)
-        self._slopes = [(value - at_fit) / each.step for value, each in zip(moved, self._perturbations, strict=True)]
-        # Centred in the fold, the term adds variance and leaves the estimate alone.
-        self._centres = [each.influence[fold].mean(axis=0) for each in self._perturbations]
-
-    def of(self, clusters: Array) -> Array:
-        terms = zip(self._perturbations, self._centres, self._slopes, strict=True)
-        return np.sum([(each.influence[clusters] - mean)[..., None, None] * slope for each, mean, slope in terms], 0)

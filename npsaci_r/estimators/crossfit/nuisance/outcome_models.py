@@ -1,0 +1,93 @@
+"""The models that each kind of outcome needs, and the weights for outcomes that are missing."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from npsaci_r.data.cohort import Cohort
+from npsaci_r.data.outcome_kinds import EventTime, OutcomeKind, Response
+from npsaci_r.estimators.crossfit.nuisance.event_times import hold_out_times
+from npsaci_r.estimators.crossfit.nuisance.fitting import NuisanceFitter, OutcomeFit
+from npsaci_r.estimators.crossfit.nuisance.responses import hold_out_responses
+from npsaci_r.estimators.fold_diagnostics import squared_errors
+from npsaci_r.estimators.probability_floor import ProbabilityFloor
+from npsaci_r.learners.choice import Learners, choose_learners
+
+
+@dataclass(frozen=True)
+class OutcomeModels:
+    """How cross-fitting deals with one kind of outcome.
+
+    Attributes:
+        roles: For each learner that it needs, the role whose covariates that learner sees.
+        hold_out: Fits its models outside a fold, and returns the regression and the residuals inside it.
+    """
+
+    roles: dict[str, str]
+    hold_out: Callable[[NuisanceFitter, Any], OutcomeFit]
+
+
+OUTCOME_MODELS: dict[type[OutcomeKind], OutcomeModels] = {
+    EventTime: OutcomeModels({"event": "event", "censoring": "censoring"}, hold_out_times),
+    Response: OutcomeModels({"response": "event"}, hold_out_responses),
+}
+
+
+def learner_roles(cohort: Cohort, has_design: bool) -> dict[str, str]:
+    """Return each learner that an analysis needs, with the role whose covariates it sees.
+
+    Args:
+        cohort: The data.
+        has_design: Whether a known design takes the place of a fitted treatment model.
+    """
+    roles = dict(OUTCOME_MODELS[type(cohort.outcome)].roles)
+    if not has_design:
+        roles["treatment"] = "treatment"
+    if cohort.unobserved is not None:
+        roles["missing"] = cohort.outcome.missingness_role
+    return roles
+
+
+def learners_for(cohort: Cohort, has_design: bool, asked_for: Any) -> Learners:
+    """Return the learners of an analysis. Only the models that it fits need one that can run here.
+
+    Args:
+        cohort: The data.
+        has_design: Whether a known design takes the place of a fitted treatment model.
+        asked_for: The option `learners`.
+    """
+    learners = choose_learners(asked_for, tuple(learner_roles(cohort, has_design)))
+    # A classifier that cannot learn the response is refused before anything is fitted.
+    if hasattr(learners.response, "require_suited_to"):
+        assert isinstance(cohort.outcome, Response)
+        learners.response.require_suited_to(cohort.outcome.observed_values)
+    return learners
+
+
+def hold_out(fitter: NuisanceFitter) -> OutcomeFit:
+    """Fit the outcome's models outside the fitter's fold, and return the regression and the residuals inside it."""
+    cohort = fitter.plan.cohort
+    fit = OUTCOME_MODELS[type(cohort.outcome)].hold_out(fitter, cohort.outcome)
+    if cohort.unobserved is None:
+        return fit
+    return _weighted_for_missing(fit, fitter)
+
+
+def _weighted_for_missing(fit: OutcomeFit, fitter: NuisanceFitter) -> OutcomeFit:
+    """Return the fit with each residual over the probability of being observed, as for censoring at time 0."""
+    cohort = fitter.plan.cohort
+    people = fitter.training.held_out_people
+    wanted = fitter.training.missingness_model()
+    probability = fitter.fit(wanted).predict(fitter.training.missingness_features()[people])
+
+    is_analysed = cohort.analysed[people]
+    is_observed = cohort.observed[people]
+    losses = squared_errors(is_observed[is_analysed], probability[is_analysed], wanted.data.response.mean())
+    return replace(
+        fit,
+        residuals=fit.residuals / ProbabilityFloor.of(fitter.plan.options).raised(probability)[:, None],
+        losses=fit.losses | {"missing": losses},
+        least_observed=float(np.min(probability[is_analysed], initial=1)),
+    )
