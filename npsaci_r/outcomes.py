@@ -9,6 +9,7 @@ import numpy as np
 from npsaci_r.arrays import Array
 from npsaci_r.data.kaplan_meier import exit_order, kaplan_meier
 from npsaci_r.messages import InputError, blaming, listing, require_grid
+from npsaci_r.text import Text
 
 # The share of people that may outlive follow-up before the mean event time counts as unidentified.
 _NEGLIGIBLE_TAIL = 0.01
@@ -40,7 +41,11 @@ def _horizons(name: str, taus: Any) -> Array:
 
 
 class Risk(Outcome):
-    """The probability of the event by each of the times `taus`."""
+    """The probability of the event by each of some times.
+
+    Args:
+        taus: One time or several, in the units of the time column.
+    """
 
     name = "Risk"
 
@@ -52,7 +57,11 @@ class Risk(Outcome):
 
 
 class RMST(Outcome):
-    """The restricted mean survival time, E[min(T, tau)], for each of `taus`."""
+    """The restricted mean survival time, E[min(T, tau)].
+
+    Args:
+        taus: One horizon or several, in the units of the time column.
+    """
 
     name = "RMST"
 
@@ -64,15 +73,22 @@ class RMST(Outcome):
 
 
 class Transformed(Outcome):
-    """The mean of `function(min(T, tau))` for each of `taus`; the function maps an array of times to numbers.
+    """The mean of `function(min(T, tau))`.
 
     The horizon is what makes a transformation bounded and estimable: nothing is known of times after follow-up.
+
+    Args:
+        function: It maps an array of times to an array of finite numbers.
+        taus: One horizon or several, in the units of the time column.
+        name: What the tables call this outcome.
     """
 
     def __init__(self, function: Callable[[Array], Any], taus: Any, name: str = "Transformed") -> None:
         if not callable(function):
             raise InputError(f"Transformed needs a function of the event time, not {function!r}.")
-        self.function, self.name, self.taus = function, name, _horizons(name, taus)
+        self.function = function
+        self.name = name
+        self.taus = _horizons(name, taus)
 
     def values(self, times: Array) -> Array:
         capped = np.minimum(times[:, None], self.taus).ravel()
@@ -109,8 +125,12 @@ class MeanTime(Outcome):
             tail = survival[-2] if survival[-2] > 5 * _NEGLIGIBLE_TAIL else 0.0
         if tail > _NEGLIGIBLE_TAIL:
             raise InputError(
-                f"Follow-up is too short to identify the mean event time: an estimated {tail:.1%} are still "
-                f"event-free when it ends, at {time.max():g}. Use RMST with a horizon inside follow-up."
+                Text(
+                    "Follow-up is too short to identify the mean event time: an estimated {tail:.1%} are still "
+                    "event-free when it ends, at {end:g}. Use `RMST` with a horizon inside follow-up.",
+                    tail=tail,
+                    end=time.max(),
+                )
             )
         restricted = RMST(time.max())
         restricted.name = self.name
@@ -138,7 +158,7 @@ class OutcomeColumns:
         self.outcomes = list(outcomes)
         self.taus = np.concatenate([outcome.taus for outcome in outcomes])
         ends = np.cumsum([len(outcome.taus) for outcome in outcomes])
-        self.slices = [slice(end - len(each.taus), end) for each, end in zip(outcomes, ends, strict=True)]
+        self.slices = [slice(end - len(outcome.taus), end) for outcome, end in zip(outcomes, ends, strict=True)]
 
     def __len__(self) -> int:
         return len(self.taus)

@@ -1,11 +1,10 @@
-"""The numeric matrices that learners see."""
-
-from dataclasses import replace
+"""The numeric matrices that learners see. Each has one row a person."""
 
 import numpy as np
 
 from npsaci_r.arrays import Array, group_sums
 from npsaci_r.data.cohort import Cohort
+from npsaci_r.data.exposure import Exposure
 
 # Event and censoring models find the exposure in their first two columns.
 OWN_TREATMENT, PEER_SHARE = 0, 1
@@ -13,78 +12,100 @@ OWN_TREATMENT, PEER_SHARE = 0, 1
 _FEWEST_MARKED_PEOPLE, _FEWEST_MARKED_CLUSTERS = 10, 3
 
 
-def covariate_matrix(cohort: Cohort, role: str, training: Array, peer_covariates: bool) -> Array:
-    """One row a person. Whatever is learnt from the data (fill-in values, useless columns) uses `training` rows."""
-    own = own_covariates(cohort, cohort.roles[role], training)
-    if cohort.eligible is not None and not (cohort.eligible == own.T).all(axis=1).any():
-        own = np.column_stack([own, cohort.eligible])
-    columns = [own]
-    if peer_covariates:
-        varying = own[:, (own != cohort.per_person(own[cohort.starts[:-1]]))[training].any(axis=0)]
-        columns += _of_peers(cohort, varying)
-        if role == "treatment" and cohort.links is not None:
-            # Uptake may depend on the whole cluster as well.
-            whole = _of_peers(replace(cohort, links=None), varying)
-            columns += [each for each, named in zip(whole, columns[1:], strict=True) if not np.allclose(each, named)]
-    matrix = np.hstack(columns)
-    if role == "treatment":
-        training = training & cohort.can_be_treated
-    return np.ascontiguousarray(matrix[:, np.ptp(matrix[training], axis=0) > 0])
-
-
-def _of_peers(cohort: Cohort, values: Array) -> list[Array]:
-    """The peers' means, which are one's own values for someone without peers; and one more than their number."""
-    if not _has_fewer_peers(cohort):
-        cohort = replace(cohort, links=None)  # the same sums to the last bit, which a tree's threshold can tell
-    count = cohort.over_peers(np.ones((len(values), 1)))
-    means = np.where(count > 0, cohort.over_peers(values) / np.maximum(count, 1), values)
-    return [means, (count + 1) * sees_peer_count(cohort)]
-
-
-def sees_peer_count(cohort: Cohort) -> bool:
-    return cohort.size_is_baseline or _has_fewer_peers(cohort)
-
-
-def _has_fewer_peers(cohort: Cohort) -> bool:
-    return cohort.links is not None and bool(cohort.links.nnz < cohort.sizes @ (cohort.sizes - 1))
-
-
-def missingness_role(cohort: Cohort) -> str:
-    """Whose covariates the model of missing outcomes has."""
-    return "censoring" if cohort.response is None else "event"
-
-
-def feature_names(cohort: Cohort, role: str, peer_covariates: bool) -> list[str]:
-    """In words, all that a model sees besides the exposure."""
-    names = [*cohort.roles[role], *["eligibility"] * (cohort.eligible is not None)]
-    values = {name: cohort.covariates[name].encoded for name in cohort.roles[role]}
-    values |= {} if cohort.eligible is None else {"eligibility": cohort.eligible}
-    if not peer_covariates:
-        return names
-    first = cohort.per_person(cohort.starts[:-1])
-    names += [f"peers' mean {name}" for name, x in values.items() if not np.array_equal(x, x[first], equal_nan=True)]
-    if cohort.links is not None:
-        names += ["number of peers"] * bool(sees_peer_count(cohort) and np.ptp(cohort.links.sum(axis=1)))
-    is_sized = cohort.links is None or role == "treatment"
-    return names + ["cluster size"] * bool(is_sized and cohort.size_is_baseline and np.ptp(cohort.sizes))
-
-
 def survival_matrix(cohort: Cohort, role: str, training: Array, peer_covariates: bool) -> Array:
+    """Return own treatment, the peers' treated share, and then `covariate_matrix`, whose arguments these are."""
     covariates = covariate_matrix(cohort, role, training, peer_covariates)
-    return np.column_stack([cohort.treatment, cohort.peer_share, covariates])
+    return np.column_stack([cohort.treatment, cohort.exposure.peer_share, covariates])
+
+
+def covariate_matrix(cohort: Cohort, role: str, training: Array, peer_covariates: bool) -> Array:
+    """Return all that a model sees besides the exposure, without the columns that are constant in training.
+
+    Args:
+        cohort: The data.
+        role: "event", "censoring" or "treatment", whose covariates are wanted.
+        training: The people from whom anything may be learnt, such as the values that fill gaps.
+        peer_covariates: Whether to add the peers' means and their number.
+    """
+    personal = own_covariates(cohort, cohort.roles[role], training)
+    for column in cohort.exposure.covariates.values():
+        is_listed_already = (column == personal).all(axis=0).any()
+        if not is_listed_already:
+            personal = np.hstack([personal, column])
+
+    blocks = [personal]
+    if peer_covariates:
+        first_in_cluster = cohort.per_person(personal[cohort.starts[:-1]])
+        varies_within_clusters = (personal != first_in_cluster)[training].any(axis=0)
+        blocks += _peer_summaries(cohort, role, personal[:, varies_within_clusters])
+    matrix = np.hstack(blocks)
+
+    if role == "treatment":
+        training = training & cohort.exposure.eligible
+    is_varying = np.ptp(matrix[training], axis=0) > 0
+    return np.ascontiguousarray(matrix[:, is_varying])
 
 
 def own_covariates(cohort: Cohort, names: list[str], training: Array) -> Array:
-    """Missing values become the training mean, and an indicator marks them unless they are very few."""
+    """Return the named covariates. Missing values become the training mean, and are marked unless they are very few."""
     columns = [np.empty((len(cohort.time), 0))]
     for name in names:
         encoded = cohort.covariates[name].encoded
-        missing = np.isnan(encoded[:, 0])
-        if missing.any():
-            known = encoded[training & ~missing]
-            encoded = np.where(missing[:, None], known.mean(axis=0) if len(known) else 0.0, encoded)
-            marked = group_sums((training & missing).astype(int), cohort.sizes)
-            if marked.sum() >= _FEWEST_MARKED_PEOPLE and np.count_nonzero(marked) >= _FEWEST_MARKED_CLUSTERS:
-                encoded = np.column_stack([encoded, missing])
+        is_missing = np.isnan(encoded[:, 0])
+        if is_missing.any():
+            known = encoded[training & ~is_missing]
+            filling = known.mean(axis=0) if len(known) else 0.0
+            encoded = np.where(is_missing[:, None], filling, encoded)
+            by_cluster = group_sums((training & is_missing).astype(int), cohort.sizes)
+            if by_cluster.sum() >= _FEWEST_MARKED_PEOPLE and np.count_nonzero(by_cluster) >= _FEWEST_MARKED_CLUSTERS:
+                encoded = np.column_stack([encoded, is_missing])
         columns.append(encoded)
     return np.hstack(columns)
+
+
+def _peer_summaries(cohort: Cohort, role: str, values: Array) -> list[Array]:
+    """Return the blocks of columns that describe each person's peers."""
+    whole_clusters = cohort.exposure.whole_clusters
+    if not cohort.exposure.has_fewer_peers:
+        # Peers who are named but make up whole clusters get the same sums to the last bit, which a tree can tell.
+        return _means_and_count(whole_clusters, values, cohort.size_is_baseline)
+    of_peers = _means_and_count(cohort.exposure, values, with_count=True)
+    if role != "treatment":
+        return of_peers
+    # Uptake may depend on the whole cluster as well.
+    of_cluster = _means_and_count(whole_clusters, values, cohort.size_is_baseline)
+    return of_peers + [wide for wide, narrow in zip(of_cluster, of_peers, strict=True) if not np.allclose(wide, narrow)]
+
+
+def _means_and_count(exposure: Exposure, values: Array, with_count: bool) -> list[Array]:
+    """Return the peers' means, and one more than their number or else 0. Someone without peers has their own values."""
+    count = exposure.over_peers(np.ones((len(values), 1)))
+    means = np.where(count > 0, exposure.over_peers(values) / np.maximum(count, 1), values)
+    return [means, count + 1 if with_count else np.zeros(count.shape)]
+
+
+def missingness_role(cohort: Cohort) -> str:
+    """Return the role whose covariates the model of missing outcomes has."""
+    return cohort.outcome.missingness_role
+
+
+def feature_names(cohort: Cohort, role: str, peer_covariates: bool) -> list[str]:
+    """Return `covariate_matrix` in words."""
+    exposure = cohort.exposure
+    names = [*cohort.roles[role], *exposure.covariates]
+    if not peer_covariates:
+        return names
+
+    personal = {name: cohort.covariates[name].encoded for name in cohort.roles[role]} | exposure.covariates
+    first_in_cluster = cohort.per_person(cohort.starts[:-1])
+    for name, values in personal.items():
+        if not np.array_equal(values, values[first_in_cluster], equal_nan=True):
+            names.append(f"peers' mean {name}")
+    if exposure.names_peers:
+        sees_count = cohort.size_is_baseline or exposure.has_fewer_peers
+        if sees_count and np.ptp(exposure.over_peers(np.ones(len(cohort.time)))) > 0:
+            names.append("number of peers")
+    sees_size = cohort.size_is_baseline and (role == "treatment" or not exposure.names_peers)
+    if sees_size and np.ptp(cohort.sizes) > 0:
+        names.append("cluster size")
+    return names

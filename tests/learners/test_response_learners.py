@@ -10,7 +10,7 @@ from sklearn.svm import LinearSVC
 
 import npsaci_r as nps
 from npsaci_r.estimators.crossfit.nuisance.cache import load_or_fit
-from npsaci_r.learners.response.choice import response_learner
+from npsaci_r.learners.choice import choose_learners
 from npsaci_r.learners.response.in_r import Glm, RegressionForestSRC
 from npsaci_r.learners.response.models import RegressionForest
 from npsaci_r.learners.response.protocols import ResponseData
@@ -25,6 +25,10 @@ CHOICES = [
     pytest.param(ResponseStack(9, forest=RegressionForestSRC()), marks=needs_forest, id="stacked rfsrc"),
     pytest.param(make_pipeline(StandardScaler(copy=False), RandomForestRegressor(5)), id="pipeline"),
 ]
+
+
+def response_learner(choice):
+    return choose_learners(nps.Learners(response=choice), ["response"]).response
 
 
 def draw(kind, clusters=200, size=10, covariates=3, seed=0):
@@ -149,7 +153,7 @@ def test_learners_in_r_know_their_versions(choice):
 )
 def test_unsuitable_learners_are_refused_by_name(choice, message):
     with pytest.raises(nps.InputError, match=message):
-        response_learner(choice, np.arange(5.0))
+        response_learner(choice).require_suited_to(np.arange(5.0))
 
 
 @pytest.mark.parametrize(

@@ -23,8 +23,9 @@ _LARGE_ON_OFFSET = {"n.trees": 10, "n.burn": 15, "n.samples": 25}
 class Dbarts(RLearner):
     """Random-intercept probit BART, as `dbarts::rbart_vi` defines it, at a cost in proportion to the rows.
 
-    It takes `n_trees`, `n_burn` and `n_samples` (75, 300 and 700; from 20,000 rows 25, 100 and 100), and `n_chains`,
-    `n_thin`, `k`, `power`, `base`, `n_cuts` and `useQuantiles`.
+    Args:
+        arguments: Any of `n_trees`, `n_burn` and `n_samples` (75, 300 and 700; from 20,000 rows 25, 100 and 100), and
+            `n_chains`, `n_thin`, `k`, `power`, `base`, `n_cuts` and `useQuantiles`, which mean what they do in dbarts.
     """
 
     package, function = "dbarts", "dbarts"
@@ -50,8 +51,11 @@ class Dbarts(RLearner):
 class OffsetDbarts(Dbarts):
     """`Dbarts` with the linear predictor of `TreatmentEnsemble` as its offset, so the trees learn what that leaves.
 
-    BART alone underfits smooth confounders. It takes the arguments of `Dbarts`, with a shorter chain by default:
-    `n_trees`, `n_burn` and `n_samples` are 25, 50 and 150, and from 20,000 rows 10, 15 and 25.
+    BART alone underfits smooth confounders.
+
+    Args:
+        arguments: Those of `Dbarts`, with a shorter chain by default: `n_trees`, `n_burn` and `n_samples` are 25, 50
+            and 150, and from 20,000 rows 10, 15 and 25.
     """
 
     def describe(self) -> dict[str, Any]:

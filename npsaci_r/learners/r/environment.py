@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from npsaci_r.messages import RUnavailableError
+from npsaci_r.text import Text
 
 _RELEASE = re.compile(r"\d+(\.\d+)*")
 _INSTALL_R = {
@@ -102,15 +103,18 @@ def r_version() -> str | None:
 
 @dataclass(frozen=True)
 class Problem:
+    """Why R cannot be used, and the command that mends it."""
+
     cause: str
     command: str
 
     def __str__(self) -> str:
-        return f"{self.cause}. To fix it, run: {self.command}"
+        return Text("{cause}. To fix it, run: {command}", cause=self.cause, command=self.command)
 
 
 NO_R = Problem(
-    "R was not found", _INSTALL_R.get(sys.platform, _INSTALL_R["linux"]) + " && npsaci install-r-deps --rpy2"
+    "R was not found",
+    Text("{install} && `npsaci install-r-deps --rpy2`", install=_INSTALL_R.get(sys.platform, _INSTALL_R["linux"])),
 )
 
 
@@ -122,7 +126,7 @@ def why_no_r() -> Problem:
     unset = 'set "R_HOME="' if sys.platform == "win32" else "unset R_HOME"
     if elsewhere := _rscript_without_r_home():
         return Problem(f"{cause}, though there is one in {os.path.dirname(elsewhere)}", unset)
-    return Problem(f"{cause}, and none was found elsewhere", f"{unset} && {NO_R.command}")
+    return Problem(f"{cause}, and none was found elsewhere", f"{unset} && " + NO_R.command)
 
 
 @dataclass(frozen=True)
@@ -139,11 +143,11 @@ class REnvironment:
                 causes.append(f"the R package {package} is missing")
             elif version_key(self.versions[package]) < version_key(least[package]):
                 causes.append(f"the R package {package} {self.versions[package]} is older than {least[package]}")
-        return Problem(" and ".join(causes), "npsaci install-r-deps") if causes else None
+        return Problem(" and ".join(causes), Text("`npsaci install-r-deps`")) if causes else None
 
     def require(self, packages: Iterable[str]) -> None:
         if problem := self.problem(packages):
-            raise RUnavailableError(f"The R learners cannot run: {problem}")
+            raise RUnavailableError("The R learners cannot run: " + str(problem))
 
 
 def r_environment() -> REnvironment:
@@ -163,7 +167,7 @@ def _probe(_settings: tuple[str | None, ...]) -> REnvironment:
     try:
         found["rpy2"] = importlib.metadata.version("rpy2")
     except importlib.metadata.PackageNotFoundError:
-        return REnvironment(found, Problem("rpy2 is not installed", command))
+        return REnvironment(found, Problem("rpy2 is not installed", Text("`{command}`", command=command)))
 
     probe = subprocess.run(
         [sys.executable, "-m", "npsaci_r.learners.r.session", *(name for name in least if name != "R")],
@@ -175,6 +179,6 @@ def _probe(_settings: tuple[str | None, ...]) -> REnvironment:
     if probe.returncode != 0:
         last_words = (probe.stderr.strip().splitlines() or [f"exit status {probe.returncode}"])[-1]
         cause = f"rpy2 {found['rpy2']} does not work with R {version} ({last_words})"
-        return REnvironment(found, Problem(cause, command + " --force-reinstall --no-cache-dir"))
+        return REnvironment(found, Problem(cause, Text("`{command} --force-reinstall --no-cache-dir`", command=command)))
     packages = json.loads(next(line for line in reversed(probe.stdout.splitlines()) if line.startswith("{")))
     return REnvironment(found | {name: each for name, each in packages.items() if each})

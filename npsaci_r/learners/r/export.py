@@ -4,6 +4,7 @@ import numpy as np
 
 from npsaci_r.arrays import Array, starts_of
 from npsaci_r.learners.models import Forest
+from npsaci_r.text import Text
 
 _TOLERANCE = 1e-8
 
@@ -11,8 +12,11 @@ _TOLERANCE = 1e-8
 class ForestLayoutError(RuntimeError):
     def __init__(self, symptom: str) -> None:
         super().__init__(
-            f"the layout of this randomForestSRC forest is not understood ({symptom}). Releases 3.3.0 to 3.6.1 are "
-            "known to work; install one of those, or use learners='native'."
+            Text(
+                "the layout of this randomForestSRC forest is not understood ({symptom}). Releases 3.3.0 to 3.6.1 are "
+                "known to work; install one of those, or use `learners='native'`.",
+                symptom=symptom,
+            )
         )
 
 

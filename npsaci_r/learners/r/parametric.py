@@ -18,7 +18,11 @@ _BINOMIAL = re.compile(r"""binomial(?:\((?:(?:link=)?["']?(\w+)["']?)?\))?""")
 
 
 class Coxph(RLearner):
-    """`survival::coxph`, linear in every feature. It takes the arguments of `coxph` and `coxph.control`."""
+    """`survival::coxph`, linear in every feature.
+
+    Args:
+        arguments: Those of `coxph` and `coxph.control`, with underscores for dots.
+    """
 
     package, function = "survival", "coxph"
 
@@ -34,10 +38,12 @@ class Coxph(RLearner):
 
 
 class Glmer(RLearner):
-    """`lme4::glmer` with a random intercept. It takes `link`, and the arguments of `glmer` and `glmerControl`.
+    """`lme4::glmer` with a random intercept.
 
-    A list in R is a dict here, as in `optCtrl={"maxfun": 1e5}`. `link` is "logit" unless it or `family`, as in
-    "binomial(probit)", says otherwise.
+    Args:
+        link: "logit" or "probit". A `family` such as "binomial(probit)" sets it too.
+        arguments: Those of `glmer` and `glmerControl`, with underscores for dots. A list in R is a dict here, as in
+            `optCtrl={"maxfun": 1e5}`.
     """
 
     package, function = "lme4", "glmer"

@@ -25,6 +25,9 @@ class RandomForestSRC(RLearner):
 
     Larger data are dealt into blocks of at most 20,000 rows, which share `ntree` trees (100, or 50 from 50,000
     rows). Times are then grouped into `ntime` = 60 steps, and leaves grow with the rows and the rarity of events.
+
+    Args:
+        arguments: Those of `rfsrc`, such as `ntree`, `mtry` and `nodesize`, with underscores for dots.
     """
 
     package, function = "randomForestSRC", "rfsrc"

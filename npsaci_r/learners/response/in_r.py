@@ -46,10 +46,12 @@ class RegressionForestSRC(RLearner):
 
 
 class Glm(RLearner):
-    """`stats::glm`, linear in every feature. It takes the arguments of `glm.control`.
+    """`stats::glm`, linear in every feature.
 
-    `family` is "binomial" for a response with two values and otherwise "gaussian", unless given; "poisson" suits
-    any response that is never negative.
+    Args:
+        family: "gaussian", "binomial" or "poisson", which suits any response that is never negative. By default it is
+            "binomial" for a response with two values, and otherwise "gaussian".
+        arguments: Those of `glm.control`.
     """
 
     package, function = "stats", "glm"

@@ -28,8 +28,12 @@ class ResponseStack:
     """A weighted mean of a forest and penalised additive models, for a binary, count or continuous response.
 
     The additive model is logistic for a response with two values. Otherwise it is linear, and a skewed response
-    gets a log-linear one as well. The weights minimise squared error over `folds` inner folds by cluster. The forest
-    has `ntree` trees, and is native unless `forest` is one from R.
+    gets a log-linear one as well. The weights minimise squared error on inner folds of whole clusters.
+
+    Args:
+        ntree: The number of trees in the forest.
+        folds: The number of inner folds.
+        forest: A forest from R, in place of the native one.
     """
 
     ntree: int = 60

@@ -31,9 +31,13 @@ _UPPER_MARGIN, _SEVERAL = 1.0, 10
 class HazardRegression:
     """Proportional hazards in own treatment, the peers' share, their product, and every covariate.
 
-    Up to `terms` lines, curves, steps, products and two-way rules are chosen from the data and left almost unshrunk,
-    since shrinking a confounder's effect leaves confounding behind. The other covariates enter as standardised lines
-    with a ridge `penalty`, which is the reciprocal of a normal prior's variance. Curves have at most `ntime` steps.
+    Terms that are chosen from the data are left almost unshrunk, since shrinking a confounder's effect leaves
+    confounding behind. The other covariates enter as standardised lines with a ridge penalty.
+
+    Args:
+        penalty: The ridge penalty, which is the reciprocal of a normal prior's variance.
+        terms: The most lines, curves, steps, products and two-way rules to choose.
+        ntime: The most steps in a fitted curve.
     """
 
     penalty: float = 40.0

@@ -20,8 +20,12 @@ _COMPARED_TREES = 20
 class SurvivalForest:
     """A log-rank forest for event or censoring times, with randomForestSRC's names for its arguments.
 
-    Left as None, `mtry` is half the features; `nodesize`, the fewest rows in a leaf, is enough to expect 10
-    events; and `sampsize`, the rows drawn for a tree, is 63.2% of them, capped on large data.
+    Args:
+        ntree: The number of trees.
+        mtry: The number of features tried at each split. By default it is half of them.
+        nodesize: The fewest rows in a leaf. By default it is enough to expect 10 events.
+        sampsize: The rows drawn for a tree. By default it is 63.2% of them, capped on large data.
+        ntime: The most steps in a fitted curve.
     """
 
     ntree: int = 100

@@ -13,6 +13,7 @@ from npsaci_r.learners.survival.hazard_regression import HazardRegression
 from npsaci_r.learners.survival.stacked_model import StackedModel
 from npsaci_r.learners.survival.survival_forest import SurvivalForest
 from npsaci_r.messages import InputError, require_whole
+from npsaci_r.text import Text
 
 _TIMES = 7
 _LEAST_EXITS = 10  # in each inner training set, for the members to be compared at all
@@ -23,10 +24,14 @@ _MOST_MEMBERS = 8
 
 @dataclass(frozen=True)
 class SurvivalStack:
-    """A weighted mean of the curves of several survival learners: by default `HazardRegression` and `SurvivalForest`.
+    """A weighted mean of the curves of several survival learners.
 
-    The weights minimise the Brier score on `folds` inner folds of whole clusters. The first member is the one to
-    beat: another takes weight only if that weight is two standard errors above 0, and is not fitted otherwise.
+    The weights minimise the Brier score on inner folds of whole clusters. The first member is the one to beat: another
+    takes weight only if that weight is two standard errors above 0, and is not fitted otherwise.
+
+    Args:
+        members: Up to 8 survival learners; by default `HazardRegression()` and `SurvivalForest()`.
+        folds: The number of inner folds.
     """
 
     members: Any = (HazardRegression(), SurvivalForest())
@@ -38,7 +43,8 @@ class SurvivalStack:
             raise InputError(f"A SurvivalStack needs 1 to {_MOST_MEMBERS} members, not {len(members)}.")
         for member in members:
             if isinstance(member, type):
-                raise InputError(f"A member of the stack is a class. Call it, as in {member.__name__}().")
+                template = "A member of the stack is a class. Call it, as in `{name}()`."
+                raise InputError(Text(template, name=member.__name__))
             if not isinstance(member, SurvivalLearner):
                 raise InputError(f"A member of the stack must be a survival learner, which {member!r} is not.")
         object.__setattr__(self, "members", members)

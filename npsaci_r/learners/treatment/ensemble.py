@@ -27,7 +27,10 @@ class TreatmentEnsemble:
     """A probit random-intercept model of three members' out-of-fold predictions.
 
     They are a logistic regression on chosen curves, steps, products and rules; the same with a ridge on every other
-    covariate; and gradient boosting. `folds` is as for `TreatmentStack`.
+    covariate; and gradient boosting.
+
+    Args:
+        folds: The number of inner folds of whole clusters. By default it is 3, and 2 from 20,000 rows.
     """
 
     folds: int | None = None

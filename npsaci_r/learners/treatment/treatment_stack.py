@@ -25,9 +25,10 @@ Member = Callable[[Array], Array]
 class TreatmentStack:
     """A probit random-intercept model of the out-of-fold predictions of one or more classifiers.
 
-    By default these are a sparse model of splines, steps and two-way rules, and gradient boosting. `classifiers`
-    replaces them with any scikit-learn classifiers. `folds` inner folds, by cluster, give the out-of-fold
-    predictions: 3 by default, and 2 from 20,000 rows.
+    Args:
+        classifiers: One or more scikit-learn classifiers. By default they are a sparse model of splines, steps and
+            two-way rules, and gradient boosting.
+        folds: The number of inner folds of whole clusters. By default it is 3, and 2 from 20,000 rows.
     """
 
     classifiers: Any = None
