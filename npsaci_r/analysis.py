@@ -9,19 +9,20 @@ from pathlib import Path
 from typing import Any
 
 from npsaci_r.data.build import Columns, build_cohort
-from npsaci_r.data.cohort import ROLES, Cohort
+from npsaci_r.data.cohort import Cohort
 from npsaci_r.data.formats.read import as_frame
 from npsaci_r.data.imputations import imputed_frames
 from npsaci_r.designs.as_assigned import AsAssigned
+from npsaci_r.estimators.crossfit.estimator import plan_settings
 from npsaci_r.estimators.crossfit.nuisance.cache import open_cache, remembered_seed
+from npsaci_r.estimators.crossfit.nuisance.outcome_models import learners_for
 from npsaci_r.estimators.crossfit.plan import CrossFitPlan
-from npsaci_r.estimators.crossfit.running.cross_fitting import cross_fit
+from npsaci_r.estimators.crossfit.running.cross_fitting import CrossFit, cross_fit
+from npsaci_r.estimators.fit import Fit
 from npsaci_r.estimators.ipcw.ipcw import fit_ipcw
 from npsaci_r.estimators.ipcw.result import ipcw_estimates
 from npsaci_r.estimators.small_trial.estimator import MOST_CLUSTERS, fit_small_trial
-from npsaci_r.learners.choice import FAMILIES, Learners, choose_learners
-from npsaci_r.learners.response.choice import response_learner
-from npsaci_r.learners.response.response_stack import AdditiveLogistic
+from npsaci_r.learners.choice import FAMILIES, Learners
 from npsaci_r.messages import InputError, require_choice
 from npsaci_r.options import DECLARED, Options
 from npsaci_r.result import Result
@@ -166,17 +167,11 @@ class CrossFitAnalysis(Analysis):
             assignment=study.assignment,
             targets=study.targets,
             outcomes=outcomes,
-            learners=_learners(options, cohort),
+            options=options.of_sections("Fitting", "Confidence intervals"),
+            learners=learners_for(cohort, study.assignment is not None, options.learners),
             folds=folds,
             splits=splits,
             seed=_seed(options, cache),
-            bounded=options.bounded,
-            weights=options.weights,
-            subsample=options.subsample or 0,
-            peer_covariates=options.peer_covariates,
-            censoring_floor=options.censoring_floor,
-            bootstrap=options.bootstrap,
-            small_sample=options.small_sample,
             keep_scores=options.keep_scores or small or cohort.uptake is not None,
             cache=cache,
             adjustment=options.confounding and ConfoundingAdjustment(options.confounding),
@@ -192,27 +187,18 @@ class CrossFitAnalysis(Analysis):
             plan, enough = dataclasses.replace(plan, splits=splits), None
         fit = run(plan, enough=enough)
         supplements = {"tipping points": partial(sensitivity_of, study, plan, fit)} if plan.adjustment else {}
-        return _result(study, assemble.from_cross_fit(study, plan, fit), supplements)
+        return _result(study, _from_cross_fit(study, plan, fit), supplements)
 
 
-def _learners(options: Options, cohort: Cohort) -> Learners:
-    """Only the models that this analysis fits need a learner that can run here."""
-    given, roles = options.learners, ROLES[:2] * (options.response is None) + ROLES[2:] * (options.design is None)
-    if cohort.response is not None and (hasattr(given, "fit") or hasattr(given, "fit_response")):
-        given = Learners(response=given)
-    chosen, own = choose_learners(given, roles), given if isinstance(given, Learners) else Learners(given)
-    if cohort.response is not None:
-        response = response_learner(
-            own.event if own.response is None else own.response, cohort.response[cohort.observed]
-        )
-        chosen = dataclasses.replace(chosen, response=response)
-    if cohort.unobserved is not None:
-        usual = "parametric" if own.event == "parametric" else AdditiveLogistic()
-        missing = response_learner(
-            usual if own.missing is None else own.missing, cohort.observed[cohort.analysed] * 1.0
-        )
-        chosen = dataclasses.replace(chosen, missing=missing)
-    return chosen
+def _from_cross_fit(study: Study, plan: CrossFitPlan, fit: CrossFit) -> Fit:
+    by_split = [(each.estimate, each.variance / each.cluster_count) for each in fit.estimates]
+    settings = plan_settings(plan) | {
+        "splits": len(fit.estimates[0].estimate),
+        "monte_carlo": monte_carlo.monte_carlo_error(study, by_split),
+        "versions": assemble.versions() | plan.learners.r_versions(),
+        "seconds": dict(fit.seconds),
+    }
+    return Fit(fit.estimates, fit.checks, settings, fit.covariances, fit.warnings)
 
 
 class IpcwAnalysis(Analysis):

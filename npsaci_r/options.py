@@ -295,6 +295,11 @@ class Options:
     def among(cls, arguments: Mapping[str, Any]) -> Self:
         return cls(**{name: value for name, value in arguments.items() if name in DECLARED})
 
+    def of_sections(self, *sections: str) -> Self:
+        """Return these sections' options, with defaults for the rest. Workers then get no data, client or learner."""
+        names = [name for name, declaration in DECLARED.items() if declaration.section in sections]
+        return type(self)(**{name: getattr(self, name) for name in names if name != "learners"})
+
     def changed(self) -> list[str]:
         """The names of the options that differ from their defaults."""
         defaults = Options()

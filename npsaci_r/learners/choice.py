@@ -176,7 +176,7 @@ def choose_learners(learners: Any, roles: Collection[str] = ROLES) -> Learners:
 
 
 def papers_learners(roles: list[str]) -> dict[str, Any]:
-    """Return the paper's forests and BART for these roles, or where R lacks them, the native learners most like them."""
+    """Return the paper's forests and BART for these roles, or if R lacks them, the native learners most like them."""
     if _roles_ready_in_r(roles):
         return {role: _KINDS[role].families["r"]() for role in roles}
     return {role: _treatment_stack() if role == "treatment" else SurvivalForest() for role in roles}

@@ -99,7 +99,7 @@ class CrossFitPlan:
         return thin
 
     def _is_scarce(self, target: Target, split: int) -> bool:
-        """Return whether it is a part of the cohort that some fold lacks, or nearly, in an arm's treated or untreated."""
+        """Return whether it is a part of the cohort that a fold lacks, or nearly, in an arm's treated or untreated."""
         if not (target.population.is_subgroup or target.population.is_ineligible):
             return False
         cohort = self.cohort

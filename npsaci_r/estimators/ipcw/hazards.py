@@ -47,7 +47,7 @@ class Factor:
 
 
 def end_day(people: FollowUp, day: float) -> tuple[Factor, Array]:
-    """A logistic model of who leaves on a day that some outlast, and the probability of that for each person at risk."""
+    """A logistic model of who leaves on a day that some outlast, and its probability for each person at risk."""
     rows = np.flatnonzero(people.at_risk(day))
     leaves = people.time[rows] == day
     design = standard_design(people.features[rows])[0]

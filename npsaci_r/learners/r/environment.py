@@ -179,6 +179,8 @@ def _probe(_settings: tuple[str | None, ...]) -> REnvironment:
     if probe.returncode != 0:
         last_words = (probe.stderr.strip().splitlines() or [f"exit status {probe.returncode}"])[-1]
         cause = f"rpy2 {found['rpy2']} does not work with R {version} ({last_words})"
-        return REnvironment(found, Problem(cause, Text("`{command} --force-reinstall --no-cache-dir`", command=command)))
+        return REnvironment(
+            found, Problem(cause, Text("`{command} --force-reinstall --no-cache-dir`", command=command))
+        )
     packages = json.loads(next(line for line in reversed(probe.stdout.splitlines()) if line.startswith("{")))
     return REnvironment(found | {name: each for name, each in packages.items() if each})

@@ -130,7 +130,9 @@ class _FoldScoring:
 
     def _score_by_cluster(self, targets: list[Target]) -> None:
         options = self._plan.options
-        for scored in cluster_scores(self._regression, self._residuals, targets, options, self._subsampling, self._thin):
+        for scored in cluster_scores(
+            self._regression, self._residuals, targets, options, self._subsampling, self._thin
+        ):
             self.propensity_check.add(scored.batch)
             if self._adjustment_scorer is not None:
                 with self._stopwatch.stage("sensitivity"):

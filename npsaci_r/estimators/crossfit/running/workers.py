@@ -38,8 +38,10 @@ def run_locally(plan: CrossFitPlan, n_jobs: int) -> Generator[TaskResult, None, 
             yield from map(_collected, results)
         except BrokenProcessPool as error:
             raise FitError(
-                Text("A worker process died, most often from running out of memory. Use fewer workers (n_jobs), and "
-                "`cache=` to keep the finished fits.")
+                Text(
+                    "A worker process died, most often from running out of memory. Use fewer workers (n_jobs), and "
+                    "`cache=` to keep the finished fits."
+                )
             ) from error
         finally:
             with warnings.catch_warnings():
@@ -101,13 +103,17 @@ def run_on_dask(plan: CrossFitPlan, client: Any) -> Generator[TaskResult, None, 
             sent.extend(islice(unsent, 1))
     except KilledWorker as error:
         raise FitError(
-            Text("Dask's workers died again and again, most often from running out of memory. Give each more memory, and "
-            "use `cache=` to keep the finished fits.")
+            Text(
+                "Dask's workers died again and again, most often from running out of memory. Give each more "
+                "memory, and use `cache=` to keep the finished fits."
+            )
         ) from error
     except CancelledError as error:
         raise FitError(
-            Text("The Dask cluster was stopped, restarted or cut off during the run. Use `cache=` to keep the finished "
-"fits.")
+            Text(
+                "The Dask cluster was stopped, restarted or cut off during the run. Use `cache=` to keep the finished "
+                "fits."
+            )
         ) from error
     finally:
         # A traceback would keep these alive, and the cluster at work on them.

@@ -7,8 +7,6 @@ By the delta method, a cluster's score gains
 The derivative is a forward difference of the fold's plug-in estimate.
 """
 
-import numpy as np
-
 from npsaci_r.arrays import Array
 from npsaci_r.estimators.crossfit.scores.by_exposure import plug_in_for
 from npsaci_r.estimators.crossfit.scores.plug_in import OutcomeRegression
