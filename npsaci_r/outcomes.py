@@ -156,7 +156,7 @@ class OutcomeColumns:
 
     def __init__(self, outcomes: Sequence[Outcome]) -> None:
         self.outcomes = list(outcomes)
-        self.taus = np.concatenate([outcome.taus for outcome in outcomes])
+        self.taus = np.concatenate([np.empty(0), *(outcome.taus for outcome in outcomes)])
         ends = np.cumsum([len(outcome.taus) for outcome in outcomes])
         self.slices = [slice(end - len(outcome.taus), end) for outcome, end in zip(outcomes, ends, strict=True)]
 

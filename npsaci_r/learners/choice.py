@@ -12,8 +12,8 @@ from npsaci_r.learners.r.base import RLearner
 from npsaci_r.learners.r.environment import r_environment
 from npsaci_r.learners.r.parametric import Coxph, Glmer
 from npsaci_r.learners.r.random_forest_src import GroupedForestSRC, RandomForestSRC
+from npsaci_r.learners.response.choice import adopt_for_response
 from npsaci_r.learners.response.in_r import Glm, RegressionForestSRC
-from npsaci_r.learners.response.protocols import ResponseLearner
 from npsaci_r.learners.response.response_stack import AdditiveLogistic, ResponseStack
 from npsaci_r.learners.survival.hazard_regression import HazardRegression
 from npsaci_r.learners.survival.survival_forest import SurvivalForest
@@ -96,27 +96,6 @@ def _adopt_for_treatment(role: str, choice: Any) -> Any:
     raise InputError(f"{choice!r} cannot be the {role} learner.")
 
 
-def _adopt_for_response(role: str, choice: Any) -> Any:
-    if isinstance(choice, ResponseLearner):
-        return choice
-    if isinstance(choice, RandomForestSRC):
-        return RegressionForestSRC(**{name: value for name, value in choice.arguments.items() if name != "ntime"})
-    if isinstance(choice, SurvivalLearner | TreatmentLearner):
-        raise InputError(
-            Text(
-                "{learner} learns {what}, so it cannot learn a response. Use 'native', 'r', 'parametric', "
-                "`ResponseStack()`, `RandomForestSRC()`, `Glm()` or a scikit-learn estimator.",
-                learner=type(choice).__name__,
-                what="censored times" if isinstance(choice, SurvivalLearner) else "treatment",
-            )
-        )
-    if hasattr(choice, "fit") and hasattr(choice, "get_params"):
-        from npsaci_r.learners.response.scikit import ScikitResponse  # scikit-learn is slow to load
-
-        return ScikitResponse(choice)
-    raise InputError(f"{choice!r} cannot be the {role} learner.")
-
-
 def _treatment_stack(classifiers: Any = None) -> TreatmentLearner:
     from npsaci_r.learners.treatment.treatment_stack import TreatmentStack  # scikit-learn is slow to load
 
@@ -142,7 +121,7 @@ _RESPONSE = _Kind(
     families={"r": RegressionForestSRC, "native": ResponseStack, "parametric": Glm},
     best_in_r=lambda: ResponseStack(forest=RegressionForestSRC()),
     r_package=RegressionForestSRC.package,
-    adopt=_adopt_for_response,
+    adopt=adopt_for_response,
 )
 _KINDS = {
     "event": _SURVIVAL,
