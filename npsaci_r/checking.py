@@ -9,14 +9,11 @@ import numpy as np
 import pandas as pd
 
 from npsaci_r.analysis import columns_of, study_of
-from npsaci_r.data.build import build_cohort
+from npsaci_r.data.build import build_cohort, landmarks_to_consider
 from npsaci_r.data.description import opening_lines
 from npsaci_r.data.formats.read import as_frame
 from npsaci_r.data.imputations import imputed_frames
 from npsaci_r.data.inventory import inventory
-from npsaci_r.data.people import read_people
-from npsaci_r.data.source import Source
-from npsaci_r.data.timeline import candidate_landmarks
 from npsaci_r.messages import NpsaciWarning, listing, require_choice
 from npsaci_r.options import DECLARED, Options
 from npsaci_r.outcomes import Risk
@@ -80,7 +77,7 @@ def examine(frame: pd.DataFrame, options: Options) -> DataCheck:
         return dataclasses.replace(found, notes=[f"This is the first of {len(frames)} imputations.", *found.notes])
     landmarks = None
     if options.treatment_time is not None:
-        landmarks = _landmarks(frame, options)
+        landmarks = landmarks_to_consider(frame, columns_of(options))
         if options.landmark is None:
             advice = "Choose a landmark (--landmark) by which most treatment is over, and before most events occur."
             return DataCheck({"Rows": f"{len(frame):,}"}, [advice], landmarks=landmarks)
@@ -103,13 +100,6 @@ def examine(frame: pd.DataFrame, options: Options) -> DataCheck:
         cohort.reading,
         landmarks=landmarks,
     )
-
-
-def _landmarks(frame: pd.DataFrame, options: Options) -> pd.DataFrame:
-    columns = dataclasses.replace(columns_of(options), landmark=options.landmark or 1.0).found_in(frame)
-    people = read_people(Source(frame, [name for _, name in columns.uses()], columns.na_values), columns)
-    assert people.flag is not None and people.treated_at is not None
-    return candidate_landmarks(people.time, people.flag.values == 1, people.treated_at)
 
 
 def _support_of_asked(study: Study) -> dict[str, str]:

@@ -1,6 +1,5 @@
 """The checked data, as read-only arrays in an order that depends on their content alone."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
@@ -17,17 +16,58 @@ _BY_CLUSTER = ("sizes", "labels", "given_folds")
 
 @dataclass(frozen=True)
 class Covariate:
+    """One covariate, as the data have it and as models see it.
+
+    Args:
+        name: Its column's name.
+        values: Numbers, or labels as text.
+        encoded: As (people, columns): the numbers, or an indicator for each level but the first. NaN if missing.
+    """
+
     name: str
-    values: Array  # numbers, or labels as text
-    encoded: Array  # (people, columns): the numbers, or an indicator for each level but the first; NaN if missing
+    values: Array
+    encoded: Array
+
+    def of_rows(self, rows: Array) -> "Covariate":
+        """Return the covariate of the people at the positions `rows`."""
+        return Covariate(self.name, self.values[rows], self.encoded.take(rows, axis=0))
 
 
 @dataclass(frozen=True)
 class Cohort:
-    """People in consecutive clusters.
+    """People in consecutive clusters. Arrays have one entry for each person, unless they say otherwise.
 
-    Someone who is not `analysed` was dropped for a missing value. They remain a peer, with their treatment,
-    but their own outcome is never used.
+    Other layers ask `outcome` and `exposure`, and do not test which of the optional arrays are there.
+
+    Args:
+        sizes: The number of people in each cluster.
+        labels: Each cluster's id.
+        time: When each person left follow-up; 0 where the outcome is a response, or is not observed.
+        event: Who left with the event of interest.
+        treatment: Each person's own treatment, 0 or 1.
+        analysed: Who is averaged over. The others were dropped for a missing value: they remain peers, with their
+            treatment, but their own outcome is never used.
+        covariates: Every covariate, by name.
+        roles: The names of the covariates of each model in `ROLES`.
+        given_folds: Each cluster's fold, if the user gave them.
+        notes: What was done in reading the data.
+        response: An outcome without censoring.
+        competing: 0, or one more than the position of a person's cause in `competing_labels`.
+        competing_labels: The competing events, as the data spell them.
+        sample_weight: Sampling weights; 0 for those who are not analysed.
+        group: Positions in `group_labels`; -1 for someone in no subgroup.
+        group_labels: The subgroups' values.
+        assignment: A known design's column: arms, or probabilities of treatment.
+        notices: Reasons to doubt that the data were read as they were meant.
+        reading: What was read, as JSON values.
+        unobserved: Who is analysed although their outcome is missing.
+        eligible: Who could be treated. Every cluster has someone.
+        uptake: The treatment taken, where `treatment` is the one assigned; NaN if unknown.
+        stratum: Positions in `stratum_labels`.
+        stratum_labels: The strata's values.
+        links: A sparse (people, people) matrix, whose rows mark each person's peers; None for whole clusters.
+        size_is_baseline: Whether a cluster's size precedes treatment. Where clusters were randomised, how many are
+            recruited may depend on the arm.
     """
 
     sizes: Array
@@ -40,40 +80,44 @@ class Cohort:
     roles: dict[str, list[str]]
     given_folds: Array | None = None
     notes: tuple[str, ...] = ()
-    response: Array | None = None  # an uncensored outcome; `time` and `event` then hold nothing
-    competing: Array | None = None  # 0, or one more than the position of a person's cause in `competing_labels`
+    response: Array | None = None
+    competing: Array | None = None
     competing_labels: tuple[Any, ...] = ()
     sample_weight: Array | None = None
-    group: Array | None = None  # positions in `group_labels`; -1 for someone in no subgroup
+    group: Array | None = None
     group_labels: tuple[Any, ...] = ()
-    assignment: Array | None = None  # a known design's column: arms, or probabilities of treatment
-    notices: tuple[str, ...] = ()  # reasons to doubt that the data were read as they were meant
-    reading: dict[str, Any] = field(default_factory=dict)  # what was read, as JSON
-    unobserved: Array | None = None  # who is analysed although their outcome is missing
-    eligible: Array | None = None  # who could be treated; every cluster has someone
-    uptake: Array | None = None  # the treatment taken, where `treatment` is the one assigned; NaN if unknown
-    stratum: Array | None = None  # positions in `stratum_labels`
+    assignment: Array | None = None
+    notices: tuple[str, ...] = ()
+    reading: dict[str, Any] = field(default_factory=dict)
+    unobserved: Array | None = None
+    eligible: Array | None = None
+    uptake: Array | None = None
+    stratum: Array | None = None
     stratum_labels: tuple[Any, ...] = ()
-    links: Any = None  # a sparse (people, people) matrix, whose rows mark each person's peers; None for whole clusters
-    size_is_baseline: bool = True  # where clusters were randomised, how many are recruited may depend on the arm
+    links: Any = None
+    size_is_baseline: bool = True
 
     def __post_init__(self) -> None:
         for array in vars(self).values():
             if isinstance(array, np.ndarray):
                 array.flags.writeable = False
         for covariate in self.covariates.values():
-            covariate.values.flags.writeable = covariate.encoded.flags.writeable = False
+            covariate.values.flags.writeable = False
+            covariate.encoded.flags.writeable = False
 
     @property
     def cluster_count(self) -> int:
+        """The number of clusters."""
         return len(self.sizes)
 
     @cached_property
     def starts(self) -> Array:
+        """The position of each cluster's first person, and then the number of people."""
         return starts_of(self.sizes)
 
     @cached_property
     def treated_counts(self) -> Array:
+        """The number of treated people in each cluster."""
         return group_sums(self.treatment, self.sizes)
 
     @cached_property
@@ -129,16 +173,14 @@ class Cohort:
         """The eligible alone, in the same clusters. Designs, policies and the treatment model see only them."""
         if not self.exposure.states_eligibility:
             return self
-        rows = self.can_be_treated
+        rows = self.exposure.eligible_rows
         changes: dict[str, Any] = {}
-        for name in (each.name for each in fields(self) if each.name not in _BY_CLUSTER):
-            if isinstance(getattr(self, name), np.ndarray):
-                changes[name] = getattr(self, name)[rows]
-        changes["covariates"] = {
-            name: Covariate(name, covariate.values[rows], covariate.encoded[rows])
-            for name, covariate in self.covariates.items()
-        }
-        changes["analysed"] = np.ones(rows.sum(), dtype=bool)
+        for declared in fields(self):
+            value = getattr(self, declared.name)
+            if isinstance(value, np.ndarray) and declared.name not in _BY_CLUSTER:
+                changes[declared.name] = value[rows]
+        changes["covariates"] = {name: covariate.of_rows(rows) for name, covariate in self.covariates.items()}
+        changes["analysed"] = np.ones(len(rows), dtype=bool)
         changes |= {"sizes": self.exposure.eligible_sizes, "eligible": None, "links": None}
         return replace(self, **changes)
 
@@ -171,44 +213,9 @@ class Cohort:
         return self.within_clusters(self.analysed)
 
     def within_clusters(self, included: Array) -> Array:
-        """Weights that average the included people of each cluster that has any."""
+        """Return weights that average the people of the mask `included`, in each cluster that has any."""
         return included / self.per_person(np.maximum(group_sums(included * 1, self.sizes), 1))
 
     def per_person(self, per_cluster: Array) -> Array:
+        """Return the values `per_cluster`, each repeated for its cluster's people."""
         return np.repeat(per_cluster, self.sizes, axis=0)
-
-
-def canonical_order(cluster_codes: Array, columns: list[Array], tie_breakers: Sequence[Array] = ()) -> Array:
-    """An order of rows, cluster by cluster, that ignores the rows' first order and the clusters' names.
-
-    Rows are ranked by their values, and clusters by the ranks of their members. `tie_breakers` order only what
-    `columns` leave interchangeable, so that giving them changes no fit.
-    """
-    rank = _ranks(columns)
-    finer = _ranks([rank, *tie_breakers]) if len(tie_breakers) else rank
-    by_cluster = np.argsort(cluster_codes.astype(np.int64) * len(finer) + finer, kind="stable")
-    sizes = np.unique(cluster_codes, return_counts=True)[1]
-    starts, clusters = starts_of(sizes), list(range(len(sizes)))
-    bounds = (4 * starts).tolist()
-    for ranks in (finer, rank) if len(tie_breakers) else (rank,):
-        # As bytes, with the most significant first, lists of whole numbers sort as they would themselves.
-        written = ranks[by_cluster].astype(">u4").tobytes()
-        clusters.sort(key=lambda each: written[bounds[each] : bounds[each + 1]])
-    shifts = starts[clusters] - starts_of(sizes[clusters])[:-1]
-    return by_cluster[np.arange(len(by_cluster)) + np.repeat(shifts, sizes[clusters])]
-
-
-def _ranks(columns: list[Array]) -> Array:
-    """Of the distinct rows, in order. The columns' own ranks are the digits of one number."""
-    import pandas as pd  # here, to spare every worker its 60 MB
-
-    rank, bound = np.zeros(len(columns[0]), dtype=np.int64), 1
-    for values in (each for column in columns for each in np.atleast_2d(np.transpose(column))):
-        digits, base = values == 1, 2
-        if not ((values == 0) | (values == 1)).all():
-            digits, distinct = pd.factorize(np.nan_to_num(values.astype(float), nan=np.inf) + 0.0, sort=True)
-            base = len(distinct)
-        if bound * base >= 2**62:
-            rank, bound = np.unique(rank, return_inverse=True)[1], len(rank)
-        rank, bound = rank * base + digits, bound * base
-    return np.unique(rank, return_inverse=True)[1]

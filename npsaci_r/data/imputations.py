@@ -6,9 +6,10 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
-from npsaci_r.data.columns import require_column
+from npsaci_r.data import roles
+from npsaci_r.data.kinds.categories import read_values
 from npsaci_r.data.parsing.numerals import parse_numbers
-from npsaci_r.data.roles import read_values, require_known
+from npsaci_r.data.source import require_column
 from npsaci_r.messages import InputError, listing
 from npsaci_r.text import Text
 
@@ -19,7 +20,7 @@ def imputed_frames(frame: pd.DataFrame, name: Hashable) -> list[pd.DataFrame]:
     """One for each imputation. Number 0 is the original data, and is left out."""
     require_column(frame, name, "imputation")
     codes, values = read_values(frame[name])
-    require_known(name, "imputation", codes < 0)
+    roles.IMPUTATION.require_known(name, codes < 0)
     imputed = [code for code, value in enumerate(values) if value != 0]
     counts = np.bincount(codes)
     if len(imputed) < 2:

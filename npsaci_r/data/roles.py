@@ -1,118 +1,106 @@
-"""The optional columns: folds, people's ids, sampling weights, subgroups, eligibility, uptake and the design's."""
+"""The table of roles. A role is an instance of a kind of column, and so has that kind's reader and all its checks."""
 
-from collections.abc import Hashable
+from typing import TypeVar
 
-import numpy as np
-import pandas as pd
+from npsaci_r.data.kinds.base import Kind
+from npsaci_r.data.kinds.categories import Category
+from npsaci_r.data.kinds.covariates import NumberOrCategory
+from npsaci_r.data.kinds.ids import Id
+from npsaci_r.data.kinds.numbers import Number
+from npsaci_r.data.kinds.positions import Position
+from npsaci_r.data.kinds.responses import YesNoOrNumber
+from npsaci_r.data.kinds.status import Status
+from npsaci_r.data.kinds.times import Time
+from npsaci_r.data.kinds.yes_no import YesNo
+from npsaci_r.text import Text
 
-from npsaci_r.arrays import Array
-from npsaci_r.data.parsing.levels import Levels
-from npsaci_r.data.parsing.numerals import parse_numbers
-from npsaci_r.data.parsing.text import as_text, rows_of
-from npsaci_r.data.values import read_groups, read_numbers
-from npsaci_r.messages import InputError, listing
-from npsaci_r.text import option
+AnyKind = TypeVar("AnyKind", bound=Kind)
 
-MAX_GROUPS = 20
-
-
-def read_folds(column: pd.Series, cluster: Array, labels: Array, kept: Array) -> Array:
-    fold, _ = read_groups(column)
-    if (absent := kept & (fold < 0)).any():
-        raise InputError(f"The folds column {column.name!r} has {absent.sum():,} missing ({rows_of(absent)}).")
-    folds_per_cluster = pd.Series(fold[kept]).groupby(cluster[kept]).nunique()
-    if len(split := folds_per_cluster.index[folds_per_cluster > 1]):
-        raise InputError(
-            f"The folds column {column.name!r} splits cluster {listing(labels[split])}. "
-            "Everyone in a cluster must be in the same fold."
-        )
-    if len(np.unique(fold[kept])) < 2:
-        raise InputError(f"The folds column {column.name!r} has one value; cross-fitting needs at least 2 folds.")
-    return fold
+TABLE: dict[str, Kind] = {}
 
 
-def check_people(column: pd.Series, cluster: Array) -> None:
-    person, labels = read_groups(column)
-    if (absent := (person < 0) & (cluster >= 0)).any():
-        raise InputError(f"The person column {column.name!r} has {absent.sum():,} missing ({rows_of(absent)}).")
-    key = pd.Series(cluster.astype(np.int64) * len(labels) + person)
-    if (repeated := key.duplicated(keep=False).to_numpy() & (cluster >= 0)).any():
-        first = repeated.argmax()
-        raise InputError(
-            f"The person column {column.name!r} repeats within a cluster in {repeated.sum():,} rows: "
-            f"{listing([labels[person[first]]])} is in {rows_of(key.to_numpy() == key[first])}. The data need one row "
-            "a person. If these are periods of follow-up, keep each person's last time and status, with their "
-            "covariates at the start."
-        )
+def _declare(kind: AnyKind) -> AnyKind:
+    TABLE[kind.role] = kind
+    return kind
 
 
-def read_weights(column: pd.Series, analysed: Array) -> Array:
-    """Sampling weights, which only those analysed need; the others get 0."""
-    weights, subject = read_numbers(column, "sample_weight"), f"The sample_weight column {column.name!r}"
-    if (absent := analysed & np.isnan(weights)).any():
-        raise InputError(
-            f"{subject} has {absent.sum():,} missing ({rows_of(absent)}). "
-            "Give a weight of 0 to someone who should count only as a peer."
-        )
-    if (weights < 0).any():
-        raise InputError(f"{subject} is negative in {rows_of(weights < 0)}. Weights must be 0 or more.")
-    if not weights[analysed].any():
-        raise InputError(f"{subject} is 0 for everyone, so no one is left to average over.")
-    return np.where(analysed, weights, 0.0)
+CLUSTER = _declare(Id("cluster", singular=Text("<cluster>"), plural=Text("<clusters>")))
+PERSON = _declare(Id("person", singular="person", plural="people", is_shared=False, advice_if_missing=""))
+FOLDS = _declare(Id("folds", singular="fold", plural="folds", advice_if_missing=""))
+STRATA = _declare(
+    Id(
+        "strata",
+        singular="stratum",
+        plural="strata",
+        shares_with=("covariate", "cluster", "by", "folds", "design", "sample_weight"),
+    )
+)
+
+TIME = _declare(Time("time", ends_follow_up=True))
+TREATMENT_TIME = _declare(Time("treatment_time"))
+ORIGIN = _declare(Time("origin", shares_with=("covariate",)))
+
+EVENT = _declare(
+    Status(
+        "event",
+        sense="an event",
+        value_option="event_value",
+        opposites=(
+            *("cnsr", "cens", "censor", "censored", "censoring"),
+            *("alive", "living", "survived", "survivor", "eventfree"),
+        ),
+    )
+)
+RESPONSE = _declare(YesNoOrNumber("response"))
+TREATMENT = _declare(
+    YesNo(
+        "treatment",
+        sense="treated",
+        opposite_sense="the untreated",
+        value_option="treated_value",
+        opposites=("placebo", "control", "untreated", "unvaccinated", "unexposed"),
+        advice_if_many="The treatment must be binary.",
+    )
+)
+ELIGIBLE = _declare(
+    YesNo("eligible", sense="eligible", picks_one_value=True, shares_with=("covariate", "by", "design", "strata"))
+)
+UPTAKE = _declare(YesNo("uptake", sense="taking the treatment", shares_with=("treatment",)))
+
+COVARIATE = _declare(NumberOrCategory("covariate"))
+SAMPLE_WEIGHT = _declare(
+    Number(
+        "sample_weight",
+        never_negative="Weights",
+        shares_with=("covariate",),
+        advice_if_missing="Give a weight of 0 to someone who should count only as a peer.",
+    )
+)
+BY = _declare(Category("by", read_as="a subgroup", shares_with=("covariate", "cluster", "folds", "sample_weight")))
+# A design's arms are often its strata, or the treatment itself.
+DESIGN = _declare(
+    Category(
+        "design",
+        read_as="an arm or a probability",
+        shares_with=("covariate", "treatment", "cluster", "by"),
+        advice_if_missing="How treatment was assigned must be known for everyone.",
+    )
+)
+IMPUTATION = _declare(Category("imputation", read_as="an imputation"))
+
+# The columns of a rule for peers, which `Columns.uses` lists together as "peers".
+_BESIDE_PEERS = ("covariate", "cluster", "by", "eligible", "strata", "person")
+SHARING = _declare(Id("Sharing", singular="group", plural="groups"))
+AMONG = _declare(YesNo("Among", sense="a peer"))
+COORDINATES = _declare(Position("coordinate"))
 
 
-def read_values(column: pd.Series) -> tuple[Array, Array]:
-    """A code for each row (-1 if missing) and each code's value: numbers if all are, else text."""
-    numbers, unreadable = parse_numbers(column)
-    codes, labels = pd.factorize(as_text(column) if unreadable.any() else numbers, sort=True)
-    return codes, np.asarray(labels, dtype=object if unreadable.any() else float)
+def may_share_a_column(first: str, second: str) -> bool:
+    """Return whether one column may have both the roles `first` and `second`."""
+    return first in _shares_with(second) or second in _shares_with(first)
 
 
-def number_subgroups(column: pd.Series, codes: Array, values: Array, analysed: Array) -> tuple[Array, Array]:
-    """Codes from 0 for the groups of those analysed, and the groups' values. The others' codes are -1."""
-    present, group = np.unique(codes[analysed], return_inverse=True)
-    if len(present) > MAX_GROUPS:
-        raise InputError(
-            f"The column {column.name!r}, given as {option('by')}, has {len(present):,} values; the limit is "
-            f"{MAX_GROUPS}. Cut it into a few groups first."
-        )
-    labels = values[present]
-    if pd.api.types.is_bool_dtype(column):
-        labels = labels.astype(bool)
-    elif labels.dtype == float and np.isfinite(labels).all() and (labels % 1 == 0).all():
-        labels = labels.astype(np.int64)
-    numbered = np.full(len(codes), -1)
-    numbered[analysed] = group
-    return numbered, labels.astype(object)
-
-
-def read_assignment(column: pd.Series, kept: Array) -> tuple[Array, Array]:
-    """As `read_values`, for arms or probabilities."""
-    codes, values = read_values(column)
-    if (absent := kept & (codes < 0)).any():
-        raise InputError(
-            f"The design's column {column.name!r} has {absent.sum():,} missing ({rows_of(absent)}). "
-            "How treatment was assigned must be known for everyone."
-        )
-    return codes, values
-
-
-def read_yes_no(levels: Levels, role: str, value: str | None = None) -> Array:
-    """1, 0 or NaN, for who is eligible or took the treatment."""
-    ones = levels.matching("1" if value is None else value)
-    if (value is None and not levels.meanings(levels.labels) <= {0.0, 1.0}) or (value is not None and not ones):
-        example = f"{levels.name}={levels.labels[0]}"
-        cure = f" Or name the value that marks them, as in eligible={example!r}." * (role == "eligible")
-        raise InputError(
-            f"The {role} column {levels.name!r} has the values {levels.shown(levels.labels)}"
-            f"{'' if value is None else f', and never {value!r}'}. Code it as 1 and 0, or as yes and no.{cure}"
-        )
-    return np.where(levels.index < 0, np.nan, levels.mask(ones))
-
-
-def require_known(name: Hashable, role: str, absent: Array) -> None:
-    if absent.any():
-        raise InputError(
-            f"The {role} column {name!r} has {absent.sum():,} missing ({rows_of(absent)}). It must be known for "
-            "everyone."
-        )
+def _shares_with(role: str) -> tuple[str, ...]:
+    if role == "peers":
+        return _BESIDE_PEERS
+    return TABLE[role].shares_with

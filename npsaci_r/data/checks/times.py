@@ -1,6 +1,6 @@
-"""Times that are not what they seem: dates, times for cases only, and treatment that began during follow-up."""
+"""Times that other columns show not to be what they seem: for cases only, or with treatment during follow-up."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -10,59 +10,76 @@ from npsaci_r.data.parsing.dates import days_since
 from npsaci_r.data.parsing.numerals import holds_dates, parse_numbers
 from npsaci_r.data.parsing.text import rows_of
 from npsaci_r.messages import InputError
-from npsaci_r.text import option
+from npsaci_r.text import Notice
 
-_GLANCE = 200
-
-
-def dates_as_times(name: Hashable, time: Array) -> list[str]:
-    known = time[~np.isnan(time)]
-    if not len(known) or known.min() < 10_000 or not 0 < np.ptp(known) < 0.5 * known.min():
-        return []
-    return [
-        f"The times in {name!r} run from {known.min():.0f} to {known.max():.0f}, so they look like dates: the day "
-        "numbers of Excel, Stata, SAS or R, or years, months and days run together. If they are, name the dates on "
-        f"which follow-up starts with {option('origin')}."
-    ]
+_GLANCE = 200  # rows, which are enough to rule out most columns
 
 
 def refuse_times_for_cases_only(name: Hashable, time: Array, status: Array) -> None:
-    """Dropping the others would leave only cases, so no choice of `missing` gets past this."""
-    for blank, how in ((np.isnan(time), "is missing"), (time == 0, "is 0")):
-        cases, others = blank[status == 1], blank[status == 0]
-        if len(cases) and len(others) >= 5 and others.mean() > 0.6 and cases.mean() < others.mean() / 4:
+    """Refuse times that only the cases have. Dropping the others would leave only cases, whatever `missing=` says.
+
+    Args:
+        name: The time column.
+        time: Its values.
+        status: 1 for the event, 0 for none, or NaN.
+    """
+    for is_blank, how in ((np.isnan(time), "is missing"), (time == 0, "is 0")):
+        of_cases = is_blank[status == 1]
+        of_others = is_blank[status == 0]
+        if len(of_cases) and len(of_others) >= 5 and of_others.mean() > max(0.6, 4 * of_cases.mean()):
             raise InputError(
-                f"The time in {name!r} {how} for {others.sum():,} of the {len(others):,} people without the event "
-                f"({rows_of(blank & (status == 0))}), so it seems to be recorded for cases only. Give everyone else "
-                "their last day of follow-up, such as the day on which the study ended."
+                f"The time in {name!r} {how} for {of_others.sum():,} of the {len(of_others):,} people without the "
+                f"event ({rows_of(is_blank & (status == 0))}), so it seems to be recorded for cases only. Give "
+                "everyone else their last day of follow-up, such as the day on which the study ended."
             )
 
 
 def treated_during_follow_up(
-    columns: dict[Hashable, pd.Series], treatment: Array, time: Array, origin: pd.Series | None
-) -> list[str]:
-    """A column that is filled only for the treated, with values inside their follow-up."""
-    treated, untreated = treatment == 1, treatment == 0
-    if treated.sum() < 10 or not untreated.any():
-        return []
+    columns: Mapping[Hashable, pd.Series], treatment: Array, time: Array, origin: pd.Series | None
+) -> Notice | None:
+    """Return a warning if a column is filled only for the treated, with values inside their follow-up.
+
+    Args:
+        columns: The covariates and the unused columns.
+        treatment: Each row's treatment.
+        time: When each person left follow-up.
+        origin: When follow-up starts, if the times were given as dates.
+    """
+    is_treated = treatment == 1
+    untreated_rows = np.flatnonzero(treatment == 0)
+    if is_treated.sum() < 10 or not len(untreated_rows):
+        return None
     for name, column in columns.items():
         try:
-            glance, unreadable = parse_numbers(column.iloc[np.flatnonzero(untreated)[:_GLANCE]])
-            if unreadable.any() or np.nan_to_num(glance).any():
+            if not _is_blank_or_zero(column.iloc[untreated_rows[:_GLANCE]]):
                 continue
             when = parse_numbers(column)[0]
             if origin is not None and (holds_dates(column) or np.nanmax(when, initial=0) > 10_000):
                 when = days_since(origin, {name: column}, None).days[name]
         except (TypeError, ValueError):  # an unused column may hold anything
             continue
-        own, inside = when[treated], when[treated] <= time[treated]
-        is_varied = len(np.unique(own[own > 0])) >= 8 and np.nanmax(own) >= 0.05 * np.nanmedian(time)
-        if is_varied and inside.mean() >= 0.9 and inside.sum() >= 0.97 * np.isfinite(own).sum():
-            return [
-                f"Column {name!r} is filled only for the treated, with values inside their follow-up, so it looks like "
-                "the time of treatment. Counting people as treated from time 0 then causes immortal time bias: they "
-                "had to stay free of the event in order to be treated, so even a useless treatment seems to protect. "
-                f"Give treatment_time={name!r} (--treatment-time) and a landmark= (--landmark) in place of the "
-                "treatment."
-            ]
-    return []
+        if _lie_inside_follow_up(when, time, is_treated):
+            return Notice(
+                "immortal-time",
+                "Column {name!r} is filled only for the treated, with values inside their follow-up, so it looks like "
+                "the time of <treatment>. Counting people as treated from time 0 then causes immortal time bias: they "
+                "had to stay free of the event in order to be treated, so even a useless <treatment> seems to protect. "
+                "Give `treatment_time={name!r}` (--treatment-time) and a `landmark=` (--landmark) in place of the "
+                "<treatment>.",
+                name=name,
+            )
+    return None
+
+
+def _is_blank_or_zero(column: pd.Series) -> bool:
+    numbers, unreadable = parse_numbers(column)
+    return not unreadable.any() and not np.nan_to_num(numbers).any()
+
+
+def _lie_inside_follow_up(when: Array, time: Array, is_treated: Array) -> bool:
+    """Return whether the treated have varied values, unlike doses, and nearly all come before their exits."""
+    of_treated = when[is_treated]
+    if len(np.unique(of_treated[of_treated > 0])) < 8 or not np.nanmax(of_treated) >= 0.05 * np.nanmedian(time):
+        return False
+    is_inside = of_treated <= time[is_treated]
+    return bool(is_inside.mean() >= 0.9 and is_inside.sum() >= 0.97 * np.isfinite(of_treated).sum())

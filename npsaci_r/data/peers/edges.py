@@ -8,7 +8,7 @@ import pandas as pd
 from npsaci_r.arrays import Array
 from npsaci_r.data.columns import Columns
 from npsaci_r.data.formats.read import as_frame
-from npsaci_r.data.parsing.text import as_text
+from npsaci_r.data.kinds.ids import comparable_ids
 from npsaci_r.data.peers.base import MANY_LOST, require_room
 from npsaci_r.data.source import Source
 from npsaci_r.messages import InputError, listing
@@ -24,15 +24,15 @@ def rows_of_edges(edges: Any, source: Source, columns: Columns) -> tuple[Array, 
         columns: The roles of the columns.
     """
     table = as_frame(pd.DataFrame(edges) if isinstance(edges, list | np.ndarray) else edges)
-    ids = _ids(source.used[columns.person])
+    ids = comparable_ids(source.used[columns.person])
     person_ids, peer_ids = _ends(table, ids, columns)
     is_blank = (person_ids.isna() | peer_ids.isna()).to_numpy()
     if ids.dropna().duplicated().any():
         _require_clusters(table, columns)
         for name in columns.cluster_names():
-            ids = _ids(source.used[name]) + "/" + ids
-            person_ids = _ids(table[name]) + "/" + person_ids
-            peer_ids = _ids(table[name]) + "/" + peer_ids
+            ids = comparable_ids(source.used[name]) + "/" + ids
+            person_ids = comparable_ids(table[name]) + "/" + person_ids
+            peer_ids = comparable_ids(table[name]) + "/" + peer_ids
     person_ids = person_ids[~is_blank]
     peer_ids = peer_ids[~is_blank]
 
@@ -51,7 +51,7 @@ def _ends(table: pd.DataFrame, ids: pd.Series, columns: Columns) -> tuple[pd.Ser
     if len(names) < 2:
         raise InputError("The edges of a Network need two columns: a person, and one of that person's peers.")
     require_room(len(table))
-    ends = [_ids(table[name]) for name in names]
+    ends = [comparable_ids(table[name]) for name in names]
     lacks_header = all(isinstance(name, str) for name in names) and ids.isin(names).sum() == 2
     if lacks_header:
         ends = [pd.concat([pd.Series([name]), end], ignore_index=True) for name, end in zip(names, ends, strict=True)]
@@ -86,10 +86,3 @@ def _report_unknown(source: Source, columns: Columns, unknown_ids: Array, edge_c
         source.notices.append(Notice("many-unknown-ids", dropped + advice, **values))
     else:
         source.notes.append(Notice("unknown-ids", dropped, **values))
-
-
-def _ids(column: pd.Series) -> pd.Series:
-    """Return ids in one spelling, whether they were stored as 12, 12.0 or "12"."""
-    codes, labels = pd.factorize(column)
-    text = as_text(pd.Series(labels).astype(object)).str.replace(r"^(-?\d+)\.0$", r"\1", regex=True)
-    return pd.Series(text.array.take(codes, allow_fill=True))

@@ -8,11 +8,10 @@ import pandas as pd
 from scipy import sparse
 
 from npsaci_r.arrays import Array
+from npsaci_r.data import roles
 from npsaci_r.data.columns import Columns
 from npsaci_r.data.peers.base import Pairs, Peers, require_room
-from npsaci_r.data.roles import read_yes_no
 from npsaci_r.data.source import Source
-from npsaci_r.data.values import read_groups
 
 
 @dataclass(frozen=True)
@@ -33,7 +32,7 @@ class Sharing(Peers):
         return f"those with the same {self.column}"
 
     def _pairs(self, source: Source, columns: Columns, cluster: Array) -> Pairs:
-        codes, labels = read_groups(source.used[self.column])
+        codes, labels = roles.SHARING.read(source, self.column)
         is_known = (cluster >= 0) & (codes >= 0)
         group, _ = pd.factorize(cluster.astype(np.int64) * len(labels) + codes)
         return _pairs_within_groups(np.where(is_known, group, -1), is_peer=is_known)
@@ -51,7 +50,7 @@ class Among(Sharing):
         return f"those marked by {self.column}"
 
     def _pairs(self, source: Source, columns: Columns, cluster: Array) -> Pairs:
-        is_marked = read_yes_no(source.levels(self.column), "Among") == 1
+        is_marked = roles.AMONG.read(source, self.column).values == 1
         return _pairs_within_groups(cluster, is_peer=is_marked)
 
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from npsaci_r.arrays import Array
+from npsaci_r.data import roles
 from npsaci_r.data.columns import Columns
 from npsaci_r.data.parsing.text import rows_of
 from npsaci_r.data.peers.base import Pairs, Peers, require_room
 from npsaci_r.data.source import Source
-from npsaci_r.data.values import read_numbers
 from npsaci_r.messages import InputError, listing, require_flag
 from npsaci_r.text import Text
 
@@ -55,7 +55,7 @@ class Nearby(Peers):
         return f"those within a distance of {self.distance:,g}"
 
     def _pairs(self, source: Source, columns: Columns, cluster: Array) -> Pairs:
-        points = np.column_stack([read_numbers(source.measured(name), "coordinate") for name in self.coordinates])
+        points = roles.COORDINATES.read(source, self.coordinates)
         rows = np.flatnonzero((cluster >= 0) & np.isfinite(points).all(axis=1))
         if self.degrees:
             points = _on_the_unit_sphere(*self._longitude_and_latitude(points))

@@ -1,0 +1,66 @@
+"""Who is in the cohort: those at risk at the landmark, in clusters that a policy can affect, who lack no value."""
+
+import numpy as np
+
+from npsaci_r.arrays import Array
+from npsaci_r.data.columns import Columns
+from npsaci_r.data.missing import Gaps, Inclusion, MissingValues, handle_missing, in_any
+from npsaci_r.data.people import People
+from npsaci_r.data.source import Source
+from npsaci_r.messages import InputError
+from npsaci_r.text import Notice
+
+
+def who_is_kept(source: Source, columns: Columns, people: People) -> Inclusion:
+    """Return what becomes of each row.
+
+    Args:
+        source: The data, with which any notes are left.
+        columns: The roles, the landmark and what to do about missing values.
+        people: The rows as read.
+    """
+    missing = _missing_values(source, columns, people)
+    included = np.ones(len(people.cluster), dtype=bool)
+    if columns.landmark:
+        included = _not_out_by(columns.landmark, people.outcome.time)
+    if people.eligible is not None:
+        could_be_treated = included & (people.eligible == 1) & ~in_any(missing.membership.values())
+        included = _in_clusters_with_any(could_be_treated, people.cluster, included, source)
+    return handle_missing(columns.missing, missing, people.cluster, included, source.doubtful_blanks)
+
+
+def _missing_values(source: Source, columns: Columns, people: People) -> MissingValues:
+    names = columns.single_roles()
+    membership = {names["cluster"]: people.cluster < 0, names["treatment"]: np.isnan(people.treatment.values)}
+    outcome = dict(people.outcome.gaps)
+    if columns.landmark:  # without a time, no one can tell whether someone was still there
+        membership[columns.time] = outcome.pop(columns.time)
+    others: Gaps = {}
+    if people.subgroups is not None:
+        others[columns.by] = people.subgroups.codes < 0
+    if columns.peers is not None:
+        others |= columns.peers.gaps(source)
+    covariates: Gaps = {covariate.name: np.isnan(covariate.encoded[:, 0]) for covariate in people.covariates}
+    return MissingValues(membership, outcome, others, covariates)
+
+
+def _not_out_by(landmark: float, time: Array) -> Array:
+    """Those already out are no one's peers: the ill go untreated, so they would lower coverage where risk is high."""
+    if not (time > landmark).any():
+        raise InputError(f"No one is still at risk at the landmark, {landmark:g}. Choose an earlier one.")
+    return ~(time <= landmark)
+
+
+def _in_clusters_with_any(could_be_treated: Array, cluster: Array, included: Array, source: Source) -> Array:
+    """Return the included rows, less those of clusters in which no one could be treated."""
+    left_out = included & (cluster >= 0) & ~np.isin(cluster, cluster[could_be_treated])
+    if left_out.any():
+        note = Notice(
+            "no-one-eligible",
+            "Left out {clusters:,} <clusters> ({people:,} people) in which no one is eligible, since no policy can "
+            "affect them.",
+            clusters=len(np.unique(cluster[left_out])),
+            people=left_out.sum(),
+        )
+        source.notes.append(note)
+    return included & ~left_out
