@@ -1,15 +1,12 @@
 """An analysis behind any entry point. Making one checks everything that can be checked; running it fits."""
 
 import dataclasses
-import math
 import secrets
 from abc import ABC, abstractmethod
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from npsaci_r.data.build import Columns, build_cohort
-from npsaci_r.data.cohort import Cohort
 from npsaci_r.data.formats.read import as_frame
 from npsaci_r.data.imputations import imputed_frames
 from npsaci_r.designs.as_assigned import AsAssigned
@@ -21,7 +18,8 @@ from npsaci_r.estimators.crossfit.running.cross_fitting import CrossFit, cross_f
 from npsaci_r.estimators.fit import Fit
 from npsaci_r.estimators.ipcw.ipcw import fit_ipcw
 from npsaci_r.estimators.ipcw.result import ipcw_estimates
-from npsaci_r.estimators.small_trial.estimator import MOST_CLUSTERS, fit_small_trial
+from npsaci_r.estimators.small_trial.estimator import fit_small_trial
+from npsaci_r.identification.stage import identified
 from npsaci_r.learners.choice import FAMILIES, Learners
 from npsaci_r.messages import InputError, require_choice
 from npsaci_r.options import DECLARED, Options
@@ -32,7 +30,7 @@ from npsaci_r.results.views.stored import attach_stored_views
 from npsaci_r.sensitivity.adjustment import ConfoundingAdjustment
 from npsaci_r.sensitivity.tabulation import sensitivity_of
 from npsaci_r.study import arguments, confounding
-from npsaci_r.study.populations import targets_of
+from npsaci_r.study.building import build_study
 from npsaci_r.study.study import Study
 from npsaci_r.threads import one_thread
 from npsaci_r.trials.randomization import RandomizationTests
@@ -41,59 +39,9 @@ from npsaci_r.trials.uptake import uptake_of
 _TYPICAL_AUTO_SPLITS = 25
 
 
-def columns_of(options: Options) -> Columns:
-    shared = {each.name: getattr(options, each.name) for each in dataclasses.fields(Columns) if each.name in DECLARED}
-    design, outcomes = (
-        options.design,
-        options.outcome if isinstance(options.outcome, list | tuple) else [options.outcome],
-    )
-    return Columns(
-        **shared,
-        fold=options.folds if isinstance(options.folds, str) else None,
-        assignment=getattr(design, "column", None),
-        known_design=design is not None,
-        strata=getattr(design, "strata", None),
-        randomised_clusters=getattr(design, "randomises_clusters", False),
-        horizons=tuple(tau for each in outcomes for tau in getattr(each, "taus", ()) if math.isfinite(tau)),
-    )
-
-
-def study_of(data: Any, options: Options) -> Study:
-    policies, outcomes = arguments.question(options)
-    if options.confounding is not None:
-        confounding.require_observational(options.confounding, options.design)
-    arguments.require_compatible(options, policies)
-    frame, columns = as_frame(data), columns_of(options)
-    cohort = build_cohort(frame, columns)
-    assignment = arguments.assignment_of(cohort, options)
-    outcome_columns = arguments.outcome_columns(outcomes, cohort)
-    if options.confounding is not None:
-        confounding.require_meaning(options.confounding, cohort, outcome_columns)
-    others = [each.name for each in policies if not isinstance(each, AsAssigned)]
-    if others and cohort.links is not None and assignment and assignment.has_gaps and options.weights != "exposure":
-        options = dataclasses.replace(options, weights="exposure")
-        note = (
-            "The design rules out most allocations of a whole cluster, so the weights are of each person's own peers."
-        )
-        cohort = dataclasses.replace(cohort, notes=(*cohort.notes, note))
-    policies = [each.for_design(assignment) for each in policies]
-    policies = [each.for_cohort(cohort.treatable, options.subsample or 0, options.weights) for each in policies]
-    targets = targets_of(cohort, policies, options.average, assignment)
-    is_small_trial = _is_small_trial(options, cohort, others)
-    return Study(options, columns.found_in(frame), cohort, assignment, targets, outcome_columns, is_small_trial)
-
-
-def _is_small_trial(options: Options, cohort: Cohort, other_policies: list[str]) -> bool:
-    if options.small_trial and other_policies:
-        raise InputError(
-            f"small_trial=True (--small-trial) compares a trial's own arms, so it cannot estimate {other_policies[0]}. "
-            "Give the trial's design= with the policy AsAssigned(), or leave out small_trial."
-        )
-    if options.small_trial is not None:
-        return options.small_trial
-    named = vars(options.learners).values() if isinstance(options.learners, Learners) else [options.learners]
-    by_name = all(each is None or isinstance(each, str) for each in named)
-    return not other_policies and by_name and cohort.cluster_count <= MOST_CLUSTERS
+def study_of(data: Any, options: Options, ipcw: bool = False) -> Study:
+    """Return the study, once it has passed the identification checks. Every estimator starts from here."""
+    return identified(build_study(data, options, ipcw))
 
 
 class Analysis(ABC):
@@ -140,11 +88,6 @@ class SmallTrialAnalysis(Analysis):
         for name in vars(options.learners).values() if isinstance(options.learners, Learners) else [options.learners]:
             if isinstance(name, str):
                 require_choice("learners", name, ["auto", *FAMILIES])
-        if study.cohort.cluster_count < 4:
-            raise InputError(
-                f"There are {study.cohort.cluster_count} clusters, but at least 4 are needed. Check the cluster column."
-            )
-        arguments.scores_are_small(study.cohort, study.policies, study.outcomes.outcomes, study.averages, options, 1)
 
     def quietly(self) -> Result:
         options = self.study.options
@@ -158,7 +101,7 @@ class CrossFitAnalysis(Analysis):
         splits = monte_carlo.MOST_SPLITS if isinstance(options.splits, str) else options.splits
         likely = _TYPICAL_AUTO_SPLITS if options.splits == "auto" else splits
         folds = arguments.fold_count(cohort, options.folds, options.splits)
-        small = arguments.scores_are_small(cohort, study.policies, outcomes.outcomes, study.averages, options, likely)
+        small = study.scores_are_small(likely)
         if options.confounding is not None:
             confounding.require_room(options.confounding, study.targets, len(outcomes), cohort.cluster_count, likely)
         cache = None if options.cache is None else open_cache(options.cache)
@@ -217,7 +160,7 @@ class IpcwAnalysis(Analysis):
                     f"{what} (--{name.replace('_', '-')}) does not apply to the IPCW estimator. The cross-fitted one, "
                     "estimate, has it."
                 )
-        self.study = study_of(data, dataclasses.replace(options, small_sample=False))
+        self.study = study_of(data, dataclasses.replace(options, small_sample=False), ipcw=True)
 
     def quietly(self) -> Result:
         study = self.study

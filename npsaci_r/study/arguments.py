@@ -1,156 +1,201 @@
-"""Checks of what is asked, against itself and against the data."""
+"""Checks of a call's arguments against one another. Those against the data are in `identification`."""
 
 import copy
 from typing import Any
 
 from npsaci_r.data.cohort import Cohort
+from npsaci_r.data.outcome_kinds import kind_of_outcome
 from npsaci_r.data.peers import Peers
 from npsaci_r.designs.as_assigned import AsAssigned
-from npsaci_r.designs.assignment import Assignment
 from npsaci_r.designs.trial_designs import Blocked, TrialDesign
 from npsaci_r.messages import InputError, require_whole
 from npsaci_r.options import Options
 from npsaci_r.outcomes import Mean, MeanTime, Outcome, OutcomeColumns
 from npsaci_r.policies.base import Policy
-from npsaci_r.study.populations import Average
-from npsaci_r.text import option
+from npsaci_r.study.confounding import require_observational
+from npsaci_r.text import Text, option
 
 MAX_GRID_SIDE = 2_000  # policy values in all, and times in all
 MAX_GRID_CELLS = 50_000
 MAX_BOOTSTRAP_CELLS = 100_000_000
-_MOST_HELD_SCORES = 300_000_000  # numbers, so 2.4 GB
-_SMALL_SCORES = 10_000_000
-_EXCLUSIVE = [(name, "confounding") for name in ("peers", "eligible", "imputation")] + [("peers", "subsample")]
+_EXCLUSIVE = (
+    ("peers", "confounding"),
+    ("eligible", "confounding"),
+    ("imputation", "confounding"),
+    ("peers", "subsample"),
+)
 
 
-def question(options: Options) -> tuple[list[Policy], list[Outcome]]:
-    """The policies and outcomes, with the defaults that a design and a response bring."""
+def question(options: Options, may_be_open: bool = False) -> tuple[list[Policy], list[Outcome]]:
+    """Return the policies and outcomes, with the defaults that a design and a response bring.
+
+    Args:
+        options: The call's arguments.
+        may_be_open: Whether the policy or the outcome may be left out, as in `check_data`. Its list is then empty.
+    """
     if options.design is not None and not isinstance(options.design, TrialDesign):
-        raise InputError(
-            "design must be nps.Bernoulli(...), nps.Blocked(), nps.TwoStage(...) or nps.ClusterRandomized(), not "
-            f"{options.design!r}."
+        template = (
+            "design must be `nps.Bernoulli(...)`, `nps.Blocked()`, `nps.TwoStage(...)` or `nps.ClusterRandomized()`, "
+            "not {design!r}."
         )
-    policy = AsAssigned() if options.policy is None and options.design else options.policy
-    outcome = Mean() if options.outcome is None and options.response is not None else options.outcome
-    policies, outcomes = request(policy, outcome, options.bootstrap)
-    for each in outcomes:
-        if options.response is not None and not isinstance(each, Mean):
-            raise InputError(f"{each.name} is an outcome of an event time. With response=, the outcome is Mean().")
-        if options.response is None and isinstance(each, Mean):
-            raise InputError("Mean() is the outcome of a response=. For an event time, use Risk, RMST or MeanTime.")
-        if options.competing_values is not None and isinstance(each, MeanTime):
-            raise InputError("MeanTime has no meaning with competing_values, as some never have the event. Use RMST.")
+        raise InputError(Text(template, design=options.design))
+    has_times = kind_of_outcome(options.response).has_times
+    policy = options.policy
+    if policy is None and options.design is not None:
+        policy = AsAssigned()
+    outcome = options.outcome
+    if outcome is None and not has_times:
+        outcome = Mean()
+
+    policies = [] if may_be_open and policy is None else _policies(policy)
+    outcomes = [] if may_be_open and outcome is None else _outcomes(outcome)
+    _require_small_grid(policies, outcomes, options.bootstrap)
+    for outcome in outcomes:
+        _require_meaning(outcome, has_times, options)
     return policies, outcomes
 
 
 def request(policy: Any, outcome: Any, bootstrap: int) -> tuple[list[Policy], list[Outcome]]:
-    policies = _named_list(policy, Policy, "policy", "TypeB([0.3, 0.6])")
-    outcomes = _named_list(outcome, Outcome, "outcome", "Risk([180, 360])")
-    values, times = sum(len(each.values) for each in policies), sum(len(each.taus) for each in outcomes)
-    if max(values, times) > MAX_GRID_SIDE or values * times > MAX_GRID_CELLS:
-        raise InputError(
-            f"The grid of {values:,} policy values by {times:,} times is too large. The limits are {MAX_GRID_SIDE:,} "
-            f"of either and {MAX_GRID_CELLS:,} combinations. Use a coarser grid, or several calls with one cache."
-        )
-    if values * times * bootstrap > MAX_BOOTSTRAP_CELLS:
-        most = MAX_BOOTSTRAP_CELLS // (values * times)
-        raise InputError(f"bootstrap={bootstrap:,} is too large for this grid; the limit is {most:,}.")
+    """Return the policies and the outcomes as lists with distinct names.
+
+    Args:
+        policy: One policy, or a list of them.
+        outcome: One outcome, or a list of them.
+        bootstrap: The number of multiplier draws, which limits the size of the grid.
+    """
+    policies = _policies(policy)
+    outcomes = _outcomes(outcome)
+    _require_small_grid(policies, outcomes, bootstrap)
     return policies, outcomes
 
 
+def _policies(given: Any) -> list[Policy]:
+    return _named_list(given, Policy, "policy", "TypeB([0.3, 0.6])")
+
+
+def _outcomes(given: Any) -> list[Outcome]:
+    return _named_list(given, Outcome, "outcome", "Risk([180, 360])")
+
+
 def _named_list(given: Any, kind: type, argument: str, example: str) -> list[Any]:
-    """Copies of one or more objects, with a number after any name that repeats."""
-    items = list(given) if isinstance(given, list | tuple) else [given]
-    if not items or not all(isinstance(item, kind) for item in items):
-        raise InputError(f"{argument} must be something like nps.{example}, or a list of such, not {given!r}.")
-    named: dict[str, Any] = {}
-    for original in items:
-        item, repeat = copy.copy(original), 1
-        while item.name in named:
+    """Return copies of one or more objects, with a number after any name that repeats."""
+    originals = list(given) if isinstance(given, list | tuple) else [given]
+    if not originals or not all(isinstance(original, kind) for original in originals):
+        template = "{argument} must be something like `nps.{example}`, or a list of such, not {given!r}."
+        raise InputError(Text(template, argument=argument, example=example, given=given))
+    by_name: dict[str, Any] = {}
+    for original in originals:
+        renamed = copy.copy(original)
+        repeat = 1
+        while renamed.name in by_name:
             repeat += 1
-            item.name = f"{original.name}_{repeat}"
-        named[item.name] = item
-    return list(named.values())
+            renamed.name = f"{original.name}_{repeat}"
+        by_name[renamed.name] = renamed
+    return list(by_name.values())
 
 
-def assignment_of(cohort: Cohort, options: Options) -> Assignment | None:
-    if options.design is None:
-        return None
-    assignment: Assignment = options.design.assignment(cohort.treatable)
-    if options.subsample and assignment.has_gaps:
+def _require_small_grid(policies: list[Policy], outcomes: list[Outcome], bootstrap: int) -> None:
+    value_count = sum(len(policy.values) for policy in policies)
+    time_count = sum(len(outcome.taus) for outcome in outcomes)
+    cells = value_count * time_count
+    if max(value_count, time_count) > MAX_GRID_SIDE or cells > MAX_GRID_CELLS:
         raise InputError(
-            f"subsample draws allocations as the design does, and {options.design!r} never gives some that a policy "
-            "may need. Leave out subsample for the exact sum."
+            f"The grid of {value_count:,} policy values by {time_count:,} times is too large. The limits are "
+            f"{MAX_GRID_SIDE:,} of either and {MAX_GRID_CELLS:,} combinations. Use a coarser grid, or several calls "
+            "with one cache."
         )
-    return assignment
+    if cells * bootstrap > MAX_BOOTSTRAP_CELLS:
+        template = "`bootstrap={bootstrap:,}` is too large for this grid; the limit is {most:,}."
+        raise InputError(Text(template, bootstrap=bootstrap, most=MAX_BOOTSTRAP_CELLS // cells))
+
+
+def _require_meaning(outcome: Outcome, has_times: bool, options: Options) -> None:
+    """Refuse an outcome that does not suit the kind of data."""
+    if not has_times and not isinstance(outcome, Mean):
+        template = "{name} is an outcome of an event time. With `response=`, the outcome is `Mean()`."
+        raise InputError(Text(template, name=outcome.name))
+    if has_times and isinstance(outcome, Mean):
+        raise InputError(
+            Text("`Mean()` is the outcome of a `response=`. For an event time, use `Risk`, `RMST` or `MeanTime`.")
+        )
+    if options.competing_values is not None and isinstance(outcome, MeanTime):
+        raise InputError(
+            Text("MeanTime has no meaning with competing_values, as some never have the event. Use `RMST`.")
+        )
 
 
 def require_compatible(options: Options, policies: list[Policy]) -> None:
-    """Refuse by name what the estimator cannot do together."""
-    if options.peers is not None and not isinstance(options.peers, Peers):
-        raise InputError(
-            "peers must be nps.Network(...), nps.Nearby(...), nps.Sharing(...) or nps.Among(...), not "
-            f"{options.peers!r:.80}."
-        )
+    """Refuse by name the options and policies that cannot be used together.
+
+    Args:
+        options: The call's arguments.
+        policies: The policies asked about.
+    """
+    if options.confounding is not None:
+        require_observational(options.confounding, options.design)
+    if options.peers is not None:
+        _require_peers(options.peers, policies)
     for first, second in _EXCLUSIVE:
         if getattr(options, first) is not None and getattr(options, second):
-            raise InputError(f"{option(second)} cannot be used with {option(first)}. Leave out one of the two.")
-    others = [each.name for each in policies if not isinstance(each, AsAssigned)]
-    if options.uptake is not None and len(others) == len(policies):
-        raise InputError(
-            f"{option('uptake')} needs the policy AsAssigned(), since complier effects are of a trial's arms."
+            template = "{second} cannot be used with {first}. Leave out one of the two."
+            raise InputError(Text(template, first=option(first), second=option(second)))
+
+    hypothetical = hypothetical_policies(policies)
+    if not hypothetical:
+        return
+    if options.uptake is not None and len(hypothetical) == len(policies):
+        template = "{uptake} needs the policy `AsAssigned()`, since complier effects are of a trial's arms."
+        raise InputError(Text(template, uptake=option("uptake")))
+    if isinstance(options.design, Blocked) and options.design.strata is not None:
+        template = "{name} cannot be used with strata within clusters. Use the policy `AsAssigned()`."
+        raise InputError(Text(template, name=hypothetical[0].name))
+    if options.small_trial:
+        template = (
+            "`small_trial=True` (--small-trial) compares a trial's own arms, so it cannot estimate {name}. "
+            "Give the trial's `design=` with the policy `AsAssigned()`, or leave out small_trial."
         )
-    if others and isinstance(options.design, Blocked) and options.design.strata is not None:
-        raise InputError(f"{others[0]} cannot be used with strata within clusters. Use the policy AsAssigned().")
+        raise InputError(Text(template, name=hypothetical[0].name))
+
+
+def _require_peers(peers: Any, policies: list[Policy]) -> None:
+    if not isinstance(peers, Peers):
+        template = (
+            "peers must be `nps.Network(...)`, `nps.Nearby(...)`, `nps.Sharing(...)` or `nps.Among(...)`, not "
+            "{peers!r:.80}."
+        )
+        raise InputError(Text(template, peers=peers))
     for policy in policies:
-        if options.peers is not None and not policy.allows_peers:
-            raise InputError(
-                f"{policy.name} cannot be used with {option('peers')}, since it depends on the treatment of the whole "
-                "cluster. Use TypeB, CIPS, PPSS or AsAssigned."
+        if not policy.allows_peers:
+            template = (
+                "{name} cannot be used with {peers}, since it depends on the treatment of the whole cluster. Use "
+                "`TypeB`, `CIPS`, `PPSS` or `AsAssigned`."
             )
+            raise InputError(Text(template, name=policy.name, peers=option("peers")))
+
+
+def hypothetical_policies(policies: list[Policy]) -> list[Policy]:
+    """Return those of the policies that are not a trial's own assignment."""
+    return [policy for policy in policies if not isinstance(policy, AsAssigned)]
 
 
 def outcome_columns(outcomes: list[Outcome], cohort: Cohort) -> OutcomeColumns:
-    time, event = cohort.time[cohort.observed], cohort.event[cohort.observed]
-    if flow := cohort.reading.get("flow"):
-        for outcome in outcomes:
-            if outcome.taus.min() <= flow["landmark"]:
-                raise InputError(
-                    f"The times of {outcome.name} count from the origin, so they must be after the landmark, "
-                    f"{flow['landmark']:g}; {outcome.taus.min():g} is not."
-                )
+    """Return the outcomes side by side, each fitted to the follow-up that the cohort has."""
+    time = cohort.time[cohort.observed]
+    event = cohort.event[cohort.observed]
     return OutcomeColumns([outcome.for_follow_up(time, event) for outcome in outcomes])
 
 
 def fold_count(cohort: Cohort, folds: Any, splits: int | str) -> int:
-    if cohort.given_folds is not None:
-        if splits != 1:
-            raise InputError(f"splits={splits!r} needs drawn folds, but the column {folds!r} fixes them.")
-        count = int(cohort.given_folds.max()) + 1
-    else:
-        count = require_whole("folds", folds, 2)
-    if cohort.cluster_count < max(count, 4):
-        raise InputError(
-            f"There are {cohort.cluster_count} clusters, but {count} folds need at least {max(count, 4)}. "
-            "Use fewer folds, or check the cluster column."
-        )
-    return count
+    """Return the number of folds.
 
-
-def scores_are_small(
-    cohort: Cohort,
-    policies: list[Policy],
-    outcomes: list[Outcome],
-    averages: list[Average],
-    options: Options,
-    splits: int,
-) -> bool:
-    """Whether to keep them unasked. A weighted average holds one split's in any case, so those must fit."""
-    cells = len(averages) * sum(len(each.grid) for each in policies) * sum(len(each.taus) for each in outcomes)
-    numbers = 3 * cells * cohort.cluster_count
-    if not averages[0].is_even and (numbers > _MOST_HELD_SCORES or cells * options.bootstrap > MAX_BOOTSTRAP_CELLS):
-        raise InputError(
-            f"With average='people', sample_weight or by, {cells:,} combinations of subgroup, policy value and time "
-            f"are too many for {cohort.cluster_count:,} clusters. Use a coarser grid, or several calls with one cache."
-        )
-    return numbers * splits <= _SMALL_SCORES
+    Args:
+        cohort: The data, which hold each cluster's fold if a column gives it.
+        folds: The option `folds`: a number, or the name of that column.
+        splits: The option `splits`.
+    """
+    if cohort.given_folds is None:
+        return require_whole("folds", folds, 2)
+    if splits != 1:
+        template = "`splits={splits!r}` needs drawn folds, but the column {folds!r} fixes them."
+        raise InputError(Text(template, splits=splits, folds=folds))
+    return int(cohort.given_folds.max()) + 1

@@ -9,8 +9,8 @@ from npsaci_r.arrays import Array, group_sums
 from npsaci_r.data.cohort import Cohort
 from npsaci_r.data.features import covariate_matrix
 from npsaci_r.messages import InputError, listing, require_grid
-from npsaci_r.outcomes import OutcomeColumns
 from npsaci_r.study.populations import Target
+from npsaci_r.text import Text
 
 # Beyond 10 a standard deviation, the ratio's mean would rest on intercepts past the reach of their nodes.
 _LARGEST = {"person": 100.0, "cluster": 10.0}
@@ -30,7 +30,8 @@ class Confounding:
     """
 
     def __init__(self, person: Any = 1.0, cluster: Any = 1.0) -> None:
-        self.person, self.cluster = _ratios("person", person), _ratios("cluster", cluster)
+        self.person = _ratios("person", person)
+        self.cluster = _ratios("cluster", cluster)
 
     def reach(self, name: str) -> float:
         """Tipping points in this ratio are sought between 1 / reach and reach, which takes in its grid."""
@@ -51,6 +52,7 @@ class Confounding:
 
     @property
     def varies_cluster(self) -> bool:
+        """Whether any cluster ratio other than 1 is asked about."""
         return bool((self.cluster != 1).any())
 
     def __repr__(self) -> str:
@@ -58,8 +60,10 @@ class Confounding:
 
 
 def _ratios(name: str, given: Any) -> Array:
-    grid, largest = require_grid(f"The {name} ratio of Confounding", given), _LARGEST[name]
-    if (outside := (grid < (1 - 1e-12) / largest) | (grid > (1 + 1e-12) * largest)).any():
+    grid = require_grid(f"The {name} ratio of Confounding", given)
+    largest = _LARGEST[name]
+    outside = (grid < (1 - 1e-12) / largest) | (grid > (1 + 1e-12) * largest)
+    if outside.any():
         raise InputError(
             f"The {name} ratio of Confounding must lie between {1 / largest:g} and {largest:g}, where 1 means no "
             f"confounding, not {listing(grid[outside])}."
@@ -69,35 +73,18 @@ def _ratios(name: str, given: Any) -> Array:
 
 
 def require_observational(confounding: Any, design: Any) -> None:
+    """Refuse a `confounding` that is no Confounding, or that comes with a randomised `design`."""
     if not isinstance(confounding, Confounding):
-        raise InputError(
-            f"confounding must be something like nps.Confounding(person=[0.8, 1.25], cluster=1), not {confounding!r}."
+        template = (
+            "confounding must be something like `nps.Confounding(person=[0.8, 1.25], cluster=1)`, not {confounding!r}."
         )
+        raise InputError(Text(template, confounding=confounding))
     if design is not None:
-        raise InputError(
-            f"confounding (--confounding) has no meaning with the randomised design {design!r}: chance alone decided "
+        template = (
+            "confounding (--confounding) has no meaning with the randomised design `{design!r}`: chance alone decided "
             "who was treated. Leave out one of the two."
         )
-
-
-def require_meaning(confounding: Confounding, cohort: Cohort, outcomes: OutcomeColumns) -> None:
-    if cohort.response is not None:
-        least = {"The response": cohort.response[cohort.observed].min()}
-    else:
-        times = np.append(np.unique(cohort.time[cohort.observed]), np.inf)
-        least = {f"The outcome {each.name!r}": each.values(times).min() for each in outcomes.outcomes}
-    for subject, value in least.items():
-        if value < 0:
-            raise InputError(
-                f"{subject} can be negative (it reaches {value:g}), but confounding (--confounding) is a ratio of mean "
-                "outcomes, which then has no meaning. Leave it out, or use an outcome that cannot be negative."
-            )
-    if confounding.varies_cluster and uptake_variation(cohort) <= 0:
-        raise InputError(
-            "The cluster ratio of confounding (--confounding) compares clusters by their level of uptake, but these "
-            "data show no variation between clusters: given the covariates, their uptake differs no more than chance "
-            "would make it. Give the person ratio alone."
-        )
+        raise InputError(Text(template, design=design))
 
 
 def uptake_variation(cohort: Cohort) -> float:
@@ -112,14 +99,29 @@ def uptake_variation(cohort: Cohort) -> float:
 
 
 def require_room(confounding: Confounding, targets: list[Target], columns: int, clusters: int, splits: int) -> None:
-    """One split's scores are held at every cluster ratio, and every split's moments."""
-    cells, pairs = columns * sum(len(each.policy.grid) for each in targets), len(confounding.person)
-    pairs *= len(confounding.cluster)
-    held = (len(confounding.scored) + len(confounding.cluster)) * 9 * clusters + len(confounding.scored) * 168 * splits
-    most = min(_MOST_HELD // held, _MOST_ROWS // (7 * pairs))
+    """Refuse a grid that is too large. One split's scores are held at every cluster ratio, and every split's moments.
+
+    Args:
+        confounding: The grids of ratios.
+        targets: The pairs of a population and a policy.
+        columns: The number of outcome columns.
+        clusters: The number of clusters.
+        splits: The likely number of splits.
+    """
+    cells = columns * sum(len(target.policy.grid) for target in targets)
+    pairs = len(confounding.person) * len(confounding.cluster)
+    scores_a_cell = (len(confounding.scored) + len(confounding.cluster)) * 9 * clusters
+    moments_a_cell = len(confounding.scored) * 168 * splits
+    most = min(_MOST_HELD // (scores_a_cell + moments_a_cell), _MOST_ROWS // (7 * pairs))
     if cells > most:
         raise InputError(
-            f"With confounding (--confounding) at {pairs:,} pairs of ratios, {cells:,} combinations of policy value, "
-            f"time and subgroup are too many for {clusters:,} clusters; the limit is {most:,}. Ask for the few that "
-            "matter in a call of their own. With one cache, no model is fitted twice."
+            Text(
+                "With confounding (--confounding) at {pairs:,} pairs of ratios, {cells:,} combinations of policy "
+                "value, time and subgroup are too many for {clusters:,} clusters; the limit is {most:,}. Ask for the "
+                "few that matter in a call of their own. With one cache, no model is fitted twice.",
+                pairs=pairs,
+                cells=cells,
+                clusters=clusters,
+                most=most,
+            )
         )

@@ -13,7 +13,7 @@ from npsaci_r.designs.as_assigned import AsAssigned
 from npsaci_r.designs.assignment import Assignment
 from npsaci_r.messages import InputError
 from npsaci_r.policies.base import Policy
-from npsaci_r.text import Text
+from npsaci_r.text import Text, joined, policy_name
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -172,8 +172,13 @@ class Target:
         """3, or 1 where setting one's own treatment has no meaning."""
         return 3 if self.policy.is_distribution and not self.population.has_ineligible else 1
 
+    @property
+    def words(self) -> Text:
+        """A phrase such as "TypeB among the eligible"."""
+        return joined(" ", [policy_name(self.policy.name), self.population.words])
+
     def __str__(self) -> str:
-        return f"{self.policy.name} {self.population.words}".rstrip()
+        return str(self.words)
 
 
 def targets_of(cohort: Cohort, policies: list[Policy], over: str, assignment: Assignment | None) -> list[Target]:

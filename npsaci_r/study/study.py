@@ -1,9 +1,8 @@
-"""What was asked of which data, and its description in a result's settings."""
+"""What was asked of which data."""
 
-import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -14,103 +13,124 @@ from npsaci_r.designs.assignment import Assignment
 from npsaci_r.options import Options
 from npsaci_r.outcomes import Outcome, OutcomeColumns, Risk
 from npsaci_r.policies.base import Policy
+from npsaci_r.study import description, populations
+from npsaci_r.study.findings import Findings, Withheld
 from npsaci_r.study.populations import Average, Target
 from npsaci_r.support.exposures import Exposures, Support, exposures_of
+
+Estimator = Literal["cross-fitting", "small trial", "ipcw"]
+
+# The clusters that must show a mean of an arm for it to have an interval. A small trial's limits allow for few.
+_FEWEST_IN_AN_ARM = 6
+_FEWEST_IN_AN_ARM_OF_A_SMALL_TRIAL = 2
+_SMALL_SCORES = 10_000_000  # numbers
 
 
 @dataclass(frozen=True)
 class Study:
+    """The data, and the question put to them. Every estimator starts from one.
+
+    Args:
+        options: The arguments of the call.
+        columns: Which column plays which role.
+        cohort: The checked data.
+        assignment: How a trial assigned treatment, or None for an observational study.
+        targets: Each pair of a population and a policy. `check_data` may have none.
+        outcomes: The outcomes and their times. `check_data` may have none.
+        estimator: The estimator that answers the question, or None if no policy is asked about.
+        findings: What the identification checks found. It is empty until they have run.
+    """
+
     options: Options
     columns: Columns
     cohort: Cohort
     assignment: Assignment | None
     targets: list[Target]
     outcomes: OutcomeColumns
-    is_small_trial: bool = False
+    estimator: Estimator | None
+    findings: Findings = field(default_factory=Findings)
+
+    @property
+    def is_small_trial(self) -> bool:
+        """Whether the estimator is the regression of the clusters' means."""
+        return self.estimator == "small trial"
 
     @property
     def policies(self) -> list[Policy]:
-        return list(dict.fromkeys(each.policy for each in self.targets))
+        """The policies asked about, each once."""
+        return list(dict.fromkeys(target.policy for target in self.targets))
+
+    @cached_property
+    def averages(self) -> list[Average]:
+        """The average of each population that results are given for."""
+        if not self.targets:
+            return populations.averages(self.cohort, self.options.average)
+        return list(dict.fromkeys(target.average for target in self.targets))
 
     @property
-    def averages(self) -> list[Average]:
-        return list(dict.fromkeys(each.average for each in self.targets))
+    def cell_count(self) -> int:
+        """The number of combinations of a population, a policy value and a time."""
+        return len(self.averages) * sum(len(policy.grid) for policy in self.policies) * len(self.outcomes)
+
+    def scores_are_small(self, splits: int) -> bool:
+        """Return whether the clusters' scores in this many splits are few enough to keep unasked."""
+        return 3 * self.cell_count * self.cohort.cluster_count * splits <= _SMALL_SCORES
+
+    @property
+    def withheld(self) -> list[Withheld]:
+        """For each target, the means that have no interval or no estimate."""
+        return self.findings.withheld
+
+    @property
+    def notes(self) -> list[str]:
+        """What the user should know about the reading of the data, the policies and the checks."""
+        of_policies = [note for policy in self.policies for note in policy.notes()]
+        return [*self.cohort.notes, *of_policies, *self.findings.notes]
 
     @cached_property
     def exposures(self) -> dict[Average, Exposures]:
-        fewest_in_an_arm = 2 if self.is_small_trial else 6
+        """The exposures in which each population was seen."""
+        fewest = _FEWEST_IN_AN_ARM_OF_A_SMALL_TRIAL if self.is_small_trial else _FEWEST_IN_AN_ARM
         return {
-            each: exposures_of(self.cohort, each.weight, self.assignment, fewest_in_an_arm) for each in self.averages
+            average: exposures_of(self.cohort, average.weight, self.assignment, fewest) for average in self.averages
         }
 
     @cached_property
     def support(self) -> list[Support]:
-        """One a target."""
+        """For each target, whether the data hold the exposures that its means need."""
         subsample = self.options.subsample or 0
-        return [self.exposures[each.average].support(each.policy, subsample) for each in self.targets]
+        return [self.exposures[target.average].support(target.policy, subsample) for target in self.targets]
 
     def is_estimable(self, support: Support) -> Array:
-        """Which means have an estimate at all. A small trial has no model from which to extrapolate."""
-        return support.unseen < 1 if self.is_small_trial else np.ones(support.unseen.shape, dtype=bool)
+        """Return which means have an estimate at all. A small trial has no model from which to extrapolate.
+
+        Args:
+            support: One target's support. The result has the shape of its arrays.
+        """
+        if self.is_small_trial:
+            return support.unseen < 1
+        return np.ones(support.unseen.shape, dtype=bool)
 
     def informative_clusters(self, target: Target) -> Array | None:
-        found: Array | None = target.policy.informative_clusters(self.cohort.treatable, target.average.totals > 0)
-        return found
+        """Return how many clusters inform a target's means and contrasts, as (2, values), or None if all do."""
+        counts: Array | None = target.policy.informative_clusters(self.cohort.treatable, target.average.totals > 0)
+        return counts
 
     def is_risk(self, outcome: Outcome) -> bool:
-        if self.cohort.response is None:
-            return isinstance(outcome, Risk)
-        return bool(np.isin(self.cohort.response[self.cohort.observed], (0, 1)).all())
+        """Return whether the mean of an outcome is a probability."""
+        return isinstance(outcome, Risk) or self.cohort.outcome.is_binary
 
     def describe(self) -> dict[str, Any]:
-        cohort, options = self.cohort, self.options
-        values = ("event_value", "treated_value", "sample_weight", "by", "person", "response", "eligible", "uptake")
-        lists = ("censored_values", "competing_values", "na_values")
-        return {
-            **{name: getattr(options, name) for name in ("level", "bands", "small_sample", "keep_scores")},
-            **{name: getattr(options, name) for name in ("missing", "average", "extrapolate", "labels")},
-            **{name: None if (value := getattr(options, name)) is None else str(value) for name in values},
-            **{name: _as_json(getattr(options, name)) for name in lists},
-            "columns": {role: str(name) for role, name in self.columns.single_roles().items()},
-            "covariates": cohort.roles,
-            "categorical": [name for name, each in cohort.covariates.items() if each.values.dtype == object],
-            "design": options.design and repr(options.design),
-            "groups": _as_json(
-                [*dict.fromkeys(each.labels["group"] for each in self.averages if "group" in each.labels)]
-            ),
-            "averages": [_as_json(each.labels) for each in self.averages],
-            "data": {
-                "people": int(cohort.analysed.sum()),
-                "clusters": cohort.cluster_count,
-                "smallest_cluster": int(cohort.sizes.min()),
-                "largest_cluster": int(cohort.sizes.max()),
-                "treated": int(cohort.treatment[cohort.analysed].sum()),
-                "events": int(cohort.event.sum()),
-            },
-            "cluster_digest": hashlib.sha256(
-                repr(sorted(zip(map(str, cohort.labels), cohort.sizes.tolist(), strict=True))).encode()
-            ).hexdigest()[:16],
-            "eligible_shares": [
-                float(each.weight[cohort.can_be_treated].sum() / each.weight.sum()) for each in self.averages
-            ],
-            "reading": cohort.reading,
-            "notes": [*cohort.notes, *(note for each in self.policies for note in each.notes())],
-            "policies": {each.name: each.describe() for each in self.policies},
-            "outcomes": {each.name: self._outcome(each) for each in self.outcomes.outcomes},
+        """Return the part of a result's settings that says what was asked of which data, as JSON values."""
+        outcomes = {
+            outcome.name: description.of_outcome(outcome, self.is_risk(outcome), self.cohort)
+            for outcome in self.outcomes.outcomes
         }
-
-    def _outcome(self, outcome: Outcome) -> dict[str, Any]:
-        described = {"taus": _as_json(outcome.taus), "kind": type(outcome).__name__, "is_risk": self.is_risk(outcome)}
-        response = self.cohort.response
-        return described | {"has_ratios": response is None or bool(response[self.cohort.observed].min() >= 0)}
-
-
-def _as_json(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {str(key): _as_json(each) for key, each in value.items()}
-    if isinstance(value, list | tuple | set | frozenset | np.ndarray):
-        return [_as_json(each) for each in value]
-    value = value.item() if isinstance(value, np.generic) else value
-    if isinstance(value, float) and not np.isfinite(value):
-        return None
-    return value if value is None or isinstance(value, str | int | float) else str(value)
+        return {
+            **description.of_options(self.options),
+            **description.of_data(self.cohort, self.columns),
+            **description.of_populations(self.cohort, self.averages),
+            "notes": self.notes,
+            "policies": {policy.name: policy.describe() for policy in self.policies},
+            "outcomes": outcomes,
+        }

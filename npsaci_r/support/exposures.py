@@ -13,6 +13,7 @@ from scipy import sparse
 
 from npsaci_r.arrays import Array, group_sums
 from npsaci_r.data.cohort import Cohort
+from npsaci_r.data.exposure import NamedPeers, WholeClusters
 from npsaci_r.designs.as_assigned import AsAssigned
 from npsaci_r.designs.assignment import Assignment, FixedCounts, known_chances
 from npsaci_r.designs.trial_designs import Blocked
@@ -23,6 +24,7 @@ from npsaci_r.policies.tables.exchangeable import ExchangeableBatch
 from npsaci_r.policies.tables.neighbourhoods import neighbourhoods
 from npsaci_r.policies.tables.weights import members
 from npsaci_r.support.patterns import fixed_pattern, nearest_in_size
+from npsaci_r.text import Text
 
 _NEAR_SHARE = 0.04
 _GAPS_BY_CHANCE = 1 / 3  # the unseen share allowed where coins left the gaps, so that seen exposures surround them
@@ -48,7 +50,7 @@ class Support:
 class Exposures:
     """The exposures that the people with positive `weight` were seen in."""
 
-    _NO_ONE_SHOWS = "no cluster shows"
+    _UNSEEN = "{share:.0%} of its exposures have a treated share that no <cluster> shows"
 
     def __init__(
         self, cohort: Cohort, weight: Array, assignment: Assignment | None = None, fewest_in_an_arm: int = 6
@@ -100,12 +102,12 @@ class Exposures:
                 design = "a blocked" if self.pattern else "the"
                 reason[cell] = f"{design} design rules out {ruled_out[cell]:.0%} of its exposures"
             elif unseen[cell] > (_GAPS_BY_DESIGN if self.pattern else _GAPS_BY_CHANCE):
-                reason[cell] = f"{unseen[cell]:.0%} of its exposures have a treated share that {self._NO_ONE_SHOWS}"
+                reason[cell] = Text(self._UNSEEN, share=unseen[cell])
             elif carrying[cell] < self._fewest(_HANDFUL):
                 reason[cell] = _handful(carrying[cell])
         return Support(np.clip(np.maximum(unseen, ruled_out) if by_design else unseen, 0, 1).round(12), reason)
 
-    def laws_of_peers(self, policy: Any) -> Iterator[Array]:
+    def treated_peer_distributions(self, policy: Any) -> Iterator[Array]:
         """For each number of peers, the policy's weight on how many of them are treated, as (values, peers + 1)."""
         for batch, weight, *_ in self._by_size():
             mass = _exposure_mass(np.tensordot(weight, policy.count_law(batch, Subsampling()), 1))[:, 0]
@@ -169,7 +171,7 @@ class Exposures:
 class PeerExposures(Exposures):
     """The same where each person has their own peers, and so forms a group with them."""
 
-    _NO_ONE_SHOWS = "is not seen among anyone's peers"
+    _UNSEEN = "{share:.0%} of its exposures have a treated share that is not seen among anyone's peers"
 
     def _units(self) -> tuple[Array, Array]:
         cohort, people = self._everyone, np.flatnonzero(self._own_weight > 0)
@@ -194,8 +196,21 @@ class PeerExposures(Exposures):
         return np.asarray(found)
 
 
-def exposures_of(cohort: Cohort, weight: Array, *design: Any) -> Exposures:
-    return (Exposures if cohort.links is None else PeerExposures)(cohort, weight, *design)
+_BY_KIND_OF_EXPOSURE = {WholeClusters: Exposures, NamedPeers: PeerExposures}
+
+
+def exposures_of(
+    cohort: Cohort, weight: Array, assignment: Assignment | None = None, fewest_in_an_arm: int = 6
+) -> Exposures:
+    """Return the exposures in which a population was seen.
+
+    Args:
+        cohort: The data.
+        weight: Each person's weight in the population's average.
+        assignment: A trial's design, if it is known.
+        fewest_in_an_arm: How many clusters must show a mean of one of the trial's arms.
+    """
+    return _BY_KIND_OF_EXPOSURE[type(cohort.exposure)](cohort, weight, assignment, fewest_in_an_arm)
 
 
 def _never(batch: ClusterBatch) -> Array:
@@ -212,7 +227,8 @@ def _spaced(every: Array, weight: Array, size: int) -> tuple[Array, Array]:
 
 
 def _handful(clusters: float) -> str:
-    return f"its exposures are seen in only a handful of clusters (in effect {np.floor(10 * clusters + 1e-9) / 10:g})"
+    rounded_down = np.floor(10 * clusters + 1e-9) / 10
+    return Text("its exposures are seen in only a handful of <clusters> (in effect {count:g})", count=rounded_down)
 
 
 def _exposure_mass(counts: Array) -> Array:

@@ -6,10 +6,11 @@ import numpy as np
 from scipy.special import gammainc, gammaln, ndtr
 
 from npsaci_r.arrays import Array
+from npsaci_r.text import Text
 
 _LEAST_CLUSTERS = 5
 _LEAST_NEIGHBOURS = 40
-_CHANCE = 1e-3  # of a false alarm from the test of dispersion
+_FALSE_ALARM_RATE = 1e-3  # of the test of dispersion
 _UNDERDISPERSED = 0.7
 _ONE_COUNT = 0.4  # of a coin's variance; rounding alone leaves up to a third
 _SPIKED = 1.5
@@ -32,35 +33,40 @@ def nearest_in_size(sizes: Array, multiplicity: Array, size: int) -> Array:
 
 
 def fixed_pattern(sizes: Array, counts: Array) -> Pattern | None:
-    """What shows that the number treated in a cluster was fixed, if anything does."""
-    sizes, counts = sizes[sizes > 1], counts[sizes > 1]
+    """Return what shows that the number treated in a cluster was fixed, if anything does.
+
+    Args:
+        sizes: The number of eligible people in each cluster.
+        counts: The number of them who are treated.
+    """
+    counts = counts[sizes > 1]
+    sizes = sizes[sizes > 1]
     if len(sizes) < _LEAST_CLUSTERS:
         return None
-    extreme = (counts == 0) | (counts == sizes)
-    if extreme.all():
-        finding = f"treatment is constant within all {len(sizes):,} clusters, as in a cluster-randomised trial"
-        return Pattern(finding, "ClusterRandomized()")
-    looks = "so this looks like a blocked trial"
+    all_or_none = (counts == 0) | (counts == sizes)
+    if all_or_none.all():
+        template = "<treatment> is constant within all {clusters:,} <clusters>, as in a cluster-randomised trial"
+        return Pattern(Text(template, clusters=len(sizes)), "ClusterRandomized()")
+    looks = ", so this looks like a blocked trial"
     for state, numbers in (("treated", counts), ("untreated", sizes - counts)):
         if np.ptp(numbers) == 0:
-            return Pattern(
-                f"each of the {len(sizes):,} clusters has exactly {numbers[0]} {state}, {looks}",
-                "Blocked()",
-                one_count=True,
-            )
-    ratio, chance = _dispersion(sizes, counts)
+            template = "each of the {clusters:,} <clusters> has exactly {number} {state}" + looks
+            finding = Text(template, clusters=len(sizes), number=numbers[0], state=state)
+            return Pattern(finding, "Blocked()", one_count=True)
+
+    ratio, p_value = _dispersion(sizes, counts)
     one_count = ratio < _ONE_COUNT
-    if ratio >= _UNDERDISPERSED or chance >= _CHANCE:
-        ratio, chance = _capped_dispersion(sizes, counts)
-    alike = ratio < _UNDERDISPERSED and chance < _CHANCE
-    if alike and extreme[sizes >= np.median(sizes)].mean() < 0.2:
-        finding = (
-            f"the clusters' treated shares are more alike than chance would make them ({ratio:.0%} of the variance)"
+    if ratio >= _UNDERDISPERSED or p_value >= _FALSE_ALARM_RATE:
+        ratio, p_value = _capped_dispersion(sizes, counts)
+    too_alike = ratio < _UNDERDISPERSED and p_value < _FALSE_ALARM_RATE
+    if too_alike and all_or_none[sizes >= np.median(sizes)].mean() < 0.2:
+        template = (
+            "the <clusters>' treated shares are more alike than chance would make them ({ratio:.0%} of the variance)"
         )
-        return Pattern(f"{finding}, {looks}", "Blocked()", one_count)
-    if alike or _spiked(sizes, counts):
-        finding = f"the clusters' treated shares gather at a few values, more alike than by chance, {looks}"
-        return Pattern(f"{finding} in two stages", "TwoStage(arm)")
+        return Pattern(Text(template + looks, ratio=ratio), "Blocked()", one_count)
+    if too_alike or _spiked(sizes, counts):
+        template = "the <clusters>' treated shares gather at a few values, more alike than by chance"
+        return Pattern(Text(template + looks + " in two stages"), "TwoStage(arm)")
     return None
 
 

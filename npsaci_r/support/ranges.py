@@ -6,9 +6,11 @@ from npsaci_r.arrays import Array
 from npsaci_r.data.cohort import Cohort
 from npsaci_r.policies.base import Policy
 from npsaci_r.policies.cips import CIPS
+from npsaci_r.policies.tables.count_tables import MEANS
 from npsaci_r.policies.tpb import TPB
 from npsaci_r.policies.type_b import TypeB
 from npsaci_r.support.exposures import exposures_of
+from npsaci_r.text import Text
 
 _TWENTIETHS = np.arange(21) / 20
 _SCANS = [TypeB(_TWENTIETHS), TPB(_TWENTIETHS), CIPS([0.1, 0.2, 0.33, 0.5, 0.67, 1, 1.5, 2, 3, 5, 10])]
@@ -29,18 +31,29 @@ def runs(values: Array, chosen: Array) -> str:
 
 
 def supported_values(cohort: Cohort) -> dict[str, str]:
-    """For each family, the values at which the data support every estimand, or only some; and any sign of a trial."""
-    exposures, lines = exposures_of(cohort, cohort.within_clusters(cohort.analysed & cohort.can_be_treated)), {}
-    for scan in (each for each in _SCANS if each.allows_peers or cohort.links is None):
-        holds = exposures.support(scan).holds
-        everything = np.logical_and.reduce(holds, axis=1)
-        parts = [f"every estimand at {scan.symbol} = {runs(scan.values, everything)}"] if everything.any() else []
-        parts += [
-            f"{mean} {'also ' * bool(parts)}at {scan.symbol} = {runs(scan.values, more)}"
-            for mean, column in zip(("mu", "mu_1", "mu_0"), holds.T, strict=True)
-            if (more := column & ~everything).any()
-        ]
-        lines[scan.name] = "; ".join(parts) or "no value"
-    if pattern := exposures.pattern:
-        lines["Design"] = f"{pattern.finding}; if it was one, use design={pattern.design} and policy=AsAssigned()"
+    """Return, for each family of policies, the values that the data support; and any sign that they are a trial's."""
+    exposures = exposures_of(cohort, cohort.within_clusters(cohort.analysed & cohort.exposure.eligible))
+    lines = {
+        scan.name: _in_words(scan, exposures.support(scan).holds) for scan in _SCANS if cohort.exposure.allows(scan)
+    }
+    if exposures.pattern is not None:
+        lines["Design"] = Text(
+            "{finding}; if it was one, use `design={design}` and `policy=AsAssigned()`",
+            finding=exposures.pattern.finding,
+            design=exposures.pattern.design,
+        )
     return lines
+
+
+def _in_words(scan: Policy, holds: Array) -> str:
+    """Return the values that support every estimand, and then any more for each mean. `holds` is (values, 3)."""
+    all_hold = holds.all(axis=1)
+    clauses = []
+    if all_hold.any():
+        clauses.append(f"every estimand at {scan.symbol} = {runs(scan.values, all_hold)}")
+    at = "also at" if all_hold.any() else "at"
+    for mean, mean_holds in zip(MEANS, holds.T, strict=True):
+        further = mean_holds & ~all_hold
+        if further.any():
+            clauses.append(f"{mean} {at} {scan.symbol} = {runs(scan.values, further)}")
+    return "; ".join(clauses) or "no value"

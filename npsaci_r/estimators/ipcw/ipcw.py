@@ -37,8 +37,6 @@ def fit_ipcw(
         isinstance(each, Risk) for each in outcomes.outcomes
     ):
         raise InputError("The IPCW estimator is defined for TypeB policies and Risk outcomes only.")
-    if cohort.cluster_count < 4:
-        raise InputError(f"There are {cohort.cluster_count} clusters; the sandwich variance needs at least 4.")
     everyone = np.ones(len(cohort.time), dtype=bool)
     treatment = fit_logistic_mixed(
         covariate_matrix(cohort, "treatment", everyone, False), cohort.treatment, cohort.sizes

@@ -18,7 +18,6 @@ from npsaci_r.inference.splits import from_influence
 from npsaci_r.study.populations import Target
 from npsaci_r.study.study import Study
 
-MOST_CLUSTERS = 60
 _OF_CROSS_FITTING = ("bounded", "weights", "subsample", "peer_covariates")
 
 

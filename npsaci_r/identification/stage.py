@@ -1,0 +1,64 @@
+"""The table of checks, and the stage that runs it."""
+
+import numpy as np
+
+from npsaci_r.identification import cases, follow_up, positivity, requirements, sizes
+from npsaci_r.identification.check import Check, Note, Unsupported
+from npsaci_r.study.findings import Withheld
+from npsaci_r.study.populations import Target
+from npsaci_r.study.study import Study
+
+# Those that can refuse come first, so that the others may rely on them. Warnings are given in this order.
+CHECKS: tuple[Check, ...] = (
+    requirements.subsample_covers_the_policy,
+    requirements.times_follow_the_landmark,
+    requirements.confounding_has_a_meaning,
+    requirements.enough_clusters,
+    requirements.scores_fit_in_memory,
+    sizes.few_clusters,
+    sizes.tiny_subgroups,
+    sizes.strata_without_an_arm,
+    positivity.fixed_numbers_treated,
+    positivity.cautions_of_policies,
+    positivity.unseen_exposures,
+    follow_up.end_of_follow_up,
+    cases.few_events_so_far,
+    cases.few_cases,
+)
+
+
+def identified(study: Study) -> Study:
+    """Run every check, record what they find in the study's `findings`, and return the study.
+
+    Args:
+        study: A study that has not yet been checked.
+
+    Raises:
+        InputError: If a check refuses the study.
+    """
+    unsupported = []
+    for check in CHECKS:
+        for finding in check(study):
+            if isinstance(finding, Unsupported):
+                unsupported.append(finding)
+            elif isinstance(finding, Note):
+                study.findings.notes.append(finding.notice)
+            else:
+                study.findings.warnings.append(finding)
+    study.findings.withheld.extend(_withheld(study, target, unsupported) for target in study.targets)
+    return study
+
+
+def _withheld(study: Study, target: Target, unsupported: list[Unsupported]) -> Withheld:
+    """Return what all the checks together withhold of one target. A mean keeps the first reason found."""
+    shape = (len(target.policy.grid), 3, len(study.outcomes))
+    reason = np.full(shape, "", dtype=object)
+    no_estimate = np.zeros(shape, dtype=bool)
+    for finding in unsupported:
+        if finding.target is not target:
+            continue
+        reason = np.where(finding.where & (reason == ""), np.asarray(finding.reason, dtype=object), reason)
+        if not finding.has_estimate:
+            no_estimate |= finding.where
+    no_interval = no_estimate if study.options.extrapolate else reason != ""
+    return Withheld(reason, no_interval, no_estimate)
