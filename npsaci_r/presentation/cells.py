@@ -5,16 +5,16 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from npsaci_r.inference.estimands import AGAINST_REFERENCE, EFFECTS
-from npsaci_r.presentation.parts import Part, at
+from npsaci_r.presentation.parts import Part, Section, at, first_row
 from npsaci_r.presentation.words import terms
-from npsaci_r.presentation.words.labels import relabelled
 from npsaci_r.presentation.words.numbers import p_value, ratio
-from npsaci_r.results.settings import Settings
+from npsaci_r.text import Text, Wording
 
-UNSUPPORTED, EXTRAPOLATED = "unsupported", "*"
+UNSUPPORTED = "unsupported"
+EXTRAPOLATED = "*"
+EXTRAPOLATION_NOTE = f"{EXTRAPOLATED} Unsupported by the data: the interval rests on extrapolation."
 MAIN_EFFECTS = ("de", "se_0", "se_1", "oe")
 HEADINGS = {
     "de": "Direct effect: treated vs untreated",
@@ -23,91 +23,123 @@ HEADINGS = {
     "oe": "Overall effect",
     "te": "Total effect: treated vs untreated at the reference",
 }
+_MOST_VALUES = 5  # in a table for a manuscript
 
 
 @dataclass
 class Table:
-    """Text, ready to print. A row of one cell is a heading for those below it."""
+    """A table of text.
+
+    Args:
+        caption: What it shows.
+        header: The columns' headings.
+        rows: The cells. A row of one cell is a heading for those below it.
+        notes: What is printed under it.
+    """
 
     caption: str
     header: list[str]
     rows: list[list[str]]
     notes: list[str] = field(default_factory=list)
 
-    def relabelled(self, settings: Settings) -> "Table":
-        def own(texts: list[str]) -> list[str]:
-            return [relabelled(text, settings) for text in texts]
+    def worded(self, wording: Wording) -> "Table":
+        """Return the table in finished words, ready to print."""
 
-        return Table(own([self.caption])[0], own(self.header), [*map(own, self.rows)], own(self.notes))
+        def shown(texts: list[str]) -> list[str]:
+            return [wording.show(text) for text in texts]
+
+        return Table(wording.show(self.caption), shown(self.header), [*map(shown, self.rows)], shown(self.notes))
 
 
 def interval(row: Any, number: Callable[[float], str]) -> str:
-    """As in "-3.1 (-4.2, -2.0)"."""
+    """Return an estimate with its limits, as in "-3.1 (-4.2, -2.0)". `number` formats each."""
     if np.isnan(row.PCL):
         return UNSUPPORTED
-    return f"{number(row.est)} ({number(row.PCL)}, {number(row.PCU)}){EXTRAPOLATED * (not row.supported)}"
+    text = f"{number(row.est)} ({number(row.PCL)}, {number(row.PCU)})"
+    return text if row.supported else text + EXTRAPOLATED
 
 
-def cell(part: Part, rows: pd.DataFrame, estimand: str, theta: float) -> str:
-    if estimand in AGAINST_REFERENCE and theta == part.reference:
+def cell(section: Section, estimand: str, theta: float) -> str:
+    """Return one estimate with its limits, or "" if the section has none such."""
+    if estimand in AGAINST_REFERENCE and theta == section.part.reference:
         return "reference"
-    found = at(rows, estimand=estimand, theta=theta)
-    return interval(next(found.itertuples()), part.measure.number) if len(found) else ""
+    row = first_row(at(section.rows(), estimand=estimand, theta=theta))
+    return "" if row is None else interval(row, section.part.measure.number)
 
 
-def by_value(part: Part, thetas: Any, tau: float, group: Any, with_means: bool = True, codes: bool = False) -> Table:
-    """Estimands down, with their `codes` for the console, and policy values across."""
-    rows, body = at(part.rows_at(tau), group=group), []
-    for name in part.shown:
-        cells = [cell(part, rows, name, theta) for theta in thetas]
-        if name != "te" and set(cells) != {"reference"} and (with_means or name in EFFECTS):
-            body.append([terms.named(name) if codes else terms.NAMES[name], *cells])
-    return Table(part.caption(tau, group), ["", *map(part.terms.heading, thetas)], body)
+def by_value(section: Section, thetas: Any, with_means: bool = True, codes: bool = False) -> Table:
+    """Return a table with estimands down, with their `codes` for the console, and policy values across."""
+    body = []
+    for estimand in section.part.shown:
+        if estimand == "te" or not (with_means or estimand in EFFECTS):
+            continue
+        cells = [cell(section, estimand, theta) for theta in thetas]
+        if set(cells) != {"reference"}:
+            body.append([terms.named(estimand) if codes else terms.NAMES[estimand], *cells])
+    return Table(section.caption, ["", *map(section.part.terms.heading, thetas)], body)
 
 
-def for_manuscript(part: Part, tau: float, group: Any) -> Table:
-    """Each effect with the two means that it compares, and its ratio where that has a meaning."""
+def for_manuscript(section: Section) -> Table:
+    """Return, in finished words, each effect with the two means that it compares, and its ratio if that has meaning."""
+    part = section.part
     measure = part.measure
-    thetas = part.thetas if len(part.thetas) <= 5 or part.terms.arms else part.chosen_thetas()
-    rows = at(part.rows_at(tau), group=group)
-    has_ratios = part.result.settings.outcomes[part.outcome].get("has_ratios", True)
-    ratios = at(part.rows_at(tau, "ratio"), group=group) if has_ratios else None
+    thetas = part.thetas if len(part.thetas) <= _MOST_VALUES or part.terms.arms else part.chosen_thetas()
+    has_ratios = part.settings.outcomes[part.outcome].get("has_ratios", True)
+    rows = section.rows()
     effects = rows[rows["theta"].isin(thetas) & rows["estimand"].isin(part.shown) & ~part.trivial(rows)]
     body: list[list[str]] = []
-    for name, heading in HEADINGS.items():
-        if len(own := at(effects, estimand=name)):
-            body += [[heading], *(_effect_row(part, row, rows, ratios) for row in own.itertuples())]
-    limits = f"({part.level} CI)"
-    means = f"{measure.short}s compared" + " (%)" * (measure.per == 100)
-    header = ["Effect", means, f"Difference {limits}", *[f"Ratio {limits}"] * has_ratios, "p"]
-    spelling = f" {part.terms.symbol}", f" {part.terms.letter}"
-    notes = [
-        f"{'Differences' if measure.per == 100 else 'Means and differences'} are {measure.in_units}.",
-        part.terms.meaning if part.terms.arms else part.terms.meaning.replace(*spelling),
-        "CI: pointwise confidence interval. p tests a difference of 0.",
-    ]
-    return Table(part.caption(tau, group), header, body, [*filter(None, notes), *support_notes(body)]).relabelled(
-        part.result.settings
-    )
+    for estimand, heading in HEADINGS.items():
+        lines = [_effect_line(section, row, has_ratios) for row in at(effects, estimand=estimand).itertuples()]
+        if lines:
+            body += [[heading], *lines]
+
+    means = f"{measure.short}s compared"
+    units = f"Means and differences are {measure.in_units}."
+    if measure.is_percentage:
+        means += " (%)"
+        units = f"Differences are {measure.in_units}."
+    header = ["Effect", means, f"Difference ({part.level} CI)"]
+    if has_ratios:
+        header.append(f"Ratio ({part.level} CI)")
+    notes = [units, part.terms.meaning(typeset=True), "CI: pointwise confidence interval. p tests a difference of 0."]
+    table = Table(section.caption, [*header, "p"], body, [*filter(None, notes), *support_notes(body)])
+    return table.worded(part.wording)
 
 
 def support_notes(rows: list[list[str]]) -> list[str]:
+    """Return the notes that explain the marks in these rows."""
     cells = [cell for row in rows for cell in row[1:]]
-    unsupported, extrapolated = UNSUPPORTED in cells, any(cell.endswith(EXTRAPOLATED) for cell in cells)
-    return ["Unsupported: too few people had that treatment with that share of treated peers."] * unsupported + [
-        f"{EXTRAPOLATED} Unsupported by the data: the interval rests on extrapolation."
-    ] * extrapolated
+    notes: list[str] = []
+    if UNSUPPORTED in cells:
+        notes.append(Text("Unsupported: too few people had that <treatment> with that share of treated peers."))
+    if any(cell.endswith(EXTRAPOLATED) for cell in cells):
+        notes.append(EXTRAPOLATION_NOTE)
+    return notes
 
 
 def label(part: Part, effect: Any) -> str:
-    return part.terms.typeset(effect.theta) if effect.estimand == "de" else part.terms.against(effect.theta)
+    """Return the heading of an effect's row: its policy value, against the reference unless it is the direct effect."""
+    if effect.estimand == "de":
+        return part.terms.heading(effect.theta, typeset=True)
+    return part.terms.against(effect.theta)
 
 
-def _effect_row(part: Part, row: Any, rows: pd.DataFrame, ratios: pd.DataFrame | None) -> list[str]:
-    means = " vs ".join(map(part.measure.number, part.means_compared(row, rows))) if row.supported else ""
-    cells = [label(part, row), means, interval(row, part.measure.number)]
-    if ratios is not None:
-        found = at(ratios, estimand=row.estimand, theta=row.theta)
-        relative = interval(next(found.itertuples()), ratio) if found["est"].notna().all() else "undefined"
-        cells.append("" if np.isnan(row.se) else relative)
-    return [*cells, p_value(row.p_value) if row.supported and row.p_value >= 0 else ""]
+def _effect_line(section: Section, row: Any, has_ratios: bool) -> list[str]:
+    number = section.part.measure.number
+    means = ""
+    p = ""
+    if row.supported:
+        means = " vs ".join(map(number, section.means_compared(row)))
+    if row.supported and not np.isnan(row.p_value):
+        p = p_value(row.p_value)
+    line = [label(section.part, row), means, interval(row, number)]
+    if has_ratios:
+        line.append(_ratio_cell(section, row))
+    return [*line, p]
+
+
+def _ratio_cell(section: Section, difference: Any) -> str:
+    if np.isnan(difference.se):
+        return ""
+    row = first_row(at(section.rows("ratio"), estimand=difference.estimand, theta=difference.theta))
+    return "undefined" if np.isnan(row.est) else interval(row, ratio)

@@ -12,76 +12,85 @@ from matplotlib.figure import Figure
 from npsaci_r.presentation.explanation import programme
 from npsaci_r.presentation.parts import Part, of_each_policy
 from npsaci_r.presentation.plots import draw
-from npsaci_r.presentation.words.labels import relabelled
 from npsaci_r.presentation.words.numbers import phrase
+from npsaci_r.text import Text
 
-_DPI, _PHONE_WIDTH = 170, 3.8
-_MOST_GROUPS = 6
+_DPI = 170
+_PHONE_WIDTH = 3.8
+_MOST_SUBGROUPS = 6
 
 
 @dataclass(frozen=True)
 class Illustration:
+    """A figure of the report, with its finished words. `wide` and `narrow` are PNG files in base64."""
+
     title: str
     caption: str
-    wide: str  # PNG, in base64
+    wide: str
     narrow: str
     inches: float
 
 
 def of_estimates(parts: list[Part]) -> Iterator[Illustration]:
+    """Yield the figures of the effects, the cases averted and the course over time."""
     for part in parts:
-        tau, level = part.main_tau, part.level
+        tau = part.main_tau
+        level = part.level
         limits = (
             f"A {level} confidence interval is for one value; the uniform band holds for all supported values at once."
         )
         options = {"taus": tau} if len(part.taus) > 1 else {}
-        yield _drawn(part, "effects", f"{part.caption(tau)}: effects.", limits, **options)
+        yield _drawn(part, "effects", part.caption(tau) + ": effects.", limits, **options)
         if programme.has_cases(part):
             parts_add = "The direct and spillover parts, where shown, add up to the total."
-            yield _drawn(part, "cases", f"{part.caption(tau)}: cases averted.", parts_add)
+            yield _drawn(part, "cases", part.caption(tau) + ": cases averted.", parts_add)
         if len(part.taus) > 2:
             bands = f"Each {level} band holds for all the times at once."
-            yield _drawn(part, "curves", f"{part.caption()}: over time.", bands, until=tau)
+            yield _drawn(part, "curves", part.caption() + ": over time.", bands, until=tau)
             if len(part.thetas) > 2:
                 signs = f"Signs mark where the {level} band, which holds for the whole map at once, excludes 0."
-                yield _drawn(part, "map", f"{part.caption()}: by time and policy value.", signs)
+                yield _drawn(part, "map", part.caption() + ": by time and policy value.", signs)
 
 
 def of_sensitivity(parts: list[Part]) -> Iterator[Illustration]:
+    """Yield the figures of the effects under unmeasured confounding."""
     for part in parts:
         if part.result.has_sensitivity and len(part.own(part.result.sensitivity_surface)):
             lines = "The lines are where the adjusted estimate, and its confidence limits, reach 0."
-            yield _drawn(part, "sensitivity", f"{part.caption(part.main_tau)}: effects under confounding.", lines)
+            yield _drawn(part, "sensitivity", part.caption(part.main_tau) + ": effects under confounding.", lines)
 
 
 def of_checks(parts: list[Part]) -> Iterator[Illustration]:
-    for part in (each for each in of_each_policy(parts) if each.among == parts[0].among):
+    """Yield the figures of the weights and the overlap, for each policy in the first population."""
+    for part in of_each_policy(parts):
+        if part.population != parts[0].population:
+            continue
         if not part.terms.arms:  # the weights of a trial's own arms only restate its design
-            advice = "Estimates are firmest where the largest weight is small and the effective clusters are many."
-            yield _drawn(part, "weights", f"Weights {part.under}.", advice)
-        advice = "The probability of treatment in each group, and the treated shares observed beside the policy's."
-        yield _drawn(part, "overlap", f"{phrase('Overlap', part.under)}.", advice)
+            advice = Text(
+                "Estimates are firmest where the largest weight is small and the effective <clusters> are many."
+            )
+            yield _drawn(part, "weights", phrase("Weights", part.under) + ".", advice)
+        advice = Text(
+            "The probability of <treatment> in each group, and the treated shares observed beside the policy's."
+        )
+        yield _drawn(part, "overlap", phrase("Overlap", part.under) + ".", advice)
 
 
 def _drawn(part: Part, kind: str, title: str, caption: str, **options: Any) -> Illustration:
     options |= {"policy": part.policy, "outcome": part.outcome, "time_unit": part.time_unit}
-    if len(part.groups) > _MOST_GROUPS and kind != "overlap":
-        options["group"] = part.groups[:_MOST_GROUPS]
-        caption = phrase(caption, f"The first {_MOST_GROUPS} of {len(part.groups)} subgroups are shown.")
-    figures = [draw(part.result, kind, width=width, **options) for width in (None, _PHONE_WIDTH)]
-    wide, narrow = map(_as_png, figures)
+    if len(part.populations) > _MOST_SUBGROUPS and kind != "overlap":
+        options["group"] = [population.group for population in part.populations[:_MOST_SUBGROUPS]]
+        caption = phrase(caption, f"The first {_MOST_SUBGROUPS} of {len(part.populations)} subgroups are shown.")
+    wide = draw(part.result, kind, **options)
+    narrow = draw(part.result, kind, width=_PHONE_WIDTH, **options)
     return Illustration(
-        relabelled(title, part.result.settings),
-        relabelled(caption, part.result.settings),
-        wide,
-        narrow,
-        figures[0].get_figwidth(),
+        part.wording.show(title), part.wording.show(caption), _as_png(wide), _as_png(narrow), wide.get_figwidth()
     )
 
 
 def _as_png(figure: Figure) -> str:
     # Left to itself, savefig would go through the whole figure once more for the sake of the layout.
     figure.set_dpi(_DPI)
-    canvas, image = FigureCanvasAgg(figure), io.BytesIO()
-    canvas.print_png(image, metadata={"Software": None})
+    image = io.BytesIO()
+    FigureCanvasAgg(figure).print_png(image, metadata={"Software": None})
     return base64.b64encode(image.getvalue()).decode()

@@ -14,9 +14,9 @@ from npsaci_r.presentation import appendix, cells, summary
 from npsaci_r.presentation.explanation import Explanation, tipping
 from npsaci_r.presentation.parts import Part, parts_of
 from npsaci_r.presentation.words import checks, study
-from npsaci_r.presentation.words.labels import relabelled
 from npsaci_r.results import storage
 from npsaci_r.results.views.methods import Views
+from npsaci_r.text import shown
 
 _DOCUMENTS = (".pdf", ".doc", ".docx", ".odt", ".rtf", ".tex", ".md", ".pptx")
 _NOT_HTML = (*_DOCUMENTS, *storage.SUFFIXES, ".xlsx", ".json", ".png", ".svg", ".tiff")
@@ -30,18 +30,20 @@ _TEMPLATES = jinja2.Environment(
 
 
 def notebook_html(result: Views) -> str:
+    """Return the summary as a fragment of HTML."""
     parts = parts_of(result)
     tables = summary.tables(parts)
     return _TEMPLATES.get_template("notebook.html").render(
         method=study.title(result.settings),
         overview=study.overview(result.settings),
         tables=tables,
-        notes=[*summary.footnotes(parts, tables), *result.settings.notes, *checks.diagnostic_lines(result)],
-        warnings=result.diagnostics.warnings,
+        notes=[*summary.footnotes(parts, tables), *map(shown, result.settings.notes), *checks.diagnostic_lines(result)],
+        warnings=[shown(warning) for warning in result.diagnostics.warnings],
     )
 
 
 def require_destination(path: Path) -> None:
+    """Refuse a path that cannot be written, or whose name promises another format."""
     if path.suffix.lower() in _NOT_HTML:
         raise InputError(
             f"The report is HTML, so name it {path.stem}.html, not {path.name}. A browser can print it as PDF."
@@ -50,6 +52,7 @@ def require_destination(path: Path) -> None:
 
 
 def write_report(result: Views, path: Path, title: str, time_unit: str | None = None) -> None:
+    """Write the report. The arguments are those of `Result.report`."""
     from npsaci_r.presentation import illustrations
 
     require_destination(path)
@@ -65,10 +68,10 @@ def write_report(result: Views, path: Path, title: str, time_unit: str | None = 
         ratios=tipping.RATIOS,
         tipping_tables=list(tipping.tables(parts)),
         tipping_figures=list(illustrations.of_sensitivity(parts)),
-        checks=[[relabelled(each, result.settings) for each in pair] for pair in checks.explained(result)],
+        checks=checks.explained(result),
         check_figures=list(illustrations.of_checks(parts)),
         check_tables=list(appendix.diagnostics(parts)),
-        further_tables=[each.relabelled(result.settings) for each in appendix.estimates(parts)],
+        further_tables=list(appendix.estimates(parts)),
         settings=appendix.settings(result.settings),
         downloads=_downloads(result),
         rows=len(result.table),
@@ -79,10 +82,10 @@ def write_report(result: Views, path: Path, title: str, time_unit: str | None = 
 
 def _main_tables(parts: list[Part]) -> Iterator[cells.Table]:
     for part in parts:
-        for group in part.groups:
-            if (table := cells.for_manuscript(part, part.main_tau, group)).rows:
+        for section in part.sections(part.main_tau):
+            if (table := cells.for_manuscript(section)).rows:
                 yield table
-        if len(part.groups) > 1 and (table := appendix.subgroup_differences(part)).rows:
+        if part.compares_subgroups and (table := appendix.subgroup_differences(part)).rows:
             yield table
 
 

@@ -9,125 +9,165 @@ from npsaci_r.presentation import cells
 from npsaci_r.presentation.cells import Table
 from npsaci_r.presentation.explanation import WIDTH, trial, wrapped
 from npsaci_r.presentation.explanation.caveats import values_in_words
-from npsaci_r.presentation.parts import Part, at, of_each_policy, parts_of
+from npsaci_r.presentation.parts import Part, Section, at, has_room_for_all, of_each_policy, parts_of
 from npsaci_r.presentation.words import terms
 from npsaci_r.presentation.words.checks import diagnostic_lines
-from npsaci_r.presentation.words.labels import relabelled
-from npsaci_r.presentation.words.numbers import capital, p_clause, phrase
+from npsaci_r.presentation.words.numbers import capital, clauses, p_clause, phrase
 from npsaci_r.presentation.words.study import overview, title
 from npsaci_r.results import tidy
 from npsaci_r.results.views.methods import Views
+from npsaci_r.text import Text, joined, shown
 
 _MOST_LINES = 12  # of estimates, where there are many policies, outcomes or subgroups
 _BRIEF_EFFECTS = ("de", "oe", "se_0")
 _NUMBERS = ("est", "se", "PCL", "PCU", "UCL", "UCU")
+_COLUMN_GAP = 2
 
 
 def as_text(result: Views) -> str:
-    lines, parts = overview(result.settings), parts_of(result)
-    margin = max(map(len, lines)) + 2
-    opening = [title(result.settings), *(wrapped(text, f"{label}:".ljust(margin)) for label, text in lines.items())]
-    opening += [wrapped(note, "Note:".ljust(margin)) for note in result.settings.notes]
-    shown = tables(parts)
-    blocks = ["\n".join(opening), *map(_printed, shown), "\n".join(map(wrapped, footnotes(parts, shown)))]
-    blocks.append("\n".join(map(wrapped, diagnostic_lines(result))))
-    if result.diagnostics.warnings:
-        blocks.append("\n".join(["Warnings:", *(wrapped(each, "  - ") for each in result.diagnostics.warnings)]))
+    """Return the summary in the current wording."""
+    parts = parts_of(result)
+    estimates = tables(parts)
+    blocks = [
+        _opening(result),
+        *map(_printed, estimates),
+        "\n".join(map(wrapped, footnotes(parts, estimates))),
+        "\n".join(map(wrapped, diagnostic_lines(result))),
+    ]
+    if warnings := result.diagnostics.warnings:
+        blocks.append("\n".join(["Warnings:", *(wrapped(shown(warning), "  - ") for warning in warnings)]))
     return "\n\n".join(blocks)
 
 
+def _opening(result: Views) -> str:
+    study = overview(result.settings)
+    margin = max(map(len, study)) + _COLUMN_GAP
+    labelled = [*study.items(), *(("Note", shown(note)) for note in result.settings.notes)]
+    lines = [wrapped(text, f"{label}:".ljust(margin)) for label, text in labelled]
+    return "\n".join([title(result.settings), *lines])
+
+
 def tables(parts: list[Part]) -> list[Table]:
-    """Every estimand if there is room; else the effects; else the main effects at one policy value."""
-    blocks, settings = [(part, group) for part in parts for group in part.groups], parts[0].result.settings
-    in_full = len(blocks) == len(parts[0].whole._populations)
-    if len(blocks) > 2 and not in_full:
-        return [each.relabelled(settings) for each in _brief_tables(parts)]
-    found = []
-    for part, group in blocks:
-        for most in (3, 2, 1):
-            thetas = part.chosen_thetas(most=most) if most > 1 else [part.farthest(part.chosen_thetas())]
-            table = cells.by_value(part, thetas, part.main_tau, group, with_means=in_full, codes=True)
-            if sum(_widths(table)) <= WIDTH:
-                break
-        table.caption += f": {part.measure.units if in_full else part.measure.in_units}"
-        found.append(table.relabelled(settings))
-    return found
+    """Return every estimand if there is room; else the effects; else the main effects at one policy value."""
+    sections = [section for part in parts for section in part.sections(part.main_tau)]
+    with_means = has_room_for_all(parts)
+    if with_means or len(sections) <= 2:
+        chosen = [_widest_table(section, with_means) for section in sections]
+    else:
+        chosen = list(_brief_tables(parts))
+    return [table.worded(parts[0].wording) for table in chosen]
+
+
+def _widest_table(section: Section, with_means: bool) -> Table:
+    """Return the table with as many of three policy values as fit the screen."""
+    part = section.part
+    for thetas in (part.chosen_thetas(most=3), part.chosen_thetas(most=2), [part.farthest(part.chosen_thetas())]):
+        table = cells.by_value(section, thetas, with_means, codes=True)
+        if sum(_widths(table)) <= WIDTH:
+            break
+    table.caption += f": {part.measure.units if with_means else part.measure.in_units}"
+    return table
 
 
 def _brief_tables(parts: list[Part]) -> Iterator[Table]:
+    """Yield a table for each outcome, with a line for each policy and population, until the room is used up."""
     room = _MOST_LINES
     for outcome in dict.fromkeys(part.outcome for part in parts):
-        own = [part for part in parts if part.outcome == outcome]
-        names = [name for name in _BRIEF_EFFECTS if any(name in part.shown for part in own)]
-        rows = [row for part in own for row in _brief_rows(part, names, len(part.whole.settings.policies) > 1)]
-        caption = capital(own[0].measure.at(own[0].main_tau)) if own[1:] else own[0].caption(own[0].main_tau)
-        if room > 0:
-            header = ["", *map(terms.named, names)]
-            table = Table(f"{caption}: {own[0].measure.in_units}", header, rows[:room])
-            while sum(_widths(table)) > WIDTH and len(table.header) > 2:
-                table.header, table.rows = table.header[:-1], [row[:-1] for row in table.rows]
-            yield table
+        if room <= 0:
+            return
+        of_outcome = [part for part in parts if part.outcome == outcome]
+        first = of_outcome[0]
+        estimands = [name for name in _BRIEF_EFFECTS if any(name in part.shown for part in of_outcome)]
+        rows = [_brief_line(section, estimands) for part in of_outcome for section in part.sections(part.main_tau)]
+        caption = first.caption(first.main_tau) if len(of_outcome) == 1 else capital(first.measure.at(first.main_tau))
+        table = Table(caption + f": {first.measure.in_units}", ["", *map(terms.named, estimands)], rows[:room])
+        while sum(_widths(table)) > WIDTH and len(table.header) > 2:
+            table = Table(table.caption, table.header[:-1], [row[:-1] for row in table.rows])
+        yield table
         room -= len(rows)
 
 
-def _brief_rows(part: Part, names: list[str], named: bool) -> Iterator[list[str]]:
-    theta, rows = part.farthest(part.chosen_thetas()), part.rows_at(part.main_tau)
-    for group in part.groups:
-        label = ", ".join(
-            filter(None, [part.result.settings.among, phrase(part.policy * named, part.terms.value(theta))])
-        )
-        label = label if group is None else f"{terms.subgroup(part.result.settings, group)}, {label}"
-        yield [label, *(cells.cell(part, at(rows, group=group), name, theta) for name in names)]
+def _brief_line(section: Section, estimands: list[str]) -> list[str]:
+    part = section.part
+    theta = part.farthest(part.chosen_thetas())
+    value = part.terms.value(theta)
+    if len(part.whole.settings.policies) > 1:
+        value = phrase(part.policy, value)
+    label = clauses(part.subgroup(section.population), *part.population.labels.values(), value)
+    return [label, *(cells.cell(section, estimand, theta) for estimand in estimands)]
 
 
-def footnotes(parts: list[Part], shown: list[Table]) -> list[str]:
-    result, rows = parts[0].whole, [row for table in shown for row in table.rows]
-    compared = {part.policy: part.terms.value(part.reference) for part in parts if len(part.terms.grid) > 1}
-    references = ", ".join(phrase(name * (len(compared) > 1), value) for name, value in compared.items())
-    has_direct = any("de" in part.shown for part in parts)
-    key = f"{parts[0].level} confidence intervals in brackets." + " Direct: treated minus untreated." * has_direct
-    notes = [key + f" {'Other effects' if has_direct else 'Effects'}: versus {references}." * bool(compared)]
-    notes += [*_subgroup_tests(parts[0]), *trial.uptake(result)]
-    if parts[0].groups == [None]:
-        notes += [text for _, text in trial.compliers(parts[0], parts[0].main_tau, None)]
-    marks = [note for note in cells.support_notes(rows) if note.startswith(cells.EXTRAPOLATED)]
-    more = f"result.table has all {len(result.table):,} rows, and result.explain() puts them in words."
-    marks += [
-        "For unmeasured confounding, see result.sensitivity and result.tipping_points()."
-    ] * result.has_sensitivity
-    blocks = sum(len(part.groups) for part in parts)
-    if blocks > _MOST_LINES:
-        more = f"{blocks - _MOST_LINES} more lines are not shown. {more}"
-    return [relabelled(each, result.settings) for each in (*notes, *marks, *_unsupported(parts), more)]
+def footnotes(parts: list[Part], estimates: list[Table]) -> list[str]:
+    """Return the lines that stand under the summary's tables, as finished words."""
+    first = parts[0]
+    result = first.whole
+    notes = [_key(parts), *_subgroup_tests(first), *trial.uptake(result)]
+    for section in first.sections(first.main_tau):
+        if not section.population.is_subgroup:
+            notes += [text for _, text in trial.compliers(section)]
+    if cells.EXTRAPOLATION_NOTE in cells.support_notes([row for table in estimates for row in table.rows]):
+        notes.append(cells.EXTRAPOLATION_NOTE)
+    if result.has_sensitivity:
+        notes.append(Text("For unmeasured confounding, see `result.sensitivity` and `result.tipping_points()`."))
+    notes += _unsupported(parts)
+
+    more = Text(
+        "`result.table` has all {rows:,} rows, and `result.explain()` puts them in words.", rows=len(result.table)
+    )
+    hidden_lines = sum(len(part.populations) for part in parts) - _MOST_LINES
+    if hidden_lines > 0:
+        more = f"{hidden_lines} more lines are not shown. " + more
+    return [first.wording.show(note) for note in (*notes, more)]
 
 
-def _unsupported(parts: list[Part]) -> list[str]:
-    found = []
-    for part in of_each_policy(parts):
-        if len(lacking := part.lacking()):
-            found.append(phrase(part.under, values_in_words(part, lacking["theta"])))
-    return [f"Some estimands are unsupported {'; '.join(found)}. See result.support."] * bool(found)
+def _key(parts: list[Part]) -> Text:
+    """Return the line that says what the effects compare."""
+    sentences: list[str] = [f"{parts[0].level} confidence intervals in brackets."]
+    effects = "Effects"
+    if any("de" in part.shown for part in parts):
+        sentences.append("Direct: treated minus untreated.")
+        effects = "Other effects"
+    reference_of = {part.policy: part.terms.value(part.reference) for part in parts if len(part.terms.grid) > 1}
+    references = list(reference_of.values())
+    if len(references) > 1:
+        references = [phrase(policy, value) for policy, value in reference_of.items()]
+    if references:
+        sentences.append(Text("{effects}: versus {references}.", effects=effects, references=clauses(*references)))
+    return phrase(*sentences)
 
 
-def _subgroup_tests(part: Part) -> list[str]:
-    if len(part.groups) < 2:
-        return []
+def _unsupported(parts: list[Part]) -> Iterator[str]:
+    places = [
+        phrase(part.under, values_in_words(part, part.lacking["theta"]))
+        for part in of_each_policy(parts)
+        if len(part.lacking)
+    ]
+    if places:
+        yield Text("Some estimands are unsupported {places}. See `result.support`.", places=joined("; ", places))
+
+
+def _subgroup_tests(part: Part) -> Iterator[str]:
+    if not part.compares_subgroups:
+        return
     theta = part.farthest(part.chosen_thetas())
     tests = at(part.own(part.result.subgroup_test()), theta=theta, tau=part.main_tau).dropna(subset="p_value")
-    if part.result.settings.extrapolate:
-        tests = tests[tests["estimand"].map(at(part.support, theta=theta).groupby("estimand")["supported"].all())]
-    found = [
-        f"{row.estimand} {p_clause(row.p_value)}" for row in tests.itertuples() if row.estimand in cells.MAIN_EFFECTS
-    ]
-    where = phrase(*[part.outcome, part.policy] * (len(parts_of(part.result)) > 1), part.terms.value(theta))
-    return [f"Do subgroups differ ({where})? {', '.join(found)}."] * bool(found)
+    tests = tests[tests["estimand"].isin(cells.MAIN_EFFECTS)]
+    if part.settings.extrapolate:
+        holds = at(part.support, theta=theta).groupby("estimand")["supported"].all()
+        tests = tests[tests["estimand"].isin(holds.index[holds])]
+    if tests.empty:
+        return
+    where = part.terms.value(theta)
+    if len(part.settings.policies) * len(part.settings.outcomes) > 1:
+        where = phrase(part.outcome, part.policy, where)
+    p_values = ", ".join(f"{row.estimand} {p_clause(row.p_value)}" for row in tests.itertuples())
+    yield Text("Do subgroups differ ({where})? {p_values}.", where=where, p_values=p_values)
 
 
 def _widths(table: Table) -> list[int]:
-    return [
-        2 * bool(index) + max(map(len, column))
-        for index, column in enumerate(zip(table.header, *table.rows, strict=True))
-    ]
+    """Return each column's width, with the gap before it."""
+    first, *others = (max(map(len, column)) for column in zip(table.header, *table.rows, strict=True))
+    return [first, *(width + _COLUMN_GAP for width in others)]
 
 
 def _printed(table: Table) -> str:
@@ -137,9 +177,11 @@ def _printed(table: Table) -> str:
 
 
 def formatted(rows: pd.DataFrame, result: Views | None = None) -> pd.DataFrame:
-    """Effects or contrasts as text, with enough decimals for three digits of a typical standard error.
+    """Return effects or contrasts as text, with enough decimals for three digits of a typical standard error.
 
-    Unsupported rows are marked. Those that were given limits by extrapolation are known only from the `result`.
+    Args:
+        rows: The estimates. Those that are unsupported get a mark.
+        result: Their result, which alone knows the rows that were given limits by extrapolation.
     """
     errors = rows["se"][rows["se"] > 0]
     decimals = int(np.clip(2 - np.floor(np.log10(errors.median())), 0, 10)) if len(errors) else 4
@@ -152,4 +194,6 @@ def formatted(rows: pd.DataFrame, result: Views | None = None) -> pd.DataFrame:
         lacking = ~tidy.supported(result, rows)
     if lacking.any():
         text["support"] = np.where(lacking, cells.UNSUPPORTED, "")
-    return text.drop(columns="tau") if "tau" in rows and rows["tau"].isna().all() else text
+    if "tau" in rows and rows["tau"].isna().all():
+        return text.drop(columns="tau")
+    return text

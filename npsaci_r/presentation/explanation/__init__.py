@@ -7,14 +7,15 @@ from typing import Any
 from npsaci_r.presentation.explanation import caveats, methods, tipping
 from npsaci_r.presentation.explanation.findings import Findings, abstract, findings
 from npsaci_r.presentation.parts import Part
-from npsaci_r.presentation.words import study, terms
-from npsaci_r.presentation.words.labels import relabelled
+from npsaci_r.presentation.words import study
+from npsaci_r.presentation.words.labels import PlainWording
 from npsaci_r.presentation.words.numbers import phrase
+from npsaci_r.text import Text
 
 WIDTH = 100
 
 
-class Text(str):
+class Printable(str):
     """A string that a console or notebook shows as it prints."""
 
     def __repr__(self) -> str:
@@ -23,6 +24,8 @@ class Text(str):
 
 @dataclass(frozen=True)
 class Explanation:
+    """The sections of an explanation, in finished words."""
+
     abstract: str
     preface: str
     findings: list[Findings]
@@ -35,53 +38,50 @@ class Explanation:
     def of(
         cls, parts: list[Part], thetas: Any = None, taus: Any = None, mean: Any = None, reduction: Any = None
     ) -> "Explanation":
-        result, paragraph = parts[0].whole, methods.methods(parts)
-
-        def own(text: str) -> str:
-            return relabelled(text, result.settings)
-
-        def own_findings(found: list[Findings]) -> list[Findings]:
-            return [
-                Findings(own(each.heading), [(own(label), own(text)) for label, text in each.paragraphs])
-                for each in found
-            ]
-
-        preface = phrase(
-            *dict.fromkeys(part.terms.meaning for part in parts),
-            f"Averages are {study.average(result.settings)}.",
-            f"Each {parts[0].level} confidence interval (CI) is for one estimate. An effect whose interval includes 0 "
-            "is called inconclusive: it may be as large as either limit.",
-        )
-        cautions = [
-            terms.in_words(each, result.settings) for each in (*result.diagnostics.warnings, *result.settings.notes)
+        """Return the explanation of these parts. The other arguments are those of `Result.explain`."""
+        result = parts[0].whole
+        wording = PlainWording(result.settings)
+        paragraph = methods.methods(parts)
+        doubts = [
+            *caveats.unsupported(parts),
+            *result.diagnostics.warnings,
+            *result.settings.notes,
+            *caveats.assumptions(parts),
         ]
-        in_doubt = [*caveats.unsupported(parts), *cautions, *caveats.assumptions(parts)]
         return cls(
-            own(abstract(parts, thetas, taus)),
-            own(preface),
-            own_findings(findings(parts, thetas, taus, mean, reduction)),
-            own_findings(tipping.sensitivity(parts, thetas, taus)),
-            [*map(own, in_doubt)],
-            own(paragraph),
-            methods.references(paragraph),
+            abstract=wording.show(abstract(parts, thetas, taus)),
+            preface=wording.show(_preface(parts)),
+            findings=[block.worded(wording) for block in findings(parts, thetas, taus, mean, reduction)],
+            sensitivity=[block.worded(wording) for block in tipping.sensitivity(parts, thetas, taus)],
+            doubts=[wording.show(doubt) for doubt in doubts],
+            methods=wording.show(paragraph),
+            references=methods.references(paragraph),
         )
 
-    def as_text(self) -> Text:
-        blocks = [
-            _underlined("Findings"),
-            wrapped(self.abstract),
-            *map(_paragraphs, self.findings),
-            wrapped(self.preface),
-        ]
+    def as_text(self) -> Printable:
+        """Return the sections for a console."""
+        blocks = [_underlined("Findings"), wrapped(self.abstract)]
+        blocks += map(_paragraphs, self.findings)
+        blocks.append(wrapped(self.preface))
         if self.sensitivity:
             blocks += [_underlined("Unmeasured confounding"), wrapped(tipping.RATIOS)]
             blocks += map(_paragraphs, self.sensitivity)
-        blocks += [_underlined("Assumptions and cautions"), _listed(self.doubts)]
-        blocks += [_underlined("Methods (a draft)"), wrapped(self.methods), _listed(self.references, "References:")]
-        return Text("\n\n".join(blocks))
+        blocks += [_underlined("Assumptions and cautions"), _bullets(self.doubts)]
+        blocks += [_underlined("Methods (a draft)"), wrapped(self.methods), f"References:\n{_bullets(self.references)}"]
+        return Printable("\n\n".join(blocks))
+
+
+def _preface(parts: list[Part]) -> Text:
+    return phrase(
+        *dict.fromkeys(part.terms.meaning() for part in parts),
+        Text("Averages are {average}.", average=study.average(parts[0].settings)),
+        f"Each {parts[0].level} confidence interval (CI) is for one estimate. An effect whose interval includes 0 is "
+        "called inconclusive: it may be as large as either limit.",
+    )
 
 
 def wrapped(text: str, lead: str = "") -> str:
+    """Return finished words folded to the console's width, with `lead` before the first line and under it an indent."""
     return textwrap.fill(
         text,
         WIDTH,
@@ -92,13 +92,14 @@ def wrapped(text: str, lead: str = "") -> str:
     )
 
 
-def _paragraphs(found: Findings) -> str:
-    return _listed([f"{label}. {text}" for label, text in found.paragraphs], f"{found.heading}:")
+def _paragraphs(block: Findings) -> str:
+    items = [f"{label}. {text}" for label, text in block.paragraphs]
+    return f"{wrapped(block.heading + ':')}\n{_bullets(items)}"
 
 
 def _underlined(heading: str) -> str:
     return f"{heading}\n{'-' * len(heading)}"
 
 
-def _listed(items: list[str], heading: str = "") -> str:
-    return "\n".join([wrapped(heading)] * bool(heading) + [wrapped(item, "- ") for item in items])
+def _bullets(items: list[str]) -> str:
+    return "\n".join(wrapped(item, "- ") for item in items)

@@ -1,7 +1,6 @@
 """What a result does not support, and what else a reader should doubt."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,102 +8,108 @@ import pandas as pd
 from npsaci_r.data.description import dropped_count, landmark_in_words
 from npsaci_r.inference.estimands import EFFECTS
 from npsaci_r.presentation.parts import Part, at, of_each_policy
-from npsaci_r.presentation.words import terms
-from npsaci_r.presentation.words.numbers import capital, joined, phrase
+from npsaci_r.presentation.words.exposure import exposure_words
+from npsaci_r.presentation.words.numbers import capital, clauses, listed, phrase
+from npsaci_r.presentation.words.terms import ESTIMANDS
+from npsaci_r.study.populations import Population
 from npsaci_r.support.ranges import runs
+from npsaci_r.text import Text, joined
 
 
-def unsupported(parts: list[Part]) -> list[str]:
-    """Support does not depend on the outcome, so each policy is described once."""
-    found = []
+def unsupported(parts: list[Part]) -> Iterator[str]:
+    """Yield what the data do not support. That does not depend on the outcome, so each policy is described once."""
     for part in of_each_policy(parts):
-        groups_of: dict[str, list[Any]] = {}
-        for group in part.groups:
-            if text := _lacking(part, group):
-                groups_of.setdefault(text, []).append(group)
-        for text, groups in groups_of.items():
-            labels = [terms.subgroup(part.result.settings, group) for group in groups]
-            where = f"where {' or '.join(labels)}" * (len(groups) < len(part.groups))
-            found.append(capital(", ".join(filter(None, [part.under, where, text]))))
-    return found
+        populations_by_gap: dict[str, list[Population]] = {}
+        for population in part.populations:
+            if gap := _lacking(part, population):
+                populations_by_gap.setdefault(gap, []).append(population)
+        for gap, populations in populations_by_gap.items():
+            where = ""
+            if populations != part.populations:
+                where = f"where {' or '.join(map(part.subgroup, populations))}"
+            yield capital(clauses(part.under, where, gap))
 
 
-def _lacking(part: Part, group: Any) -> str:
-    lacking = part.lacking(group)
+def _lacking(part: Part, population: Population) -> str:
+    lacking = at(part.lacking, population)
     if lacking.empty:
         return ""
-    names_at: dict[str, list[str]] = {}
-    for name, rows in lacking.groupby("estimand", sort=False):
-        names_at.setdefault(values_in_words(part, rows["theta"]), []).append(terms.NAMES[name].lower())
-    listed = "; or ".join(f"the {joined(names)} {where}" for where, names in names_at.items())
-    consequence = (
-        "Their confidence intervals rest on extrapolation, and they are not findings."
-        if part.result.settings.extrapolate
-        else "No confidence interval is reported for them, and they are not findings."
-    )
-    return phrase(f"the data do not support {listed}.", *_reasons(part, group), consequence)
+    estimands_by_place: dict[str, list[str]] = {}
+    for estimand, rows in lacking.groupby("estimand", sort=False):
+        estimands_by_place.setdefault(values_in_words(part, rows["theta"]), []).append(ESTIMANDS[estimand])
+    gaps = joined("; or ", [phrase("the", listed(names), place) for place, names in estimands_by_place.items()])
+    if part.settings.extrapolate:
+        consequence = "Their confidence intervals rest on extrapolation, and they are not findings."
+    else:
+        consequence = "No confidence interval is reported for them, and they are not findings."
+    return phrase(Text("the data do not support {gaps}.", gaps=gaps), *_reasons(part, population), consequence)
 
 
 def values_in_words(part: Part, thetas: pd.Series) -> str:
+    """Return some policy values as a clause, as in "at alpha = 0.1 to 0.3" or "in the control arm"."""
     if part.terms.arms:
-        return joined(part.terms.condition(theta) for theta in np.unique(thetas))
+        return listed(part.terms.place(theta) for theta in np.unique(thetas))
     return f"at {part.terms.symbol} = {runs(part.thetas, np.isin(part.thetas, thetas))}"
 
 
-def _reasons(part: Part, group: Any) -> Iterator[str]:
-    """An effect is unsupported because one of its means is, perhaps at a reference that is not among the values."""
-    support = at(part.result.full_support, policy=part.policy, group=group)
+def _reasons(part: Part, population: Population) -> Iterator[str]:
+    """Yield why the worst means are unsupported. One may be at a reference that is not among the values."""
+    support = at(part.result.full_support, population, policy=part.policy)
     means = support[~support["supported"] & ~support["estimand"].isin(EFFECTS)]
     worst = means.sort_values("unseen_share", ascending=False, kind="stable").head(2 if part.terms.arms else 1)
     for row in worst.itertuples():
-        where = part.terms.condition(row.theta) if part.terms.arms else f"at {part.terms.value(row.theta)}"
-        yield f"For the {terms.NAMES[row.estimand].lower()} {where}, {row.reason.partition(': ')[2]}."
+        # The table stores a reason as "mean at value: why".
+        _, _, why = row.reason.partition(": ")
+        yield Text(
+            "For the {mean} {place}, {why}.", mean=ESTIMANDS[row.estimand], place=part.terms.place(row.theta), why=why
+        )
 
 
-def assumptions(parts: list[Part]) -> list[str]:
+def assumptions(parts: list[Part]) -> Iterator[str]:
+    """Yield the paragraphs on what must hold for the estimates to be causal effects."""
     result = parts[0].whole
     settings = result.settings
-    reading = settings.reading or {}
-    needs = ["no one is affected by treatment in another cluster"]
-    if settings.weights == "exposure" and not all(part.terms.arms for part in parts):
-        needs.append(
-            f"{'only the named peers matter, and' if 'peers' in reading else 'peers matter'} only through how many of "
-            "them are treated"
-        )
-    if "unobserved" in reading:
-        needs.append("outcomes are missing at random, given treatment and the covariates")
-    if reading and dropped_count(reading):
-        needs.append("those left out for missing values are like the others, whatever their treatment")
-    if settings.pooling:
-        needs.append("the imputation model is right")
-    if not settings.design:
-        adjusted = any(settings.covariates.values())
-        needs.insert(0, "the covariates hold all confounders" if adjusted else "treatment is unconfounded")
-    if not settings.response:
-        needs += ["everyone's treatment was settled at time 0, the start of follow-up"] * (
-            "flow" not in reading and not settings.design
-        )
-        needs.append("censoring is uninformative given treatment and covariates")
-    conditions = ", and if ".join(filter(None, [", if ".join(needs[:-1]), needs[-1]]))
-    found = [f"These are causal effects only if {conditions}. The data cannot check that."]
-    if flow := reading.get("flow"):
-        found.append(
-            f"The effects are of being treated by the landmark, {landmark_in_words(reading)}, rather than not yet, "
-            f"among the {flow['at_risk']:,} people still at risk then. {flow['treated_after']:,} of the untreated "
+    *others, last = _conditions(parts)
+    conditions = joined(", and if ", [joined(", if ", others), last])
+    yield Text("These are causal effects only if {conditions}. The data cannot check that.", conditions=conditions)
+    if flow := (settings.reading or {}).get("flow"):
+        yield (
+            f"The effects are of being treated by the landmark, {landmark_in_words(settings.reading)}, rather than not "
+            f"yet, among the {flow['at_risk']:,} people still at risk then. {flow['treated_after']:,} of the untreated "
             "were treated later, which dilutes the effects as time goes on."
         )
     if settings.uptake:
-        found.append(
-            "Complier effects also need that no one takes treatment only when not assigned to it (no defiers), and "
+        yield Text(
+            "Complier effects also need that no one takes <treatment> only when not assigned to it (no defiers), and "
             "that a person's own assignment acts on the outcome only through their uptake."
         )
-    if any(part.shown != part.estimands for part in parts):
-        found.append(
-            "Whole clusters were assigned, so the direct and spillover parts of the overall effect are not identified."
+    if any(part.terms.assigns_whole_clusters and part.shown != part.estimands for part in parts):
+        yield Text(
+            "Whole <clusters> were assigned, so the direct and spillover parts of the overall effect are not "
+            "identified."
         )
     if "support" not in result._tables:
-        found.append(
+        yield (
             "The release that saved this result did not assess support, so a row may have a confidence interval that "
             "the data do not support. Estimate again to find out."
         )
-    return found
+
+
+def _conditions(parts: list[Part]) -> Iterator[str]:
+    """Yield the assumptions that the data cannot check, each to follow "if"."""
+    settings = parts[0].whole.settings
+    reading = settings.reading or {}
+    exposure = exposure_words(settings)
+    if not settings.design:
+        is_adjusted = any(settings.covariates.values())
+        yield Text("the covariates hold all confounders" if is_adjusted else "<treatment> is unconfounded")
+    yield exposure.no_reach_beyond
+    if settings.weights == "exposure" and not all(part.terms.arms for part in parts):
+        yield exposure.only_counts_matter
+    if "unobserved" in reading:
+        yield Text("outcomes are missing at random, given <treatment> and the covariates")
+    if reading and dropped_count(reading):
+        yield Text("those left out for missing values are like the others, whatever their <treatment>")
+    if settings.pooling:
+        yield "the imputation model is right"
+    yield from parts[0].outcome_words.assumptions()

@@ -8,119 +8,148 @@ import pandas as pd
 
 from npsaci_r.presentation import cells
 from npsaci_r.presentation.cells import Table
-from npsaci_r.presentation.explanation.findings import Findings, comparison, main_values
-from npsaci_r.presentation.parts import Part, at
+from npsaci_r.presentation.explanation.findings import Findings, MainValues, Paragraph, comparison, main_values
+from npsaci_r.presentation.parts import Part, Section, at, first_row
 from npsaci_r.presentation.words import terms
-from npsaci_r.presentation.words.numbers import capital, joined, phrase, ratio
+from npsaci_r.presentation.words.numbers import capital, listed, phrase, ratio
+from npsaci_r.text import Text
 
 RATIOS = (
     "The person ratio is the mean outcome of those who took treatment over that of those who did not, had both been "
     "treated alike. The cluster ratio is the same for a cluster with uptake one standard deviation higher than "
     "another's. Both are 1 without unmeasured confounding, as the main findings assume."
 )
-_WAYS = {"person": "Person ratio alone", "cluster": "Cluster ratio alone", "both": "Both (person, cluster)"}
+_HEADER = ["Effect", "Person ratio alone", "Cluster ratio alone", "Both (person, cluster)"]
+_KINDS_OF_RATIO = ("person", "cluster")
 
 
-def sensitivity(parts: list[Part], thetas: Any = None, taus: Any = None) -> list[Findings]:
-    found = []
-    for part in parts if parts[0].result.has_sensitivity else []:
-        for tau in part.chosen_taus(taus, most=1):
-            for group in part.groups:
-                paragraphs = [
-                    (terms.NAMES[name], phrase(*(_sentences(part, rows) for rows in effects)))
-                    for name, effects in _tipping_points(parts, part, thetas, tau, group)
-                ]
-                if paragraphs:
-                    found.append(Findings(part.caption(tau, group), [*paragraphs, *_for_scale(part, tau, group)]))
-    return found
-
-
-def _tipping_points(
-    parts: list[Part], part: Part, thetas: Any, tau: float, group: Any
-) -> Iterator[tuple[str, list[pd.DataFrame]]]:
-    """For each estimand, the rows of its supported main findings."""
-    rows = at(part.own(part.result.tipping_points()), tau=tau, group=group)
-    for name, values in chosen_values(parts, part, thetas, group).items():
-        if effects := [own for theta in values if len(own := at(rows, estimand=name, theta=theta))]:
-            yield name, effects
-
-
-def chosen_values(parts: list[Part], part: Part, thetas: Any, group: Any) -> dict[str, list[float]]:
-    """For the sentences, tables and figure alike: of the main findings' values, the farthest from the reference."""
-    support, found = at(part.support, group=group, supported=True), {}
-    for name, values in main_values(parts, part, thetas).items():
-        supported = np.intersect1d(values, at(support, estimand=name)["theta"]).tolist()
-        found[name] = [part.farthest(supported)] if thetas is None and supported else supported
-    return found
-
-
-def _sentences(part: Part, rows: pd.DataFrame) -> str:
-    where = capital(comparison(part, rows["estimand"].iloc[0], rows["theta"].iloc[0]))
-    estimate, limit = (_reaching_zero(at(rows, moves=moves)) for moves in ("estimate", "limit"))
-    return f"{where}, the estimate {estimate}. Its {part.level} CI {limit}."
-
-
-def _reaching_zero(rows: pd.DataFrame) -> str:
-    if _already(rows).any():
-        return "already includes 0" if rows["moves"].iloc[0] == "limit" else "is already 0"
-    ways, ranges = [], []
-    for row in rows.itertuples():
-        if row.note == "" and row.varied == "both":
-            person, cluster = ratio(row.person), ratio(row.cluster)
-            ways.append(f"{person} for both" if person == cluster else f"{person} (person) with {cluster} (cluster)")
-        elif row.note == "":
-            ways.append(f"a {row.varied} ratio of {ratio(getattr(row, row.varied))}")
-        elif row.varied != "both" and _searched(row):
-            ranges.append(f"{row.varied} ratio from {_range(row)}")
-    resisting = f"does not reach 0 at any {', or any '.join(ranges)}" * bool(ranges)
-    return "; it ".join(filter(None, [f"would reach 0 at {', or '.join(ways)}" * bool(ways), resisting]))
-
-
-def _for_scale(part: Part, tau: float, group: Any) -> Iterator[tuple[str, str]]:
-    rows, strongest = at(part.result.covariate_strength(), outcome=part.outcome, tau=tau, group=group), []
-    for name in ("person", "cluster"):
-        if len(known := rows[rows[name] > 0]):
-            row = known.loc[np.log(known[name]).abs().idxmax()]
-            strongest.append(f"a {name} ratio of about {ratio(row[name])} ({row['covariate']})")
-    if strongest:
-        yield "For scale", f"Left unmeasured, the strongest covariates would have brought {joined(strongest)}."
+def sensitivity(parts: list[Part], thetas: Any = None, taus: Any = None) -> Iterator[Findings]:
+    """Yield the tipping points of the main findings in sentences. The arguments are those of `findings`."""
+    for section in _sections(parts, taus):
+        paragraphs: list[Paragraph] = []
+        for estimand, effects in _tipping_points(parts, section, thetas):
+            paragraphs.append((terms.NAMES[estimand], phrase(*(_sentences(section.part, rows) for rows in effects))))
+        if paragraphs:
+            yield Findings(section.caption, [*paragraphs, *_for_scale(section)])
 
 
 def tables(parts: list[Part]) -> Iterator[Table]:
-    for part in parts if parts[0].result.has_sensitivity else []:
-        for group in part.groups:
-            body: list[list[str]] = []
-            for name, effects in _tipping_points(parts, part, None, part.main_tau, group):
-                body += [[cells.HEADINGS[name]], *(line for rows in effects for line in _lines(part, rows))]
-            if body:
-                caption = f"{part.caption(part.main_tau, group)}: the least confounding that reaches 0"
-                yield Table(caption, ["Effect", *_WAYS.values()], body)
+    """Yield the same tipping points as tables, in finished words."""
+    for section in _sections(parts, None):
+        body: list[list[str]] = []
+        for estimand, effects in _tipping_points(parts, section, None):
+            body.append([cells.HEADINGS[estimand]])
+            body += [line for rows in effects for line in _lines(section.part, rows)]
+        if body:
+            caption = section.caption + ": the least confounding that reaches 0"
+            yield Table(caption, _HEADER, body).worded(section.part.wording)
+
+
+def chosen_values(parts: list[Part], section: Section, thetas: Any) -> MainValues:
+    """Return, for the sentences, tables and figure alike, the main findings' values farthest from the reference."""
+    support = at(section.support, supported=True)
+    chosen = {}
+    for estimand, values in main_values(parts, section.part, thetas).items():
+        supported = np.intersect1d(values, at(support, estimand=estimand)["theta"]).tolist()
+        chosen[estimand] = [section.part.farthest(supported)] if thetas is None and supported else supported
+    return chosen
+
+
+def _sections(parts: list[Part], taus: Any) -> Iterator[Section]:
+    if parts[0].result.has_sensitivity:
+        for part in parts:
+            for tau in part.chosen_taus(taus, most=1):
+                yield from part.sections(tau)
+
+
+def _tipping_points(parts: list[Part], section: Section, thetas: Any) -> Iterator[tuple[str, list[pd.DataFrame]]]:
+    """Yield each estimand, with the tipping points' rows for each of its supported main findings."""
+    points = section.own(section.part.result.tipping_points())
+    for estimand, values in chosen_values(parts, section, thetas).items():
+        by_value = [at(points, estimand=estimand, theta=theta) for theta in values]
+        if effects := [rows for rows in by_value if len(rows)]:
+            yield estimand, effects
+
+
+def _sentences(part: Part, rows: pd.DataFrame) -> Text:
+    effect = first_row(rows)
+    return Text(
+        "{comparison}, the estimate {estimate}. Its {level} CI {limit}.",
+        comparison=capital(comparison(part, effect.estimand, effect.theta)),
+        estimate=_reaching_zero(at(rows, moves="estimate"), already="is already 0"),
+        level=part.level,
+        limit=_reaching_zero(at(rows, moves="limit"), already="already includes 0"),
+    )
+
+
+def _reaching_zero(rows: pd.DataFrame, already: str) -> str:
+    """Return the ratios at which an estimate or a limit reaches 0, and the ranges in which it does not."""
+    if _needs_no_confounding(rows):
+        return already
+    reaching = []
+    resisting = []
+    for row in rows.itertuples():
+        if not row.note:
+            reaching.append(_ratios_in_words(row))
+        elif row.varied != "both" and _was_searched(row):
+            resisting.append(f"{row.varied} ratio from {_searched_range(row)}")
+    statements = []
+    if reaching:
+        statements.append(f"would reach 0 at {', or '.join(reaching)}")
+    if resisting:
+        statements.append(f"does not reach 0 at any {', or any '.join(resisting)}")
+    return "; it ".join(statements)
+
+
+def _ratios_in_words(row: Any) -> str:
+    if row.varied != "both":
+        return f"a {row.varied} ratio of {ratio(getattr(row, row.varied))}"
+    if ratio(row.person) == ratio(row.cluster):
+        return f"{ratio(row.person)} for both"
+    return f"{ratio(row.person)} (person) with {ratio(row.cluster)} (cluster)"
+
+
+def _for_scale(section: Section) -> Iterator[Paragraph]:
+    part = section.part
+    strengths = at(part.result.covariate_strength(), section.population, outcome=part.outcome, tau=section.tau)
+    strongest = []
+    for kind in _KINDS_OF_RATIO:
+        known = strengths[strengths[kind] > 0]
+        if len(known):
+            row = known.loc[np.log(known[kind]).abs().idxmax()]
+            strongest.append(f"a {kind} ratio of about {ratio(row[kind])} ({row['covariate']})")
+    if strongest:
+        yield "For scale", f"Left unmeasured, the strongest covariates would have brought {listed(strongest)}."
 
 
 def _lines(part: Part, rows: pd.DataFrame) -> Iterator[list[str]]:
-    for moves, what in (("estimate", "estimate"), ("limit", f"{part.level} CI")):
-        own = at(rows, moves=moves)
-        ratios = (
-            ["includes 0 already" if moves == "limit" else "0 already"] * len(own)
-            if _already(own).any()
-            else list(map(_cell, own.itertuples()))
-        )
-        yield [f"{cells.label(part, next(own.itertuples()))}, {what}", *ratios]
+    """Yield a table's line for an effect's estimate, and one for its confidence interval."""
+    effect = cells.label(part, first_row(rows))
+    for moves, what, already in (
+        ("estimate", "estimate", "0 already"),
+        ("limit", f"{part.level} CI", "includes 0 already"),
+    ):
+        ways = at(rows, moves=moves)
+        ratios = [already if _needs_no_confounding(ways) else _cell(row) for row in ways.itertuples()]
+        yield [effect + f", {what}", *ratios]
 
 
 def _cell(row: Any) -> str:
+    if _was_searched(row):
+        return f"none in {_searched_range(row)}"
     if row.note:
-        return f"none in {_range(row)}" if _searched(row) else "not defined"
-    return ", ".join(ratio(getattr(row, name)) for name in ("person", "cluster") if row.varied in (name, "both"))
+        return "not defined"
+    return ", ".join(ratio(getattr(row, kind)) for kind in _KINDS_OF_RATIO if row.varied in (kind, "both"))
 
 
-def _already(rows: pd.DataFrame) -> pd.Series:
-    return (rows["person"] == 1) & (rows["cluster"] == 1)
+def _needs_no_confounding(rows: pd.DataFrame) -> bool:
+    return bool(((rows["person"] == 1) & (rows["cluster"] == 1)).any())
 
 
-def _searched(row: Any) -> bool:
+def _was_searched(row: Any) -> bool:
+    """Return whether a tipping point was sought in vain. The stored table says so only in its note."""
     return bool(row.note.startswith("none"))
 
 
-def _range(row: Any) -> str:
+def _searched_range(row: Any) -> str:
     return f"{row.searched_from:.3g} to {row.searched_to:.3g}"

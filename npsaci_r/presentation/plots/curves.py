@@ -1,7 +1,7 @@
 """Curves over time, from the start of follow-up, with the numbers at risk below them."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,15 +15,27 @@ from npsaci_r.messages import InputError, require_flag
 from npsaci_r.presentation.parts import at
 from npsaci_r.presentation.plots.estimates import band, line_with_marks, unsupported_label
 from npsaci_r.presentation.plots.forest_plot import forest
-from npsaci_r.presentation.plots.view import BLUE, GREY, ORANGE, TITLES, View, legend, panels
+from npsaci_r.presentation.plots.view import BLUE, GREY, ORANGE, View, legend, panels
+from npsaci_r.presentation.words.numbers import capital, clauses
 from npsaci_r.results.tables import LIMITS, made_monotone
+from npsaci_r.study.populations import Population
 
 _STYLES = (("black", "-"), (BLUE, "--"), (ORANGE, "-."), ("#009e73", ":"), ("#cc79a7", (0, (5, 1, 1, 1, 1, 1))))
-_STYLE_OF = {"mu_0": 0, "mu_1": 1, "mu": 2}
-_WHOSE = {"mu_0": [0], "mu_1": [1], "mu": [0, 1]}
+_STYLE_OF_MEAN = {"mu_0": 0, "mu_1": 1, "mu": 2}
+# The values of `treated` among the people whose numbers at risk stand under a mean's curve.
+_PEOPLE = {"Untreated": [0], "Treated": [1], "All": [0, 1]}
+_PEOPLE_OF_MEAN = {"mu_0": "Untreated", "mu_1": "Treated", "mu": "All"}
 _ROW_POINTS = 10
 
-Curve = tuple[str, float, str, int]  # an estimand, a policy value, a label and a position in the styles
+
+class Curve(NamedTuple):
+    """One line of a panel. `label` is for the key, and `mention` for a sentence; both are finished words."""
+
+    estimand: str
+    theta: float
+    label: str
+    mention: str
+    style: int  # a position in the styles
 
 
 def curves(
@@ -35,112 +47,121 @@ def curves(
     monotone: bool = True,
     overlay: bool = False,
 ) -> None:
-    """With one time, or none, there is no curve, and the means make a forest plot."""
+    """Draw estimates over time. With one time, or none, there is no curve, and the means make a forest plot."""
     names, by_panel = chosen_curves(view, thetas, estimands, overlay)
     if len(view.taus) == 1:
         return forest(figure, view, thetas=thetas, estimands=names)
-    table, effects, most_rows = curve_rows(view, until, monotone), [name for name in names if name in EFFECTS], 0
-    axes = panels(figure, len(view.groups), len(by_panel), view.width, sharey=True)
-    for (line, column), panel in np.ndenumerate(axes):
-        (title, own), group = list(by_panel.items())[column], view.groups[line]
-        _over_time(panel, view, at(table, group=group), own)
-        panel.set_title(", ".join(filter(None, [title, view.group_label(group)])), fontsize=9)
-        panel.set_xlabel(view.time_label)
-        if effects:
-            panel.axhline(0, color=GREY, linestyle="--", linewidth=0.7)
-        if panel.get_subplotspec().is_first_col():
-            panel.set_ylabel(
-                f"{view.unit},\nand its differences" if 0 < len(effects) < len(names) else view.axis_label(names[0])
-            )
-        view.scale_ticks(panel.yaxis)
-        most_rows = max(most_rows, _risk_table(figure, panel, view, group, own, np.unique(table["tau"])))
-    figure.set_figheight(
-        figure.get_figheight() + axes.flat[0].get_gridspec().nrows * (most_rows + 1) * _ROW_POINTS / 72
-    )
+    table = curve_rows(view, until, monotone)
+    effects = [name for name in names if name in EFFECTS]
+    y_label = view.axis_label(names[0])
+    if effects and effects != names:
+        y_label = f"{view.axis_label('mu')},\nand its differences"
+    axes = panels(figure, len(view.populations), len(by_panel), view.width, sharey=True)
+    most_rows = 0
+    for row_of_panels, population in zip(axes, view.populations, strict=True):
+        for panel, (title, lines) in zip(row_of_panels, by_panel.items(), strict=True):
+            _over_time(panel, view, at(table, population), lines)
+            panel.set_title(clauses(title, view.subgroup_label(population)), fontsize=9)
+            panel.set_xlabel(view.time_label)
+            if effects:
+                panel.axhline(0, color=GREY, linestyle="--", linewidth=0.7)
+            if panel.get_subplotspec().is_first_col():
+                panel.set_ylabel(y_label)
+            view.scale_ticks(panel.yaxis)
+            most_rows = max(most_rows, _risk_table(figure, panel, view, population, lines, np.unique(table["tau"])))
+    rows_of_panels = axes.flat[0].get_gridspec().nrows
+    figure.set_figheight(figure.get_figheight() + rows_of_panels * (most_rows + 1) * _ROW_POINTS / 72)
     legend(figure, *axes.flat)
 
 
 def chosen_curves(view: View, thetas: Any, estimands: Any, overlay: bool) -> tuple[list[str], dict[str, list[Curve]]]:
-    """The estimands, and each panel's title with its curves. A cluster trial's two arms share a panel unasked."""
-    overlay = require_flag("overlay", overlay) or (
-        estimands is None and view.terms.whole_clusters and bool(view.terms.arms)
-    )
+    """Return the estimands, and each panel's title with its curves. A cluster trial's arms share a panel unasked."""
+    overlay = require_flag("overlay", overlay) or (estimands is None and view.terms.assigns_whole_clusters)
     names = view.chosen_estimands(estimands, ("mu",) if overlay else ("mu_0", "mu_1"))
     values = view.thetas if thetas is None and view.terms.arms else view.chosen_thetas(thetas)
+
+    def of_value(name: str, theta: float, style: int) -> Curve:
+        return Curve(name, theta, view.value(theta), view.words(view.terms.value(theta, typeset=True)), style)
+
+    def of_estimand(name: str, theta: float, style: int) -> Curve:
+        words = view.estimand_in_words(name)
+        return Curve(name, theta, view.words(capital(words)), view.words(words), _STYLE_OF_MEAN.get(name, style))
+
+    by_panel = {}
     if overlay:
-        return names, {
-            view.title(name): [(name, theta, view.value(theta), index) for index, theta in enumerate(values)]
-            for name in names
-        }
-    labels = {name: ", ".join(filter(None, [TITLES[name], view.comparison(name)])) for name in names}
-    return names, {
-        view.value(theta): [(name, theta, labels[name], _STYLE_OF.get(name, index)) for index, name in enumerate(names)]
-        for theta in values
-    }
+        for name in names:
+            by_panel[view.title(name)] = [of_value(name, theta, index) for index, theta in enumerate(values)]
+    else:
+        for theta in values:
+            by_panel[view.value(theta)] = [of_estimand(name, theta, index) for index, name in enumerate(names)]
+    return names, by_panel
 
 
 def curve_rows(view: View, until: float = np.inf, monotone: bool = True) -> pd.DataFrame:
-    """A risk, a restricted mean and their differences are all known at the start of follow-up, so they begin there."""
+    """Return the curves' points. A risk, a restricted mean and their differences are known at the start too."""
     if until < view.taus[0]:
         raise InputError(f"until is {until:g}, which is before the first time, {view.taus[0]:g}.")
-    settings, table = view.result.settings, view.own(view.result.bands("tau"))
+    table = view.own(view.result.bands("tau"))
     table = table[table["tau"] <= until].reset_index(drop=True)
-    table = made_monotone(table, settings) if monotone else table
-    start, outcome = (settings.reading or {}).get("flow", {}).get("landmark", 0.0), settings.outcomes[view.outcome]
-    if (
-        view.taus[0] > start
-        and (outcome["is_risk"] or outcome.get("kind") == "RMST")
-        and view.terms.kind != "CustomWeights"
-    ):
+    if monotone:
+        table = made_monotone(table, view.settings)
+    start = (view.settings.reading or {}).get("flow", {}).get("landmark", 0.0)
+    outcome = view.settings.outcomes[view.outcome]
+    is_known_at_start = (outcome["is_risk"] or outcome.get("kind") == "RMST") and view.terms.kind != "CustomWeights"
+    if is_known_at_start and view.taus[0] > start:
         first = at(table, tau=view.taus[0])
-        value = np.where(first["estimand"].isin(EFFECTS) | outcome["is_risk"], 0.0, start) + 0 * first["se"]
-        table = pd.concat(
-            [first.assign(tau=start, se=0 * value, **dict.fromkeys(["est", *LIMITS], value)), table], ignore_index=True
-        )
+        no_error = 0 * first["se"]  # missing where the curve has no interval
+        value = np.where(first["estimand"].isin(EFFECTS) | outcome["is_risk"], 0.0, start) + no_error
+        at_start = first.assign(tau=start, se=no_error, **dict.fromkeys(["est", *LIMITS], value))
+        table = pd.concat([at_start, table], ignore_index=True)
     return view.rows(table)
 
 
-def _over_time(panel: Axes, view: View, rows: pd.DataFrame, chosen: list[Curve]) -> None:
-    lacking = []
-    for name, theta, label, index in chosen:
-        own, (colour, style) = at(rows, estimand=name, theta=theta), _STYLES[index % len(_STYLES)]
-        lacking += [label[0].lower() + label[1:]] * (not own["supported"].all())
-        if own["se"].notna().any():
-            line_with_marks(
-                panel,
-                own["tau"],
-                own["est"],
-                color=colour,
-                linestyle=style,
-                label=f"{label}, with {view.level} uniform band",
-            )
-            edge = {"edgecolor": to_rgba(colour, 0.6), "linestyle": style, "linewidth": 0.5}
-            band(panel, own, "tau", "U", facecolor=to_rgba(colour, 0.12), **edge)
-    if lacking:
-        note = "\n".join([f"{unsupported_label(view)}:", *lacking])
+def _over_time(panel: Axes, view: View, rows: pd.DataFrame, lines: list[Curve]) -> None:
+    unsupported = []
+    for curve in lines:
+        points = at(rows, estimand=curve.estimand, theta=curve.theta)
+        colour, line = _STYLES[curve.style % len(_STYLES)]
+        if not points["supported"].all():
+            unsupported.append(curve.mention)
+        if points["se"].notna().any():
+            label = f"{curve.label}, with {view.level} uniform band"
+            line_with_marks(panel, points["tau"], points["est"], color=colour, linestyle=line, label=label)
+            edge = {"edgecolor": to_rgba(colour, 0.6), "linestyle": line, "linewidth": 0.5}
+            band(panel, points, "tau", "U", facecolor=to_rgba(colour, 0.12), **edge)
+    if unsupported:
+        note = "\n".join([f"{unsupported_label(view)}:", *unsupported])
         panel.text(0.03, 0.97, note, transform=panel.transAxes, va="top", fontsize=8, color=GREY, style="italic")
 
 
-def _risk_table(figure: Figure, panel: Axes, view: View, group: Any, chosen: list[Curve], taus: np.ndarray) -> int:
-    """A row for the people behind each curve, in its colour. It returns the number of rows."""
+def _numbers_at_risk(view: View, counts: pd.DataFrame, lines: list[Curve]) -> dict[str, tuple[Any, pd.Series]]:
+    """Return, by its label, the colour and the counts at each time of each row of a risk table."""
+    is_overlaid = len({curve.theta for curve in lines}) > 1
+    is_by_arm = bool(view.terms.arms) and is_overlaid
+    rows = {}
+    for curve in lines:
+        in_arm = at(counts, theta=curve.theta) if view.terms.arms else counts
+        is_mean = curve.estimand in _PEOPLE_OF_MEAN
+        has_own_people = is_mean and (is_by_arm or not is_overlaid)
+        colour = _STYLES[curve.style % len(_STYLES)][0] if has_own_people else GREY
+        for people in [_PEOPLE_OF_MEAN[curve.estimand]] if is_mean else ["Untreated", "Treated"]:
+            label = people
+            if is_by_arm:
+                label = view.value(curve.theta) if is_mean else f"{view.value(curve.theta)}, {people.lower()}"
+            at_risk = in_arm[in_arm["treated"].isin(_PEOPLE[people])].groupby("tau")["at_risk"].sum()
+            if at_risk.any():
+                rows[label] = colour, at_risk
+    return rows
+
+
+def _risk_table(
+    figure: Figure, panel: Axes, view: View, population: Population, lines: list[Curve], taus: np.ndarray
+) -> int:
+    """Write a row for the people behind each curve, in its colour, and return the number of rows."""
     if "at_risk" not in view.result._tables:
         return 0
-    counts, rows = (
-        at(view.result._tables["at_risk"], policy=view.policy, group=group),
-        dict[str, tuple[Any, pd.Series]](),
-    )
-    is_overlaid = len({theta for _, theta, _, _ in chosen}) > 1
-    by_arm = bool(view.terms.arms) and is_overlaid
-    for name, theta, _, index in chosen:
-        for treated in [_WHOSE[name]] if name in _WHOSE else ([0], [1]):
-            own = at(counts, theta=theta if view.terms.arms else None)
-            label = "All" if treated[1:] else ("Untreated", "Treated")[treated[0]]
-            label = (
-                (view.value(theta) if name in _WHOSE else f"{view.value(theta)}, {label.lower()}") if by_arm else label
-            )
-            colour = _STYLES[index % len(_STYLES)][0] if name in _WHOSE and (by_arm or not is_overlaid) else GREY
-            if (at_risk := own[own["treated"].isin(treated)].groupby("tau")["at_risk"].sum()).any():
-                rows[label] = colour, at_risk
+    counts = at(view.result._tables["at_risk"], population, policy=view.policy)
+    rows = _numbers_at_risk(view, counts, lines)
     taus = taus[np.isin(taus, counts["tau"])]
     ticks = taus if len(taus) <= 4 else taus[:: math.ceil((len(taus) - 1) / 3)]
     panel.set_xticks(ticks, [f"{tau:g}" for tau in ticks])

@@ -3,108 +3,99 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from npsaci_r.arrays import Array
 from npsaci_r.messages import InputError
+from npsaci_r.presentation.explanation.programme import people_counted
 from npsaci_r.presentation.parts import at
-from npsaci_r.presentation.plots.view import (
-    BLUE,
-    GREY,
-    MID_BLUE,
-    ORANGE,
-    PALE_BLUE,
-    View,
-    legend,
-    literal,
-    panels,
-)
+from npsaci_r.presentation.plots.view import BLUE, GREY, MID_BLUE, ORANGE, PALE_BLUE, View, legend, panels
 from npsaci_r.presentation.words.numbers import phrase
 from npsaci_r.results import decisions
 
 _PARTS = {"direct": ("Averted directly", MID_BLUE), "spillover": ("Averted by spillover", PALE_BLUE)}
+_MOST_BARS = 7
 
 
 def _one_row(figure: Figure, view: View) -> Array:
-    return panels(
-        figure, 1, len(view.groups), view.width or (5.5 if len(view.groups) == 1 else None), sharey=True
-    ).ravel()
+    """Return a panel for each population, side by side."""
+    usual_width = None if view.compares_subgroups else 5.5
+    return panels(figure, 1, len(view.populations), view.width or usual_width, sharey=True).ravel()
 
 
 def cases(figure: Figure, view: View, thetas: Any = None, taus: Any = None) -> None:
-    per, tau = view.per if view.per != 1 else max(view.measure.per, 1000), view.chosen_taus(taus, most=1)[-1]
+    """Draw the cases that each policy value averts, with their direct and spillover parts."""
+    per = people_counted(view) if view.per == 1 else view.per
+    tau = view.chosen_taus(taus, most=1)[-1]
     table = decisions.cases_averted_by(view.result, per, view.policy, view.outcome, tau).dropna(subset="se")
     supported = at(table, estimand="total")["theta"].unique()
-    if not len(values := np.intersect1d(view.chosen_thetas(thetas, most=7), supported)) and not len(
-        values := supported[:7]
-    ):
+    values = np.intersect1d(view.chosen_thetas(thetas, most=_MOST_BARS), supported)
+    if not len(values):
+        values = supported[:_MOST_BARS]
+    if not len(values):
         raise InputError("The data support no overall effect of this policy, so there are no cases averted to draw.")
-    axes, x = _one_row(figure, view), np.arange(len(values))
-    for panel, group in zip(axes, view.groups, strict=True):
-        rows = {
-            name: own.set_index("theta").reindex(values) for name, own in at(table, group=group).groupby("estimand")
-        }
-        below = np.zeros(len(values))
-        for name in _PARTS if _PARTS.keys() <= rows.keys() else ():
-            height, (label, colour) = rows[name]["est"].fillna(0).to_numpy(), _PARTS[name]
-            panel.bar(
-                x,
-                height,
-                0.55,
-                np.where(below * height > 0, below, 0),
-                color=colour,
-                edgecolor=BLUE,
-                linewidth=0.5,
-                label=label,
-            )
-            below = height
-        if (total := rows.get("total")) is not None:
-            panel.vlines(x, total["PCL"], total["PCU"], color="black", linewidth=1.2)
-            panel.plot(x, total["est"], "s", color="black", markersize=4.5, label=f"In all, with {view.level} CI")
-        if "without_spillover" in rows:
-            panel.plot(
-                x + 0.15,
-                rows["without_spillover"]["est"],
-                "D",
-                color=ORANGE,
-                markersize=4,
-                label="Predicted by the direct effect alone",
-            )
+    axes = _one_row(figure, view)
+    ticks = [view.value(theta) if view.terms.arms else f"{theta:g}" for theta in values]
+    for panel, population in zip(axes, view.populations, strict=True):
+        by_estimand = at(table, population).groupby("estimand")
+        _bars(panel, view, {name: rows.set_index("theta").reindex(values) for name, rows in by_estimand}, len(values))
         panel.axhline(0, color=GREY, linewidth=0.7)
-        panel.set_xticks(x, [view.value(theta) if view.terms.arms else f"{theta:g}" for theta in values])
+        panel.set_xticks(np.arange(len(values)), ticks)
         panel.set(
             xlabel=f"{view.policy_label} ({view.comparison('oe')})",
-            title=view.group_label(group),
-            xlim=(-0.7, len(x) - 0.3),
+            title=view.subgroup_label(population),
+            xlim=(-0.7, len(values) - 0.3),
         )
-    axes[0].set_ylabel(literal(phrase("Cases averted", view.measure.when(tau)) + f"\n(per {per:,.10g} people)"))
+    axes[0].set_ylabel(view.words(phrase("Cases averted", view.measure.when(tau)) + f"\n(per {per:,.10g} people)"))
     legend(figure, *axes, most_columns=2)
 
 
+def _bars(panel: Axes, view: View, averted: dict[str, pd.DataFrame], count: int) -> None:
+    x = np.arange(count)
+    if _PARTS.keys() <= averted.keys():
+        previous = np.zeros(count)
+        for name, (label, colour) in _PARTS.items():
+            height = averted[name]["est"].fillna(0).to_numpy()
+            bottom = np.where(previous * height > 0, previous, 0)  # parts of one sign are stacked
+            panel.bar(x, height, 0.55, bottom, color=colour, edgecolor=BLUE, linewidth=0.5, label=label)
+            previous = height
+    if "total" in averted:
+        total = averted["total"]
+        panel.vlines(x, total["PCL"], total["PCU"], color="black", linewidth=1.2)
+        panel.plot(x, total["est"], "s", color="black", markersize=4.5, label=f"In all, with {view.level} CI")
+    if "without_spillover" in averted:
+        label = "Predicted by the direct effect alone"
+        panel.plot(x + 0.15, averted["without_spillover"]["est"], "D", color=ORANGE, markersize=4, label=label)
+
+
 def coverage(figure: Figure, view: View, mean: Any = None, reduction: Any = None, taus: Any = None) -> None:
-    tau, result = view.chosen_taus(taus, most=1)[-1], view.result
-    needed = at(view.own(decisions.coverage_needed(result, mean, reduction)), tau=tau)
-    table = (
-        at(result.table, estimand="mu")
-        if reduction is None
-        else at(result.confint(result.settings.level, "effectiveness"), estimand="oe")
-    )
-    factor, target = (view.per * view.tick_factor, mean) if reduction is None else (100, reduction)
-    for panel, group in zip(axes := _one_row(figure, view), view.groups, strict=True):
-        rows = at(view.own(table), tau=tau, group=group).dropna(subset="PCL")
+    """Draw the curve from which the policy value that reaches a target `mean` or `reduction` is read."""
+    tau = view.chosen_taus(taus, most=1)[-1]
+    needed = decisions.coverage_needed(view.result, mean, reduction)
+    if reduction is None:
+        curve = at(view.result.table, estimand="mu")
+        factor = view.per * view.tick_factor
+        target = factor * mean
+        y_label = view.axis_label("mu", tau)
+    else:
+        curve = at(view.result.confint(view.settings.level, "effectiveness"), estimand="oe")
+        factor = 100
+        target = factor * reduction
+        y_label = f"Reduction {view.comparison('oe')} (%)"
+    axes = _one_row(figure, view)
+    for panel, section in zip(axes, view.sections(tau), strict=True):
+        rows = section.own(curve).dropna(subset="PCL")
+        label = f"{view.level} confidence interval"
         panel.fill_between(
-            rows["theta"],
-            factor * rows["PCL"],
-            factor * rows["PCU"],
-            color=MID_BLUE,
-            linewidth=0,
-            label=f"{view.level} confidence interval",
+            rows["theta"], factor * rows["PCL"], factor * rows["PCU"], color=MID_BLUE, linewidth=0, label=label
         )
         panel.plot(rows["theta"], factor * rows["est"], color="black", linewidth=1.2, label="Estimate")
-        panel.axhline(factor * target, color=GREY, linestyle="--", linewidth=0.8, label="Target")
-        for row in at(needed, group=group).itertuples():
-            panel.plot([row.PCL, row.PCU], [factor * target] * 2, color=ORANGE, linewidth=2.4)
-            panel.plot(row.est, factor * target, "o", color=ORANGE, label=f"Value needed, with {view.level} CI")
-        panel.set(xlabel=view.policy_label, title=view.group_label(group))
-    axes[0].set_ylabel(view.axis_label("mu", tau) if reduction is None else f"Reduction {view.comparison('oe')} (%)")
+        panel.axhline(target, color=GREY, linestyle="--", linewidth=0.8, label="Target")
+        for row in section.own(needed).itertuples():
+            panel.plot([row.PCL, row.PCU], [target, target], color=ORANGE, linewidth=2.4)
+            panel.plot(row.est, target, "o", color=ORANGE, label=f"Value needed, with {view.level} CI")
+        panel.set(xlabel=view.policy_label, title=view.subgroup_label(section.population))
+    axes[0].set_ylabel(y_label)
     legend(figure, *axes, most_columns=2)

@@ -4,120 +4,151 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from npsaci_r.presentation.words.labels import relabelled
-from npsaci_r.presentation.words.numbers import capital, counted, joined
+from npsaci_r.presentation.words.estimator import role_in_words
+from npsaci_r.presentation.words.labels import LabelledWording
+from npsaci_r.presentation.words.numbers import capital, counted, listed, span
+from npsaci_r.presentation.words.outcome import outcome_words
+from npsaci_r.results.settings import Settings
 from npsaci_r.results.views.methods import Views
+from npsaci_r.study.populations import population_key
+from npsaci_r.text import Text, joined
 
 _SEED_MATTERS = 300  # clusters
-_VERY_FEW = 10
+_VERY_FEW_EVENTS = 10
 
 
 def diagnostic_lines(result: Views) -> list[str]:
-    checks, weights = result.diagnostics, _supported_weights(result)
-    lines = [
-        f"Effective clusters: {_span(weights['effective_clusters'], ',.0f')}; the largest weight's share is at most "
-        f"{weights['largest_share'].max():.1%}"
+    """Return the summary's lines of diagnostics, as finished words."""
+    diagnostics = result.diagnostics
+    weights = _supported_weights(result)
+    lines: list[str] = [
+        Text(
+            "Effective <clusters>: {effective}; the largest weight's share is at most {largest:.1%}",
+            effective=span(weights["effective_clusters"], ",.0f"),
+            largest=weights["largest_share"].max(),
+        )
     ]
-    if len(follow_up := checks.follow_up):
+    if len(follow_up := diagnostics.follow_up):
         lines.append(
             f"Follow-up: at least {follow_up['at_risk'].min():,} at risk; smallest censoring survival "
             f"{follow_up['min_censoring_survival'].min():.2g}; {follow_up['truncated'].max():,} weights truncated"
         )
-    if len(checks.stacks):
-        lines.append("Stacks: " + "; ".join(f"{model} {mix}" for model, mix in _mixes(checks.stacks).items()))
-    if len(spread := checks.spread):
+    if mixes := _stack_mixes(diagnostics.stacks):
+        lines.append("Stacks: " + joined("; ", [role_in_words(model) + f" {mix}" for model, mix in mixes.items()]))
+    if len(spread := diagnostics.spread):
         lines.append(f"Standard deviation of the means across splits: at most {spread['sd'].max():.2g}")
-    return [relabelled(each, result.settings) for each in [*lines, *_seed(result), *_few_events(result)]]
+    if _depends_on_one_split(result.settings):
+        lines.append(Text("With one split the estimates depend on the seed; `splits='auto'` averages that away"))
+    lines += [f"{label}: {remark}" for label, remark in _remarks(result)]
+    wording = LabelledWording(result.settings)
+    return [wording.show(line) for line in lines]
 
 
-def _seed(result: Views) -> Iterator[str]:
-    settings = result.settings
-    if error := settings.monte_carlo:
+def explained(result: Views) -> list[tuple[str, str]]:
+    """Return a label and a paragraph for each of the report's checks, as finished words."""
+    paragraphs = [*_weights(result), *_follow_up(result.diagnostics.follow_up), *_models(result)]
+    if len(spread := result.diagnostics.spread):
+        largest = spread["sd"].max()
+        paragraphs.append(("Splits", f"The standard deviation of a mean across splits was at most {largest:.2g}."))
+    paragraphs += [(label, capital(remark) + ".") for label, remark in _remarks(result)]
+    wording = LabelledWording(result.settings)
+    return [(wording.show(label), wording.show(text)) for label, text in paragraphs]
+
+
+def _depends_on_one_split(settings: Settings) -> bool:
+    has_one_random_split = settings.splits == 1 and "folds" not in settings.columns and not settings.monte_carlo
+    return settings.method == "cross-fitting" and has_one_random_split and settings.data["clusters"] < _SEED_MATTERS
+
+
+def _remarks(result: Views) -> Iterator[tuple[str, str]]:
+    """Yield the labelled remarks that the summary and the report share."""
+    if error := result.settings.monte_carlo:
         yield (
-            f"Monte Carlo error: another seed would move a typical estimate by {error['median']:.2f} standard errors, "
-            f"and a tenth of them by over {error['high']:.2f}"
+            "Monte Carlo error",
+            f"another seed would move a typical estimate by {error['median']:.2f} standard errors, and a tenth of them "
+            f"by over {error['high']:.2f}",
         )
-    elif (
-        settings.method == "cross-fitting"
-        and settings.splits == 1
-        and settings.data["clusters"] < _SEED_MATTERS
-        and "folds" not in settings.columns
-    ):
-        yield "With one split the estimates depend on the seed; splits='auto' averages that away"
+    if few_events := _few_events(result):
+        yield "Few events", few_events
 
 
-def _few_events(result: Views) -> Iterator[str]:
-    if (rarity := result._estimates.get("rarity")) is None:
-        return
-    reading = result.settings.reading or {}
-    flag = reading.get("event") or reading["response"]
-    treated, untreated = flag["treated"], flag["count"] - flag["treated"]
-    if min(treated, untreated) < _VERY_FEW:
-        yield (
-            f"Few events: {treated:,} among the treated and {untreated:,} among the untreated. Estimates rest on very "
-            "few, and the confidence intervals of risks allow for that"
+def _few_events(result: Views) -> str:
+    rarity = result._estimates.get("rarity")
+    if rarity is None:
+        return ""
+    cases = outcome_words(result.settings).case_counts
+    treated = cases["treated"]
+    untreated = cases["count"] - treated
+    if min(treated, untreated) < _VERY_FEW_EVENTS:
+        return (
+            f"{treated:,} among the treated and {untreated:,} among the untreated. Estimates rest on very few, and the "
+            "confidence intervals of risks allow for that"
         )
-    elif (rarity == 1).any():
-        yield "Few events: some risks rest on few events, and their confidence intervals allow for that"
+    if (rarity == 1).any():
+        return "some risks rest on few events, and their confidence intervals allow for that"
+    return ""
 
 
-def explained(result: Views) -> Iterator[tuple[str, str]]:
-    """A label and a paragraph for each check."""
-    checks, weights, clusters = result.diagnostics, _supported_weights(result), result.settings.data["clusters"]
-    yield (
-        "Weights",
-        f"After weighting, the {clusters:,} clusters carry as much information as "
-        f"{_span(weights['effective_clusters'], ',.0f')} equally weighted ones. No cluster has more than "
-        f"{weights['largest_share'].max():.1%} of the weight. The fewer the effective clusters, the wider and less "
-        "reliable the confidence intervals.",
+def _weights(result: Views) -> Iterator[tuple[str, str]]:
+    weights = _supported_weights(result)
+    effective = Text(
+        "After weighting, the {clusters:,} <clusters> carry as much information as {effective} equally weighted ones. "
+        "No <cluster> has more than {largest:.1%} of the weight. The fewer the effective <clusters>, the wider and "
+        "less reliable the confidence intervals.",
+        clusters=result.settings.data["clusters"],
+        effective=span(weights["effective_clusters"], ",.0f"),
+        largest=weights["largest_share"].max(),
     )
-    if (asked := checks.weights["policy_coverage"]).notna().any():
-        yield (
-            "Coverage",
-            f"On average {_span(weights['observed_coverage'], '.0%')} of a cluster was treated, and the policies "
-            f"treat {_span(asked, '.0%')}. A policy is estimable only as far as some clusters resemble it.",
+    yield "Weights", effective
+    asked = result.diagnostics.weights["policy_coverage"]
+    if asked.notna().any():
+        coverage = Text(
+            "On average {observed} of a <cluster> was treated, and the policies treat {asked}. A policy is estimable "
+            "only as far as some <clusters> resemble it.",
+            observed=span(weights["observed_coverage"], ".0%"),
+            asked=span(asked, ".0%"),
         )
-    if len(follow_up := checks.follow_up):
-        truncated = follow_up["truncated"].max()
-        yield (
-            "Follow-up",
-            f"At least {follow_up['at_risk'].min():,} people were still at risk at each time. The smallest estimated "
-            f"chance of being uncensored was {follow_up['min_censoring_survival'].min():.2g}, and "
-            + (
-                f"up to {counted(truncated, 'weight')} had to be truncated."
-                if truncated
-                else "no weight was truncated."
-            ),
-        )
-    mixes = _mixes(checks.stacks)
-    for row in checks.learners.itertuples():
-        mix = f" Its stack gave weights of {mixes[row.model]}." if row.model in mixes else ""
-        yield (
-            f"The {row.model} model",
+        yield "Coverage", coverage
+
+
+def _follow_up(follow_up: pd.DataFrame) -> Iterator[tuple[str, str]]:
+    if follow_up.empty:
+        return
+    truncation = "no weight was truncated"
+    if truncated := follow_up["truncated"].max():
+        truncation = f"up to {counted(truncated, 'weight')} had to be truncated"
+    yield (
+        "Follow-up",
+        f"At least {follow_up['at_risk'].min():,} people were still at risk at each time. The smallest estimated "
+        f"chance of being uncensored was {follow_up['min_censoring_survival'].min():.2g}, and {truncation}.",
+    )
+
+
+def _models(result: Views) -> Iterator[tuple[str, str]]:
+    mixes = _stack_mixes(result.diagnostics.stacks)
+    for row in result.diagnostics.learners.itertuples():
+        paragraph = (
             f"On held-out people its {row.measure} was {row.held_out:.3g}, against {row.without_covariates:.3g} "
-            f"without covariates; lower is better.{mix}",
+            "without covariates; lower is better."
         )
-    if len(spread := checks.spread):
-        yield "Splits", f"The standard deviation of a mean across splits was at most {spread['sd'].max():.2g}."
-    for line in [*(_seed(result) if result.settings.monte_carlo else []), *_few_events(result)]:
-        label, _, text = line.partition(": ")
-        yield label, f"{capital(text)}."
+        if row.model in mixes:
+            paragraph += f" Its stack gave weights of {mixes[row.model]}."
+        yield Text("The {role} model", role=role_in_words(row.model)), paragraph
 
 
 def _supported_weights(result: Views) -> pd.DataFrame:
-    """Weights at a value for which nothing is reported would only mislead."""
-    support, weights = result.full_support, result.diagnostics.weights
-    keys = [name for name in ("among", "group", "policy", "theta") if name in support]
-    used = weights.merge(support[support["supported"] & (support["estimand"] == "mu")][keys])
-    return used if len(used) and not result.settings.extrapolate else weights
+    """Return the diagnostics of the weights, less those at values for which nothing is reported."""
+    support = result.full_support
+    weights = result.diagnostics.weights
+    reported = support[support["supported"] & (support["estimand"] == "mu")]
+    used = weights.merge(reported[[*population_key(support), "policy", "theta"]])
+    return weights if used.empty or result.settings.extrapolate else used
 
 
-def _mixes(stacks: pd.DataFrame) -> dict[str, str]:
-    return {
-        str(model): joined(f"{row.weight:.0%} {row.member.removeprefix('native ')}" for row in rows.itertuples())
-        for model, rows in stacks.groupby("model", sort=False)
-    }
-
-
-def _span(values: pd.Series, pattern: str) -> str:
-    return " to ".join(dict.fromkeys(format(end, pattern) for end in (values.min(), values.max())))
+def _stack_mixes(stacks: pd.DataFrame) -> dict[str, str]:
+    """Return each stacked model's members with their weights, as in "60% hazard regression and 40% forest"."""
+    mixes = {}
+    for model, members in stacks.groupby("model", sort=False):
+        shares = [f"{row.weight:.0%} {row.member.removeprefix('native ')}" for row in members.itertuples()]
+        mixes[str(model)] = str(listed(shares))
+    return mixes

@@ -1,33 +1,77 @@
-"""The user's own words for the treatment and the cluster, in place of ours."""
-
-import re
+"""The wordings of a result: the user's labels for the treatment and the cluster, and a report's plainer words."""
 
 from npsaci_r.presentation.words.numbers import capital
+from npsaci_r.presentation.words.terms import ESTIMANDS, policy_terms
 from npsaci_r.results.settings import Settings
+from npsaci_r.text import Text, Wording, current_wording
 
-# Quoted text, a column in brackets and an option's name are matched only to be passed over.
-_OURS = re.compile(
-    r"""(?<!\w)'[^'\n]*'|"[^"\n]*"|\(\w+\)"""
-    r"|(?<![\w.-])(?P<word>[Cc]luster|[Tt]reatment)(?P<plural>s?)(?![\w-]| ?=| [Rr]atio| alone\))"
-    r"|(?P<condition>\bif (?:un)?treated\b)"
-)
+_PLAIN_TERMS = {name: "the " + ESTIMANDS[name] for name in ("mu", "mu_1", "mu_0")} | {"tau = ": Text("time ")}
 
 
-def relabelled(text: str, settings: Settings) -> str:
-    labels = settings.labels or {}
+class LabelledWording(Wording):
+    """Terms in the user's own words. Code and flags are as the front end that is being served has them.
 
-    def replacement(found: re.Match[str]) -> str:
-        if found["condition"] and "treatment" in labels:
-            return f"{'without' if 'untreated' in found[0] else 'with'} {labels['treatment']}"
-        if not (label := labels.get((found["word"] or "").lower())):
-            return found[0]
-        label = _plural(label) if found["plural"] else label
-        return capital(label) if found[0][0].isupper() else label
+    Args:
+        settings: Those of the result, which hold the labels.
+    """
 
-    return _OURS.sub(replacement, text) if labels else text
+    def __init__(self, settings: Settings) -> None:
+        self._front_end = current_wording()
+        self._words = _labelled_terms(settings.labels or {})
+
+    def code(self, source: str) -> str:
+        return self._front_end.code(source)
+
+    def flag(self, brackets: str) -> str:
+        return self._front_end.flag(brackets)
+
+    def term(self, name: str) -> str:
+        if name in self._words:
+            return self.show(self._words[name])
+        if name.lower() in self._words:
+            return str(capital(self.term(name.lower())))
+        return name
+
+
+class PlainWording(LabelledWording):
+    """The wording for a reader who has not seen the tables: it has words for their codes, and no pointers to them.
+
+    Args:
+        settings: Those of the result, which hold the labels and the policies.
+    """
+
+    shows_pointers = False
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        self._words |= _PLAIN_TERMS
+        self._policies = {name: policy_terms(settings, name) for name in settings.policies}
+
+    def policy(self, name: str) -> str:
+        terms = self._policies.get(name)
+        if terms is None or terms.is_named_by_user:
+            return name
+        return self.show(terms.in_words)
+
+
+def _labelled_terms(labels: dict[str, str]) -> dict[str, str]:
+    """Return the user's words for each term that has a label."""
+    words = {}
+    for noun in ("cluster", "treatment"):
+        if noun in labels:
+            words[noun] = labels[noun]
+            words[f"{noun}s"] = _plural(labels[noun])
+    if "treatment" in labels:
+        words["if treated"] = f"with {labels['treatment']}"
+        words["if untreated"] = f"without {labels['treatment']}"
+    return words
 
 
 def _plural(noun: str) -> str:
-    if re.search(r"[^aeiou]y$", noun):
+    if noun.endswith("y") and not noun.endswith(("ay", "ey", "iy", "oy", "uy")):
         return f"{noun[:-1]}ies"
-    return f"{noun}es" if re.search(r"(ss|x|ch|sh)$", noun) else noun if noun.endswith("s") else f"{noun}s"
+    if noun.endswith(("ss", "x", "ch", "sh")):
+        return f"{noun}es"
+    if noun.endswith("s"):
+        return noun
+    return f"{noun}s"

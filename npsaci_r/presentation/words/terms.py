@@ -1,77 +1,110 @@
 """What estimands, policies and their values are called."""
 
-import re
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from npsaci_r.presentation.words.numbers import brief, capital, joined, percent
+from npsaci_r.presentation.words.numbers import brief, capital, listed, percent
 from npsaci_r.results.settings import Settings
+from npsaci_r.text import Text, policy_name
 
-NAMES = {
-    "mu": "Mean",
-    "mu_1": "Mean if treated",
-    "mu_0": "Mean if untreated",
-    "de": "Direct effect",
-    "oe": "Overall effect",
-    "se_1": "Spillover if treated",
-    "se_0": "Spillover if untreated",
-    "te": "Total effect",
+# As they stand inside a sentence, and as headings.
+ESTIMANDS = {
+    "mu": Text("mean"),
+    "mu_1": Text("mean <if treated>"),
+    "mu_0": Text("mean <if untreated>"),
+    "de": Text("direct effect"),
+    "oe": Text("overall effect"),
+    "se_1": Text("spillover <if treated>"),
+    "se_0": Text("spillover <if untreated>"),
+    "te": Text("total effect"),
 }
-_POLICIES = {
-    "TypeB": "the Type B policy",
-    "AllOrNone": "the all-or-none policy",
-    "TPB": "the treated proportion bound policy",
-    "CIPS": "the incremental propensity score policy",
-    "PPSS": "the shifted uptake policy",
-    "AsAssigned": "the trial's assignment",
-    "CustomPolicy": "the custom policy",
-    "CustomWeights": "the custom weights",
-}
+NAMES = {estimand: capital(words) for estimand, words in ESTIMANDS.items()}
+
+
+def named(estimand: str) -> Text:
+    """Return an estimand's heading with its code in the tables, as in "Direct effect (de)"."""
+    return Text("{name} ({estimand})", name=NAMES[estimand], estimand=estimand)
 
 
 @dataclass(frozen=True)
 class Family:
-    quantity: str  # what a value is, on an axis
-    meaning: str  # of "Under the policy, ..."
-    condition: str = ""  # of "the risk was lower ... than ..."
-    again: str = ""  # the same, after "than", if it can be shorter there
+    """The words for one kind of policy. All but `name` and `source` are templates of a `Text`.
+
+    A condition may hold {value}, the same as a {share}, and {others}, which is " else" if one's own treatment is fixed.
+
+    Args:
+        name: What follows "the", as in "Type B policy". It is empty for a class that the user wrote.
+        quantity: What a value is, as on an axis.
+        meaning: The end of "Under the policy, ...". It may hold the {symbol} of the values.
+        condition: A value as a clause, as in "the risk was lower ... than ...".
+        again: The same after "than", if it can be shorter there.
+        special_conditions: The clauses of values that have their own meaning.
+        source: The works to cite for it.
+    """
+
+    name: str = ""
+    quantity: str = "policy value"
+    meaning: str = ""
+    condition: str = ""
+    again: str = ""
+    special_conditions: dict[float, str] = field(default_factory=dict)
+    source: str = ""
 
 
+_PPSS_SOURCES = "Papadogeorgou et al., 2019; Barkley et al., 2020"
+# By the policy's class, followed by its symbol where the class has two.
 _FAMILIES = {
     "TypeB": Family(
-        "Treatment probability",
-        "each person is treated independently with probability alpha",
-        "at a treatment probability of {value}",
-        "at {value}",
+        name="Type B policy",
+        quantity="<treatment> probability",
+        meaning="each person is treated independently with probability {symbol}",
+        condition="at a <treatment> probability of {value}",
+        again="at {value}",
+        source="Tchetgen Tchetgen and VanderWeele, 2012",
     ),
     "AllOrNone": Family(
-        "Share treated", "either no one in a cluster is treated (theta = 0) or everyone is (theta = 1)"
+        name="all-or-none policy",
+        quantity="share treated",
+        meaning="either no one in a <cluster> is treated (theta = 0) or everyone is (theta = 1)",
+        special_conditions={0: "with no one{others} treated", 1: "with everyone{others} treated"},
     ),
     "TPB": Family(
-        "Least share treated",
-        "treatment is taken up as observed, given that a share of at least rho of each cluster is treated",
-        "with at least {share} of each cluster treated",
+        name="treated proportion bound policy",
+        quantity="least share treated",
+        meaning="<treatment> is taken up as observed, given that a share of at least {symbol} of each <cluster> is "
+        "treated",
+        condition="with at least {share} of each <cluster> treated",
+        special_conditions={0: "with <treatment> as observed"},
+        source="Lee, Zeng and Hudgens, 2025",
     ),
     "CIPS": Family(
-        "Odds multiplier",
-        "people are treated independently, with their own odds of treatment multiplied by delta",
-        "with the odds of treatment multiplied by {value}",
+        name="incremental propensity score policy",
+        quantity="odds multiplier",
+        meaning="people are treated independently, with their own odds of <treatment> multiplied by {symbol}",
+        condition="with the odds of <treatment> multiplied by {value}",
+        special_conditions={1: "with the odds of <treatment> as observed"},
+        source="Lee, Zeng and Hudgens, 2025",
     ),
     "PPSS gamma": Family(
-        "Intercept",
-        "treatment follows a logistic mixed model fitted to the data, with its intercept set to gamma",
-        "with the uptake model's intercept at {value}",
-        "at {value}",
+        name="shifted uptake policy",
+        quantity="intercept",
+        meaning="<treatment> follows a logistic mixed model fitted to the data, with its intercept set to {symbol}",
+        condition="with the uptake model's intercept at {value}",
+        again="at {value}",
+        source=_PPSS_SOURCES,
     ),
     "PPSS coverage": Family(
-        "Mean",
-        "treatment follows a logistic mixed model fitted to the data, shifted to a given mean coverage",
-        "at a mean coverage of {share}",
-        "at {share}",
+        name="shifted uptake policy",
+        quantity="mean",
+        meaning="<treatment> follows a logistic mixed model fitted to the data, shifted to a given mean coverage",
+        condition="at a mean coverage of {share}",
+        again="at {share}",
+        source=_PPSS_SOURCES,
     ),
-    "AsAssigned": Family("Arm", ""),
+    "AsAssigned": Family(name="trial's assignment", quantity="arm"),
+    "CustomPolicy": Family(name="custom policy"),
+    "CustomWeights": Family(name="custom weights"),
 }
 _LETTERS = {
     "alpha": "\N{GREEK SMALL LETTER ALPHA}",
@@ -80,96 +113,218 @@ _LETTERS = {
     "gamma": "\N{GREEK SMALL LETTER GAMMA}",
     "theta": "\N{GREEK SMALL LETTER THETA}",
 }
-_USERS_OWN = Family("Policy value", "")
+# Results of format 1 do not record a policy's class.
 _KIND_OF_SYMBOL = {"alpha": "TypeB", "rho": "TPB", "delta": "CIPS", "gamma": "PPSS", "coverage": "PPSS"}
-
-
-def named(estimand: str) -> str:
-    return f"{NAMES[estimand]} ({estimand})"
-
-
-def in_words(text: str, settings: Settings) -> str:
-    """A warning as a report gives it, with words for the tables' codes."""
-    words = {name: PolicyTerms(settings, name).in_words for name in settings.policies}
-    words |= {name: f"the {NAMES[name].lower()}" for name in ("mu", "mu_1", "mu_0")}
-    text = re.sub(r"; see result\.\w+| See also result\.\w+\(\)\.", "", text).replace("tau = ", "time ")
-    codes = "|".join(map(re.escape, sorted(words, key=len, reverse=True)))
-    return re.sub(rf"(?:the )?(?<![\w'=.])({codes})(?![\w'(])", lambda found: words[found[1]], text)
-
-
-def design_of(settings: Settings) -> str:
-    """The name of the design's class, or "" for an observational study."""
-    return str(settings.design or "").partition("(")[0]
+_MOST_LISTED_VALUES = 5
 
 
 class PolicyTerms:
+    """The words for a policy whose values are numbers. Subclasses have those for a trial's arms.
+
+    Args:
+        settings: Those of the result.
+        name: The policy's name in the tables.
+    """
+
+    shown_estimands: tuple[str, ...] = tuple(ESTIMANDS)
+    assigns_whole_clusters = False
+
     def __init__(self, settings: Settings, name: str) -> None:
         described = settings.policies[name]
-        self.name, self.symbol, self.reference = name, described["symbol"], described["reference"]
-        self.kind = described.get("kind") or _KIND_OF_SYMBOL.get(self.symbol, name)  # format 1 has no kind
-        self.family = _FAMILIES.get(f"PPSS {self.symbol}" if self.kind == "PPSS" else self.kind, _USERS_OWN)
+        self.name = name
+        self.symbol = described["symbol"]
         self.letter = _LETTERS.get(self.symbol, self.symbol)
+        self.reference = described["reference"]
         self.grid = np.sort(described["grid"])
-        self.arms = dict(zip(described["grid"], described.get("arms", []), strict=False))
+        self.kind = described.get("kind") or _KIND_OF_SYMBOL.get(self.symbol, name)
+        self.family = _FAMILIES.get(f"{self.kind} {self.symbol}") or _FAMILIES.get(self.kind, Family())
+        self.arms: dict[float, str] = dict(zip(described["grid"], described.get("arms", []), strict=False))
         self._coverage = dict(zip(described["grid"], described.get("coverage", []), strict=False))
-        self.whole_clusters = design_of(settings) == "ClusterRandomized"
+        # A second policy of one class is called "TypeB_2" in the tables.
+        stem, _, number = name.partition("_")
+        self._number = number if number.isdigit() else ""
+        is_default_name = stem in (self.kind, "Custom") and (name == stem or number.isdigit())
+        self.is_named_by_user = not (is_default_name and self.family.name)
 
     @property
-    def in_words(self) -> str:
-        """As in "the Type B policy". A name that the user gave stays."""
-        repeat = re.fullmatch(rf"(?:{self.kind}|Custom)(?:_(\d+))?", self.name)
-        if not repeat or self.kind not in _POLICIES:
-            return self.name
-        return _POLICIES[self.kind] + f" (number {repeat[1]})" * bool(repeat[1])
+    def title(self) -> Text:
+        """The policy's name without an article, as in "Type B policy". A name that the user gave stays."""
+        if self.is_named_by_user:
+            return policy_name(self.name)
+        if self._number:
+            return Text("{name} (number {number})", name=self.family.name, number=self._number)
+        return Text("{name}", name=self.family.name)
+
+    @property
+    def in_words(self) -> Text:
+        """The policy's name in a sentence, as in "the Type B policy"."""
+        return self.title if self.is_named_by_user else "the " + self.title
+
+    @property
+    def quantity(self) -> Text:
+        """What a value is, as in "treatment probability"."""
+        return Text(self.family.quantity)
 
     @property
     def arm_shares(self) -> list[str]:
         """Each arm with its treated share, where that says something."""
-        shares = [f"{arm} ({self._coverage[theta]:.0%} treated)" for theta, arm in self.arms.items()]
-        return shares if len(shares) > 1 and not self.whole_clusters else []
+        return []
 
-    @property
-    def meaning(self) -> str:
-        if self.arm_shares:
-            return f"The arms are {joined(self.arm_shares)}."
-        return self.family.meaning and f"Under {self.in_words}, {self.family.meaning}."
+    def meaning(self, typeset: bool = False) -> str:
+        """Return a sentence that says what the policy is, or "". With `typeset`, its symbol is a Greek letter."""
+        definition = self._definition(self.letter if typeset else self.symbol)
+        return definition and definition + "."
 
-    def value(self, theta: float) -> str:
-        """As in "alpha = 0.3" or "high arm"."""
-        if not self.arms:
-            return f"{self.symbol} = {brief(theta)}"
-        if self.whole_clusters:
-            return "treated clusters" if self._coverage[theta] else "untreated clusters"
-        if len(self.arms) == 1:
-            return "as assigned"
-        return f"{arm} arm" if (arm := self.arms[theta]).isalpha() and len(arm) > 1 else f"arm {arm}"
+    def _definition(self, symbol: str) -> str:
+        if not self.family.meaning:
+            return ""
+        return Text("Under {policy}, ", policy=self.in_words) + Text(self.family.meaning, symbol=symbol)
 
-    def heading(self, theta: float) -> str:
-        return capital(self.value(theta)) if self.arms else self.value(theta)
+    def methods_sentence(self, thetas: np.ndarray) -> Text:
+        """Return the sentence of a methods section that defines the policy and gives these values of it."""
+        values: str = listed(map(brief, thetas))
+        if len(thetas) > _MOST_LISTED_VALUES:
+            values = f"{len(thetas)} values from {brief(thetas[0])} to {brief(thetas[-1])}"
+        definition = self._definition(self.symbol) or capital(self.in_words) + " is of our own design"
+        if self.family.source:
+            definition += f" ({self.family.source})"
+        return Text(
+            "{definition}; we set {symbol} to {values}, with {reference} as the reference.",
+            definition=definition,
+            symbol=self.symbol,
+            values=values,
+            reference=brief(self.reference),
+        )
 
-    def typeset(self, theta: float) -> str:
-        """For figures and the report, which can show Greek where a console may not."""
-        return self.heading(theta) if self.arms else f"{self.letter} = {brief(theta)}"
+    def value(self, theta: float, typeset: bool = False) -> str:
+        """Return a value, as in "alpha = 0.3". `typeset` is for figures and the report, which can show Greek."""
+        return f"{self.letter if typeset else self.symbol} = {brief(theta)}"
+
+    def heading(self, theta: float, typeset: bool = False) -> str:
+        """Return a value as it heads a row or a column."""
+        return self.value(theta, typeset)
+
+    def tick(self, theta: float) -> str:
+        """Return a value as it stands on an axis."""
+        return f"{theta:g}"
 
     def against(self, theta: float) -> str:
-        return f"{self.typeset(theta)} vs {self.value(self.reference) if self.arms else brief(self.reference)}"
+        """Return the heading of a value's comparison with the reference."""
+        return f"{self.heading(theta, typeset=True)} vs {brief(self.reference)}"
 
-    def condition(self, theta: float, again: bool = False, of_others: bool = False) -> str:
-        """A value as a clause. With `of_others`, one's own treatment is fixed apart from it."""
-        if self.arms:
-            if len(self.arms) == 1:
-                return "under the trial's assignment"
-            return f"in {'the ' * self.value(theta).endswith(' arm')}{self.value(theta)}"
-        if self.kind == "AllOrNone":
-            return f"with {'everyone' if theta else 'no one'}{' else' * of_others} treated"
-        if self.kind == "TPB" and theta == 0:
-            return "with treatment as observed"
-        if self.kind == "CIPS" and theta == 1:
-            return "with the odds of treatment as observed"
-        pattern = (again and self.family.again) or self.family.condition
-        return pattern.format(value=brief(theta), share=percent(theta)) or f"at {self.value(theta)}"
+    def condition(self, theta: float, again: bool = False, of_others: bool = False) -> Text:
+        """Return a value as a clause, as in "at a treatment probability of 0.3".
+
+        Args:
+            theta: The value.
+            again: Another value has just been given, so the clause may be shorter.
+            of_others: One's own treatment is fixed apart from the policy.
+        """
+        template = self.family.condition
+        if again and self.family.again:
+            template = self.family.again
+        template = self.family.special_conditions.get(theta, template)
+        if not template:
+            return self.place(theta)
+        return Text(template, value=brief(theta), share=percent(theta), others=" else" if of_others else "")
+
+    def place(self, theta: float) -> Text:
+        """Return a value as the shortest clause, as in "at alpha = 0.3"."""
+        return Text("at {value}", value=self.value(theta))
 
 
-def subgroup(settings: Settings, group: Any) -> str:
-    """As in "sex = female", or "" without subgroups."""
-    return "" if group is None else f"{settings.by} = {brief(group) if isinstance(group, float) else group}"
+class ArmTerms(PolicyTerms):
+    """The words for the arms of a trial that treated a share of each cluster."""
+
+    @property
+    def arm_shares(self) -> list[str]:
+        return [f"{arm} ({self._coverage[theta]:.0%} treated)" for theta, arm in self.arms.items()]
+
+    def meaning(self, typeset: bool = False) -> str:
+        if not self.arm_shares:
+            return ""
+        return Text("The arms are {arms}.", arms=listed(self.arm_shares))
+
+    def methods_sentence(self, thetas: np.ndarray) -> Text:
+        return Text(
+            "We compared the trial's arms, {arms}, as assigned, with {reference} as the reference.",
+            arms=listed(self.arm_shares),
+            reference=self._with_article(self.reference),
+        )
+
+    def value(self, theta: float, typeset: bool = False) -> str:
+        return f"{self.arms[theta]} arm" if self._is_a_word(theta) else f"arm {self.arms[theta]}"
+
+    def heading(self, theta: float, typeset: bool = False) -> str:
+        return capital(self.value(theta))
+
+    def tick(self, theta: float) -> str:
+        return self.arms[theta]
+
+    def against(self, theta: float) -> str:
+        return Text("{arm} vs {reference}", arm=self.heading(theta), reference=self.value(self.reference))
+
+    def condition(self, theta: float, again: bool = False, of_others: bool = False) -> Text:
+        return self.place(theta)
+
+    def place(self, theta: float) -> Text:
+        return Text("in {arm}", arm=self._with_article(theta))
+
+    def _is_a_word(self, theta: float) -> bool:
+        """Whether the arm reads as "the high arm", and not as "arm 2" or "arm B"."""
+        return self.arms[theta].isalpha() and len(self.arms[theta]) > 1
+
+    def _with_article(self, theta: float) -> str:
+        return "the " + self.value(theta) if self._is_a_word(theta) else self.value(theta)
+
+
+class OneArmTerms(ArmTerms):
+    """The words for a trial that assigned treatment in the same way in every cluster."""
+
+    @property
+    def arm_shares(self) -> list[str]:
+        return []
+
+    def methods_sentence(self, thetas: np.ndarray) -> Text:
+        return Text("We compared the treated and untreated as assigned.")
+
+    def value(self, theta: float, typeset: bool = False) -> str:
+        return "as assigned"
+
+    def place(self, theta: float) -> Text:
+        return Text("under the trial's assignment")
+
+
+class TreatedClusterTerms(ArmTerms):
+    """The words for a trial that treated whole clusters, or left them untreated."""
+
+    shown_estimands = ("mu", "oe")  # the others repeat these two, or are not identified
+    assigns_whole_clusters = True
+
+    @property
+    def arm_shares(self) -> list[str]:
+        return []
+
+    def methods_sentence(self, thetas: np.ndarray) -> Text:
+        return Text(
+            "We compared the treated and untreated as assigned, with {reference} as the reference.",
+            reference=self.value(self.reference),
+        )
+
+    def value(self, theta: float, typeset: bool = False) -> str:
+        return Text("treated <clusters>" if self._coverage[theta] else "untreated <clusters>")
+
+    def _with_article(self, theta: float) -> str:
+        return self.value(theta)
+
+
+def policy_terms(settings: Settings, name: str) -> PolicyTerms:
+    """Return the words for the policy that has this name in a result's tables."""
+    arms = settings.policies[name].get("arms")
+    if not arms:
+        return PolicyTerms(settings, name)
+    if settings.design_kind == "ClusterRandomized":
+        return TreatedClusterTerms(settings, name)
+    if len(arms) == 1:
+        return OneArmTerms(settings, name)
+    return ArmTerms(settings, name)

@@ -1,0 +1,47 @@
+"""The words that depend on the exposure: whose treatments count for a person, and who could be treated."""
+
+from npsaci_r.results.settings import Settings
+from npsaci_r.text import Text
+
+
+class ExposureWords:
+    """What presentation asks about the exposure. Here a person's peers are all the others in their cluster.
+
+    Args:
+        settings: Those of the result.
+    """
+
+    reach = Text("within <clusters> only")  # how far interference is allowed
+    no_reach_beyond = Text("no one is affected by <treatment> in another <cluster>")
+    only_counts_matter = Text("peers matter only through how many of them are treated")
+
+    def __init__(self, settings: Settings) -> None:
+        self._reading = settings.reading or {}
+        self._eligible = self._reading.get("eligible")
+
+    @property
+    def is_the_papers(self) -> bool:
+        """Whether everyone could be treated, as the paper has it."""
+        return self._eligible is None
+
+    def methods_sentences(self) -> list[str]:
+        """Return what a methods section says of the exposure."""
+        if self._eligible is None:
+            return []
+        template = "Only {count:,} people were eligible for <treatment>, and treated shares are of them."
+        return [Text(template, count=self._eligible["count"])]
+
+
+class NamedPeerWords(ExposureWords):
+    """The words where a rule or a network says who each person's peers are."""
+
+    only_counts_matter = Text("only the named peers matter, and only through how many of them are treated")
+
+    def methods_sentences(self) -> list[str]:
+        peers = Text("A person's peers were {rule}, within their <cluster>.", rule=self._reading["peers"]["rule"])
+        return [*super().methods_sentences(), peers]
+
+
+def exposure_words(settings: Settings) -> ExposureWords:
+    """Return the words for a result's exposure."""
+    return NamedPeerWords(settings) if settings.names_peers else ExposureWords(settings)
