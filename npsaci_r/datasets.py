@@ -34,37 +34,66 @@ def simulation(
     intercept_sd: float = 0.5,
     seed: int | None = None,
 ) -> pd.DataFrame:
-    """One synthetic data set of the paper's simulation. `PaperDesign(...).truth` gives its true values."""
+    """Return one synthetic data set of the paper's simulation. `PaperDesign(...).truth` gives its true values.
+
+    Args:
+        clusters: The number of clusters.
+        sizes: The least and greatest cluster size, drawn uniformly, or a function of (rng, clusters) that draws them.
+        intercept_sd: The standard deviation of the clusters' intercepts in the treatment model.
+        seed: Fixes the draw. None gives another cohort each time.
+    """
     return PaperDesign(clusters, sizes, intercept_sd).sample(seed)
 
 
 def vaccine(clusters: int = 400, seed: int | None = 1) -> pd.DataFrame:
-    """A small synthetic vaccine study with the covariates age and dist.river. See `VaccineDesign().truth`."""
+    """Return a small synthetic vaccine study with the covariates age and dist.river. See `VaccineDesign().truth`.
+
+    Args:
+        clusters: The number of households.
+        seed: Fixes the draw. None gives another cohort each time.
+    """
     return VaccineDesign(clusters).sample(seed)
 
 
 def trial(clusters: int = VaccineTrial.clusters, seed: int | None = 1) -> pd.DataFrame:
-    """The same vaccine in a synthetic two-stage trial, whose `arm` is "control", "low" (a third) or "high"."""
+    """Return the same vaccine in a synthetic two-stage trial, whose `arm` is "control", "low" (a third) or "high".
+
+    Args:
+        clusters: The number of villages.
+        seed: Fixes the draw. None gives another cohort each time.
+    """
     data = VaccineTrial(clusters).sample(seed)
     return data.assign(arm=np.array(["control", "low", "high"])[data["arm"]])
 
 
 def cholera(clusters: int = CholeraDesign.clusters, seed: int | None = 1) -> pd.DataFrame:
-    """A synthetic cohort with the cholera study's published totals and quartiles. See `CholeraDesign().truth`."""
+    """Return a synthetic cohort with the cholera study's published totals and quartiles. See `CholeraDesign().truth`.
+
+    Args:
+        clusters: The number of baris, at least 100. The totals are in proportion to it.
+        seed: Fixes the draw. None gives another cohort each time.
+    """
     return CholeraDesign(clusters).sample(seed)
 
 
 def outbreak(clusters: int = OutbreakDesign.clusters, seed: int | None = 1) -> pd.DataFrame:
-    """A synthetic outbreak that passes from person to person, with the covariates child and crowding.
+    """Return a synthetic outbreak that passes from person to person, with the covariates child and crowding.
 
     See `OutbreakDesign().truth`.
+
+    Args:
+        clusters: The number of clusters.
+        seed: Fixes the draw. None gives another cohort each time.
     """
     return OutbreakDesign(clusters).sample(seed)
 
 
 def registry(clusters: int = 400, seed: int | None = 1, protection: float = 0.5) -> pd.DataFrame:
-    """A synthetic registry extract: village, age, infected, and the dates enrolled, vaccinated_on and left_on.
+    """Return a synthetic registry extract: village, age, infected, and the dates enrolled, vaccinated_on and left_on.
 
-    Vaccination lowers one's hazard by the share `protection`, and so does full coverage of the village.
+    Args:
+        clusters: The number of villages.
+        seed: Fixes the draw. None gives another cohort each time.
+        protection: The share by which vaccination lowers one's hazard. Full coverage of the village does so too.
     """
     return draw_registry(clusters, seed, protection)

@@ -62,10 +62,10 @@ def listing(items: Iterable[Any], limit: int = 5) -> str:
     """Return the first items with commas between them, and count the rest. Items that are Texts keep their parts."""
     words = [_as_word(item) for item in items]
     first = words[:limit]
-    rest = f" and {len(words) - limit:,} more" if len(words) > limit else ""
-    if any(isinstance(word, Text) for word in first):
-        return joined(", ", first) + rest
-    return ", ".join(first) + rest
+    text = joined(", ", first) if any(isinstance(word, Text) for word in first) else ", ".join(first)
+    if len(words) > limit:
+        return text + f" and {len(words) - limit:,} more"
+    return text
 
 
 def _as_word(item: Any) -> str:

@@ -7,7 +7,7 @@ A template marks its parts like this:
 
     {name}, {share:.0%}, {column!r}     a value, which is never reworded; a Text, or an error with one, keeps its parts
     `missing='drop'`, `peers=`          Python code, which R is given in its own syntax; it may hold values
-    (--missing)                         a flag in brackets, which R is not given
+    (--missing)                         a flag or a command in brackets, which R is not given
     <cluster>, <Clusters>, <mu_1>       a term, for which a report may have the user's label or a plainer word
     [[; see `result.support`]]          a pointer for someone at a console, which a report leaves out
 
@@ -23,7 +23,7 @@ from contextvars import ContextVar
 from typing import Any, Literal, NamedTuple, Self
 
 _MARKUP = re.compile(
-    r"\[\[(?P<pointer>.*?)\]\](?!\])|`(?P<code>[^`]+)`|(?P<flag> ?\(--[^()]*\))|<(?P<term>[A-Za-z][\w =-]*)>",
+    r"\[\[(?P<pointer>.*?)\]\](?!\])|`(?P<code>[^`]+)`|(?P<flag> ?\((?:--|npsaci )[^()]*\))|<(?P<term>[A-Za-z][\w =-]*)>",
     re.DOTALL,
 )
 _FORMATTER = string.Formatter()

@@ -7,8 +7,8 @@ import pandas as pd
 
 from npsaci_r.inference.few_events import FEW
 from npsaci_r.planning.assumptions import Assumptions
-from npsaci_r.presentation.explanation import Text, wrapped
-from npsaci_r.presentation.words.numbers import capital, joined, percent, phrase
+from npsaci_r.presentation.explanation import Printable, wrapped
+from npsaci_r.presentation.words.numbers import capital, listed, percent, phrase
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -68,7 +68,7 @@ def paragraph(
     power: float,
     was_sized: bool,
     is_suggested: bool,
-) -> Text:
+) -> Printable:
     def mean(value: float) -> str:
         return f"{100 * value:.3g}%" if assumed.sd is None else f"{value:.4g}"
 
@@ -90,7 +90,7 @@ def paragraph(
 
     def means(row: Any) -> str:
         both = {"treated": row.mu_1, "untreated": row.mu_0}
-        return joined(f"{mean(value)} if {whom}" for whom, value in both.items() if not np.isnan(value))
+        return listed(f"{mean(value)} if {whom}" for whom, value in both.items() if not np.isnan(value))
 
     groups = [
         f"{means(row)} in the {row.clusters:,} clusters with {percent(row.theta)} treated" for row in arms.itertuples()
@@ -114,15 +114,15 @@ def paragraph(
         f"We expect a {outcome} of {'; '.join(groups)}.",
         f"Those figures are by assignment, and allow for an uptake of {percent(assumed.uptake)}."
         * (assumed.uptake < 1),
-        f"We assume {joined(allowed)}.",
-        f"With two-sided tests at the {percent(round(1 - level, 12))} level, the trial has {joined(powers)}."
+        f"We assume {listed(allowed)}.",
+        f"With two-sided tests at the {percent(round(1 - level, 12))} level, the trial has {listed(powers)}."
         if powers
         else "",
-        "" if was_sized else f"The smallest differences detectable with {percent(power)} power are {joined(smallest)}.",
+        "" if was_sized else f"The smallest differences detectable with {percent(power)} power are {listed(smallest)}.",
         "Spillover and overall effects are against the least treated arm." * (len(arms) > 1),
         "Power was computed from the variance of the clusters' means, with the noncentral t distribution.",
     ]
-    return Text(wrapped(phrase(*sentences, *_cautions(assumed, arms, is_suggested))))
+    return Printable(wrapped(phrase(*sentences, *_cautions(assumed, arms, is_suggested))))
 
 
 def power_figure(figure: "Figure", curve: pd.DataFrame, power: float, clusters: int, title: str | None) -> "Figure":

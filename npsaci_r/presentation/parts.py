@@ -250,7 +250,7 @@ def _chosen_population(result: Views, among: str | None) -> Views:
     populations = result._populations
     if among is None:
         return next(iter(populations.values()))
-    if not result.settings.states_eligibility:
+    if None in populations:
         raise InputError(Text("among needs a result estimated with `eligible=`."))
     require_choice("among", among, map(str, populations))
     return populations[among]

@@ -12,8 +12,11 @@ from npsaci_r.options import fraction
 from npsaci_r.results import tables
 from npsaci_r.results.settings import Settings
 from npsaci_r.results.views.methods import Views
+from npsaci_r.study.populations import Population, population_key
+from npsaci_r.text import Text
 
 _SPLITTING = ("TypeB", "AllOrNone", "AsAssigned")  # in these, everyone has the same probability of treatment
+_HUGE = 1e9  # stands for the infinite limit of a ratio
 
 
 def coverage_needed(result: Views, mean: float | None = None, reduction: float | None = None) -> pd.DataFrame:
@@ -27,71 +30,104 @@ def coverage_needed(result: Views, mean: float | None = None, reduction: float |
         mean: The mean outcome to reach.
         reduction: In its place, the share by which to lower the reference's mean.
     """
+    target = _target(result.settings, mean, reduction)
+    if reduction is None:
+        rows = result.confint(result.settings.level, "difference").query("estimand == 'mu'")
+    else:
+        rows = result.confint(result.settings.level, "ratio").query("estimand == 'oe'")
+    with_curves = [name for name, policy in result.settings.policies.items() if "arms" not in policy]
+    rows = rows[rows["policy"].isin(with_curves)].merge(result.full_support)
+    if rows.empty or rows.groupby("policy")["theta"].nunique().max() < 2:
+        raise InputError(
+            Text(
+                "The coverage needed is read from a curve, so it needs a policy with several values, such as "
+                "`TypeB([0.3, 0.4, 0.5, 0.6])`. A trial's own arms say nothing of the coverages between them."
+            )
+        )
+    keys = [*population_key(rows), "policy", "outcome", "tau"]
+    asked = {"target": mean if reduction is None else reduction}
+    answers = []
+    for key, curve in rows.groupby(keys, sort=False, dropna=False):
+        answers.append(dict(zip(keys, key, strict=True)) | asked | _reaching(curve, target))
+    return pd.DataFrame(answers)
+
+
+def _target(settings: Settings, mean: Any, reduction: Any) -> float:
+    """Return the mean to reach, or for a reduction, the ratio to the reference's mean."""
     if (mean is None) == (reduction is None):
         raise InputError(
-            "Give one target: mean=, the mean outcome to reach, or reduction=, such as 0.5 for half the reference's."
+            Text(
+                "Give one target: `mean=`, the mean outcome to reach, or `reduction=`, such as 0.5 for half the "
+                "reference's."
+            )
         )
-    if mean is not None and (
-        isinstance(mean, bool) or not isinstance(mean, numbers.Real) or not np.isfinite(float(mean))
-    ):
+    if reduction is not None:
+        return 1 - fraction("reduction", reduction)
+    if not _is_finite_number(mean):
         raise InputError(f"mean must be a number, not {mean!r}.")
-    if mean is not None and all(each["is_risk"] for each in result.settings.outcomes.values()):
+    if all(outcome["is_risk"] for outcome in settings.outcomes.values()):
         fraction("For a risk, mean", mean)
-    target = float(mean) if reduction is None else 1 - fraction("reduction", reduction)
-    rows = result.confint(result.settings.level, "difference" if reduction is None else "ratio")
-    rows = rows[rows["estimand"] == ("mu" if reduction is None else "oe")].merge(result.full_support)
-    varying = [name for name, each in result.settings.policies.items() if "arms" not in each]
-    if not len(rows := rows[rows["policy"].isin(varying)]) or rows.groupby("policy")["theta"].nunique().max() < 2:
-        raise InputError(
-            "The coverage needed is read from a curve, so it needs a policy with several values, such as "
-            "TypeB([0.3, 0.4, 0.5, 0.6]). A trial's own arms say nothing of the coverages between them."
-        )
-    keys, found = [*tables.group_key(rows), "policy", "outcome", "tau"], []
-    for key, curve in rows.groupby(keys, sort=False, dropna=False):
-        found.append(
-            dict(zip(keys, key, strict=True))
-            | {"target": mean if reduction is None else reduction}
-            | _reaching(curve, target)
-        )
-    return pd.DataFrame(found)
+    return float(mean)
+
+
+def _is_finite_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool) and bool(np.isfinite(float(value)))
 
 
 def _reaching(curve: pd.DataFrame, target: float) -> dict[str, Any]:
-    """The first crossing of the target, and the range of the values whose own confidence intervals hold it."""
+    """Return the first crossing of the target, and the range of the values whose own intervals hold it."""
+    curve = _longest_usable_run(curve)
+    answer: dict[str, Any] = dict.fromkeys(("est", "PCL", "PCU", "lowest", "highest"), np.nan)
+    if len(curve) < 2:
+        return answer | {"note": "the data support fewer than two policy values"}
+    theta = curve["theta"].to_numpy()
+    answer |= {"lowest": theta[0], "highest": theta[-1]}
+
+    # Each is how far the curve, or one of its limits, still is from the target, which is met at 0 or less.
+    gap, lower, upper = (np.minimum(curve[name].to_numpy(), _HUGE) - target for name in ("est", "PCL", "PCU"))
+    hopeful = lower
+    cautious = upper
+    if np.polyfit(theta, gap, 1)[0] > 0:  # the curve rises towards its target
+        gap = -gap
+        hopeful = -upper
+        cautious = -lower
+
+    if gap[0] >= 0 >= gap.min():
+        answer["est"] = _first_crossing(theta, gap)
+    if cautious.max() >= 0 >= hopeful.min():
+        answer["PCL"] = _first_crossing(theta, hopeful)
+        answer["PCU"] = _first_crossing(theta[::-1], -cautious[::-1])
+    notes = []
+    if gap[0] < 0:
+        notes.append(f"the target is already met at the lowest supported value, {theta[0]:g}")
+    if gap.min() > 0:
+        notes.append(f"the target lies beyond the highest supported value, {theta[-1]:g}")
+    is_open_below = hopeful[0] <= 0 <= cautious.max()
+    is_open_above = cautious[-1] >= 0 >= hopeful.min()
+    if is_open_below and is_open_above:
+        notes.append("the curve is too flat to tell: the interval spans all the supported values")
+    elif is_open_below or is_open_above:
+        notes.append(f"the interval may go on {'below' if is_open_below else 'above'} the supported values")
+    return answer | {"note": "; ".join(notes)}
+
+
+def _longest_usable_run(curve: pd.DataFrame) -> pd.DataFrame:
+    """Return the longest stretch of neighbouring values that are all supported and have an interval."""
     usable = (curve["supported"] & curve[["est", "PCL", "PCU"]].notna().all(axis=1)).to_numpy()
     run = np.cumsum(~usable)
-    curve = curve[usable & (run == np.bincount(run, usable).argmax())]
-    if len(curve) < 2:
-        return dict.fromkeys(("est", "PCL", "PCU", "lowest", "highest"), np.nan) | {
-            "note": "the data support fewer than two policy values"
-        }
-    theta, gaps = curve["theta"].to_numpy(), np.minimum(curve[["est", "PCL", "PCU"]].to_numpy(), 1e9).T - target
-    # From here on the curve falls, and the target is met at 0 or less.
-    estimate, hopeful, cautious = gaps if np.polyfit(theta, gaps[0], 1)[0] <= 0 else -gaps[[0, 2, 1]]
-    ends = {"lowest": theta[0], "highest": theta[-1]}
-    if cautious.max() < 0 or hopeful.min() > 0:
-        limits = np.nan, np.nan
-    else:
-        limits = _first_crossing(theta, hopeful), _first_crossing(theta[::-1], -cautious[::-1])
-    is_open = bool(hopeful[0] <= 0 <= cautious.max()), bool(cautious[-1] >= 0 >= hopeful.min())
-    notes = [
-        f"the target is already met at the lowest supported value, {theta[0]:g}" * bool(estimate[0] < 0),
-        f"the target lies beyond the highest supported value, {theta[-1]:g}" * bool(estimate.min() > 0),
-        "the curve is too flat to tell: the interval spans all the supported values" * all(is_open),
-        f"the interval may go on {'below' if is_open[0] else 'above'} the supported values"
-        * (is_open[0] != is_open[1]),
-    ]
-    crossing = _first_crossing(theta, estimate) if estimate[0] >= 0 >= estimate.min() else np.nan
-    return {"est": crossing, "PCL": limits[0], "PCU": limits[1], **ends, "note": "; ".join(filter(None, notes))}
+    return curve[usable & (run == np.bincount(run, usable).argmax())]
 
 
 def _first_crossing(theta: Array, gap: Array) -> float:
-    """By linear interpolation. Some gap is 0 or less."""
+    """Return where the gap first falls to 0, by linear interpolation. Some gap must be 0 or less."""
     after = int((gap <= 0).argmax())
-    return float(np.interp(0, gap[[after, after - 1]], theta[[after, after - 1]]) if after else theta[0])
+    if after == 0:
+        return float(theta[0])
+    return float(np.interp(0, gap[[after, after - 1]], theta[[after, after - 1]]))
 
 
 def counts_cases(settings: Settings, outcome: str) -> bool:
+    """Return whether an outcome's mean is a number of cases a person: a risk, or a binary or count response."""
     response = (settings.reading or {}).get("response", {})
     return bool(settings.outcomes[outcome]["is_risk"] or response.get("is_count"))
 
@@ -109,93 +145,113 @@ def cases_averted(result: Views, per: float = 1000) -> pd.DataFrame:
     return cases_averted_by(result, per)
 
 
-def cases_averted_by(result: Views, per: Any, *only: Any) -> pd.DataFrame:
-    """`only` may be one policy, outcome and time."""
-    if isinstance(per, bool) or not isinstance(per, numbers.Real) or not 0 < float(per) < np.inf:
+def cases_averted_by(
+    result: Views, per: Any, policy: str | None = None, outcome: str | None = None, tau: float | None = None
+) -> pd.DataFrame:
+    """Return the rows of `cases_averted`, or only those of one policy, outcome and time."""
+    if not _is_finite_number(per) or per <= 0:
         raise InputError(f"per must be a positive number of people, such as 1000, not {per!r}.")
     settings = result.settings
-    if not (outcomes := [name for name in settings.outcomes if counts_cases(settings, name)]):
+    outcomes = [name for name in settings.outcomes if counts_cases(settings, name)]
+    if not outcomes:
         raise InputError("Cases averted need an outcome that counts cases: a risk, or a binary or count response.")
     estimates = tables.on_scale(result._estimates, "difference")
-    for name, value in zip(("policy", "outcome", "tau"), only, strict=False):
-        estimates = estimates[estimates[name].isin([value])]
-    estimates = estimates[
-        estimates["outcome"].isin(outcomes) & estimates["estimand"].isin(("oe", "de", "se_1", "se_0"))
-    ]
-    rows = tables.with_limits(estimates, "difference", "theta", settings)
+    for column, value in {"policy": policy, "outcome": outcome, "tau": tau}.items():
+        if value is not None:
+            estimates = estimates[estimates[column].isin([value])]
+    is_needed = estimates["outcome"].isin(outcomes) & estimates["estimand"].isin(("oe", "de", "se_1", "se_0"))
+    estimates = estimates[is_needed]
+    effects = tables.with_limits(estimates, "difference", "theta", settings)
     # A result that was saved without it gets the widest interval that any correlation could give.
-    rows["correlation"] = np.nan_to_num(estimates.get("spillover_correlation", np.nan), nan=1.0)
-    keys, found = [*tables.group_key(rows), "policy"], []
-    for key, own in rows.groupby(keys, sort=False):
-        labels = dict(zip(keys, key, strict=True))
-        found += [each.assign(**labels) for each in _averted(result, labels, own, float(per))]
-    table = pd.concat(found, ignore_index=True) if found else pd.DataFrame()
-    if table.empty:
+    effects["correlation"] = np.nan_to_num(estimates.get("spillover_correlation", np.nan), nan=1.0)
+
+    blocks = []
+    for population in Population.all_in(effects):
+        for name, rows in effects[population.holds(effects)].groupby("policy", sort=False):
+            averted = _averted(result, population, str(name), rows, float(per))
+            blocks += [block.assign(estimand=part, policy=name, **population.labels) for part, block in averted.items()]
+    if not blocks:
         raise InputError(
             "Cases averted compare a policy with its reference, so they need a policy with at least two values."
         )
-    return table[[*keys, "outcome", "estimand", "theta", "tau", "est", "se", "PCL", "PCU"]]
+    columns = [*population_key(effects), "policy", "outcome", "estimand", "theta", "tau", "est", "se", "PCL", "PCU"]
+    return pd.concat(blocks, ignore_index=True)[columns]
 
 
-def _averted(result: Views, labels: dict[str, Any], rows: pd.DataFrame, per: float) -> list[pd.DataFrame]:
-    """With coverages a and b, oe(a, b) = (a - b) de(a) + b se_1(a, b) + (1 - b) se_0(a, b)."""
-    settings, weights = result.settings, result.diagnostics.weights
-    policy = settings.policies[labels["policy"]]
-    coverage = weights[(weights[list(labels)] == pd.Series(labels)).all(axis=1)].set_index("theta")["policy_coverage"]
-    if coverage.isna().all():
-        return []
-    before, among = coverage[policy["reference"]], labels.get("among", settings.among)
-    at_reference = rows[(rows["theta"] == policy["reference"]) & (rows["estimand"] == "de")]
-    effect = {
-        name: own.reset_index(drop=True) for name, own in rows[rows["theta"] != policy["reference"]].groupby("estimand")
-    }
-    if not effect:
-        return []
-    extra = (effect["oe"]["theta"].map(coverage) - before).round(12).to_numpy()
-    found = {"total": _times(effect["oe"], -per)}
-    if "de" in effect and policy.get("kind") in _SPLITTING and effect["de"]["se"].notna().any():
-        found["direct"] = _times(effect["de"], -per * extra)
-        found["spillover"] = rest = _times(_spillover(effect, before), -per)
-        # The estimates obey the identity only nearly, and the parts should add up exactly.
-        shift = found["total"]["est"] - found["direct"]["est"] - rest["est"]
-        rest[["est", "PCL", "PCU"]] = rest[["est", "PCL", "PCU"]].add(shift, axis=0)
+def _averted(
+    result: Views, population: Population, policy: str, rows: pd.DataFrame, per: float
+) -> dict[str, pd.DataFrame]:
+    """Return the cases averted in one population by one policy, and their parts, by name.
+
+    With coverages a and b, oe(a, b) = (a - b) de(a) + b se_1(a, b) + (1 - b) se_0(a, b).
+    """
+    described = result.settings.policies[policy]
+    reference = described["reference"]
+    weights = result.diagnostics.weights
+    coverage = weights[population.holds(weights) & (weights["policy"] == policy)].set_index("theta")["policy_coverage"]
+    by_estimand = rows[rows["theta"] != reference].groupby("estimand")
+    effect = {name: block.reset_index(drop=True) for name, block in by_estimand}
+    if coverage.isna().all() or not effect:
+        return {}
+    extra_coverage = (effect["oe"]["theta"].map(coverage) - coverage[reference]).round(12).to_numpy()
+
+    averted = {"total": _times(effect["oe"], -per)}
     if "de" in effect and effect["de"]["se"].notna().any():
-        alone = effect["de"][["outcome", "theta", "tau"]].merge(at_reference.drop(columns="theta"), how="left")
-        found["without_spillover"] = _times(alone if alone["se"].notna().all() else effect["de"], -per * extra)
-    if among != "ineligible":
-        average = {
-            name: value for name, value in (labels | {"among": among}).items() if name != "policy" and value is not None
-        }
-        shares = [
-            share
-            for each, share in zip(settings.averages or [], settings.eligible_shares or [], strict=True)
-            if each == average
-        ]
-        found["per_person_treated"] = _times(effect["oe"], -1 / np.where(extra == 0, np.nan, extra) / (*shares, 1.0)[0])
-    return [each.assign(estimand=name) for name, each in found.items()]
+        if described.get("kind") in _SPLITTING:
+            averted["direct"] = _times(effect["de"], -per * extra_coverage)
+            spillover = _times(_spillover(effect, coverage[reference]), -per)
+            # The estimates obey the identity only nearly, and the parts should add up exactly.
+            shift = averted["total"]["est"] - averted["direct"]["est"] - spillover["est"]
+            spillover[["est", "PCL", "PCU"]] = spillover[["est", "PCL", "PCU"]].add(shift, axis=0)
+            averted["spillover"] = spillover
+        at_reference = rows[(rows["theta"] == reference) & (rows["estimand"] == "de")].drop(columns="theta")
+        direct_alone = effect["de"][["outcome", "theta", "tau"]].merge(at_reference, how="left")
+        if direct_alone["se"].isna().any():
+            direct_alone = effect["de"]
+        averted["without_spillover"] = _times(direct_alone, -per * extra_coverage)
+    if eligible_share := _eligible_share(result.settings, population):
+        extra_treated = np.where(extra_coverage == 0, np.nan, extra_coverage) * eligible_share
+        averted["per_person_treated"] = _times(effect["oe"], -1 / extra_treated)
+    return averted
+
+
+def _eligible_share(settings: Settings, population: Population) -> float:
+    """Return the share of a population that could be treated. Results that did not record it had no one ineligible."""
+    # The part of a result that is about one population names it in its settings, and not in its tables.
+    population = Population.of(Population.of(settings).labels | population.labels)
+    shares = dict(zip(map(Population.of, settings.averages or []), settings.eligible_shares or [], strict=False))
+    return shares.get(population, 1.0)
 
 
 def _times(rows: pd.DataFrame, factor: Array | float) -> pd.DataFrame:
-    lower, upper = rows["PCL"] * factor, rows["PCU"] * factor
+    """Return estimates with their errors and limits, multiplied by a known factor."""
+    one_limit = rows["PCL"] * factor
+    other_limit = rows["PCU"] * factor
     return rows.assign(
         est=rows["est"] * factor,
         se=rows["se"] * np.abs(factor),
-        PCL=np.minimum(lower, upper),
-        PCU=np.maximum(lower, upper),
+        PCL=np.minimum(one_limit, other_limit),
+        PCU=np.maximum(one_limit, other_limit),
     )
 
 
 def _spillover(effect: dict[str, pd.DataFrame], coverage: float) -> pd.DataFrame:
-    """The spillover effects on the treated and untreated, weighted by their shares at the reference."""
-    if coverage < 1e-9 or coverage > 1 - 1e-9:
-        return effect["se_1" if coverage > 0.5 else "se_0"]
-    treated, untreated = _times(effect["se_1"], coverage), _times(effect["se_0"], 1 - coverage)
+    """Return the sum of the spillover effects on the treated and untreated, weighted by their shares at the reference.
 
-    def joined(one: pd.Series, other: pd.Series) -> pd.Series:
+    Its error, and the distance to each limit, is sqrt(a^2 + b^2 + 2 r a b), from those of the two terms.
+    """
+    if coverage < 1e-9:
+        return effect["se_0"]
+    if coverage > 1 - 1e-9:
+        return effect["se_1"]
+    treated = _times(effect["se_1"], coverage)
+    untreated = _times(effect["se_0"], 1 - coverage)
+
+    def combined(one: pd.Series, other: pd.Series) -> pd.Series:
         return np.sqrt(one**2 + other**2 + 2 * untreated["correlation"] * one * other)
 
     estimate = treated["est"] + untreated["est"]
-    below, above = (joined(treated[end] - treated["est"], untreated[end] - untreated["est"]) for end in ("PCL", "PCU"))
-    return untreated.assign(
-        est=estimate, se=joined(treated["se"], untreated["se"]), PCL=estimate - below, PCU=estimate + above
-    )
+    below = combined(treated["PCL"] - treated["est"], untreated["PCL"] - untreated["est"])
+    above = combined(treated["PCU"] - treated["est"], untreated["PCU"] - untreated["est"])
+    error = combined(treated["se"], untreated["se"])
+    return untreated.assign(est=estimate, se=error, PCL=estimate - below, PCU=estimate + above)

@@ -30,6 +30,10 @@ class CholeraDesign(Design):
 
     A sample is held to those totals and quartiles, in proportion to `clusters`. The design's own expectations match
     them, so its true values apply to every sample.
+
+    Args:
+        clusters: The number of baris, at least 100.
+        intercept_sd: The standard deviation of the baris' intercepts in the treatment model.
     """
 
     clusters: int = BARIS
@@ -43,7 +47,8 @@ class CholeraDesign(Design):
     def draw_people(self, clusters: int, rng: np.random.Generator) -> tuple[Array, Covariates]:
         sizes = _by_rank(np.arange(clusters), _SIZES).astype(np.int64)
         # What rounding leaves over goes to baris that no published quantile depends on.
-        spare, gap = np.flatnonzero((sizes > 29) & (sizes < 48)), round(clusters * PEOPLE / BARIS) - sizes.sum()
+        spare = np.flatnonzero((sizes > 29) & (sizes < 48))
+        gap = round(clusters * PEOPLE / BARIS) - sizes.sum()
         np.add.at(sizes, np.resize(spare, abs(gap)), np.sign(gap))
         sizes = rng.permutation(sizes)
         return sizes, draw_villagers(sizes, rng)
@@ -55,7 +60,7 @@ class CholeraDesign(Design):
         return _lowest(-latent, VACCINATED)
 
     def frailty(self, x: Covariates, own: Any, peer_share: Any) -> Array:
-        """The cumulative hazard in a year."""
+        # The cumulative hazard in a year.
         log_hazard = 0.9 * np.exp(-x["age"] / 15) - 0.35 * np.minimum(x["dist.river"], 3)
         return 0.00657 * np.exp(log_hazard - 0.4 * own - (1.0 + own) * peer_share)
 
@@ -77,10 +82,10 @@ class CholeraDesign(Design):
 
 
 def _lowest(values: Array, in_the_study: int) -> Array:
-    """A mask of the lowest values: as many, in proportion, as the study had."""
+    """Return a mask of the lowest values: as many, in proportion, as the study had."""
     return values.argsort().argsort() < round(len(values) * in_the_study / PEOPLE)
 
 
 def _by_rank(values: Array, quantiles: tuple[list[float], Any]) -> Array:
-    """Whole numbers in the order of `values`, with the given quantiles."""
+    """Return whole numbers in the order of `values`, with the given quantiles."""
     return np.round(np.interp(values.argsort().argsort() / (len(values) - 1), *quantiles))

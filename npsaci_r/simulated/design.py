@@ -33,56 +33,116 @@ class Design(ABC):
 
     @abstractmethod
     def draw_people(self, clusters: int, rng: np.random.Generator) -> tuple[Array, Covariates]:
-        """The clusters' sizes, and one value a person for each covariate."""
+        """Return the clusters' sizes, and one value a person for each covariate.
+
+        Args:
+            clusters: The number of clusters.
+            rng: The source of random numbers.
+        """
 
     @abstractmethod
-    def treatment_linear(self, x: Covariates) -> Array: ...
+    def treatment_linear(self, x: Covariates) -> Array:
+        """Return each person's linear predictor in the probit model of treatment, without the cluster's intercept.
+
+        Args:
+            x: Each covariate by its name, with one value a person.
+        """
 
     @abstractmethod
-    def frailty(self, x: Covariates, own: Any, peer_share: Any) -> Array: ...
+    def frailty(self, x: Covariates, own: Any, peer_share: Any) -> Array:
+        """Return the one number on which each person's event time depends.
+
+        Args:
+            x: Each covariate by its name, with one value a person.
+            own: The person's own treatment, 0 or 1.
+            peer_share: The treated share of the others in their cluster.
+        """
 
     @abstractmethod
-    def event_risk(self, frailty: Array, time: Array) -> Array: ...
+    def event_risk(self, frailty: Array, time: Array) -> Array:
+        """Return the probability of the event by a time.
+
+        Args:
+            frailty: Values of `frailty`.
+            time: Times, which broadcast against those.
+        """
 
     @abstractmethod
-    def draw_events(self, frailty: Array, rng: np.random.Generator) -> Array: ...
+    def draw_events(self, frailty: Array, rng: np.random.Generator) -> Array:
+        """Return each person's event time.
+
+        Args:
+            frailty: Each person's `frailty`.
+            rng: The source of random numbers.
+        """
 
     @abstractmethod
-    def draw_censoring(self, x: Covariates, own: Array, peer_share: Array, rng: np.random.Generator) -> Array: ...
+    def draw_censoring(self, x: Covariates, own: Array, peer_share: Array, rng: np.random.Generator) -> Array:
+        """Return each person's censoring time.
+
+        Args:
+            x: Each covariate by its name, with one value a person.
+            own: Each person's own treatment, 0 or 1.
+            peer_share: The treated share of the others in their cluster.
+            rng: The source of random numbers.
+        """
 
     def assign(self, latent: Array) -> Array:
-        """Who is treated, from the probit model's latent values."""
+        """Return who is treated.
+
+        Args:
+            latent: Each person's latent value in the probit model.
+        """
         return latent > 0
 
     def treat(self, x: Covariates, sizes: Array, rng: np.random.Generator) -> Array:
-        """Who is treated. A design that overrides this has true values only for policies that ignore its model."""
-        latent = self.treatment_linear(x) + np.repeat(rng.normal(0, self.intercept_sd, len(sizes)), sizes)
-        return self.assign(latent + rng.normal(size=len(latent)))
+        """Return who is treated. A design that overrides this has true values only for policies that ignore its model.
+
+        Args:
+            x: Each covariate by its name, with one value a person.
+            sizes: The clusters' sizes.
+            rng: The source of random numbers.
+        """
+        intercepts = rng.normal(0, self.intercept_sd, len(sizes))
+        linear = self.treatment_linear(x) + np.repeat(intercepts, sizes)
+        return self.assign(linear + rng.normal(size=len(linear)))
 
     def observe(self, events: Array, censoring: Array) -> tuple[Array, Array]:
-        """Each person's recorded time, and whether it is an event."""
+        """Return each person's recorded time, and whether it is an event.
+
+        Args:
+            events: Each person's event time.
+            censoring: Each person's censoring time.
+        """
         if self.whole_days:
-            events, censoring = np.ceil(events), np.ceil(censoring)
+            events = np.ceil(events)
+            censoring = np.ceil(censoring)
         return np.minimum(events, censoring), events <= censoring
 
     def _draw(self, clusters: int, seed: int | None) -> Cohort:
         rng = np.random.default_rng(seed)
         sizes, x = self.draw_people(clusters, rng)
-        own = self.treat(x, sizes, rng).astype(np.int64)
-        share = (np.repeat(group_sums(own, sizes), sizes) - own) / np.repeat(np.maximum(sizes - 1, 1), sizes)
-        events, censoring = self.draw_events(self.frailty(x, own, share), rng), self.draw_censoring(x, own, share, rng)
+        treatment = self.treat(x, sizes, rng).astype(np.int64)
+        treated_peers = np.repeat(group_sums(treatment, sizes), sizes) - treatment
+        peer_share = treated_peers / np.repeat(np.maximum(sizes - 1, 1), sizes)
+        events = self.draw_events(self.frailty(x, treatment, peer_share), rng)
+        censoring = self.draw_censoring(x, treatment, peer_share, rng)
         return Cohort(
             sizes,
             np.arange(1, clusters + 1),
             *self.observe(events, censoring),
-            own,
-            np.ones(len(own), dtype=bool),
+            treatment,
+            np.ones(len(treatment), dtype=bool),
             {name: Covariate(name, values, values[:, None].astype(float)) for name, values in x.items()},
             {role: list(x) for role in ROLES},
         )
 
     def sample(self, seed: int | None = None) -> pd.DataFrame:
-        """One synthetic cohort, with the columns id, Y (time), D (event), A (treatment) and the covariates."""
+        """Return one synthetic cohort, with the columns id, Y (time), D (event), A (treatment) and the covariates.
+
+        Args:
+            seed: Fixes the draw. None gives another cohort each time.
+        """
         cohort = self._draw(self.clusters, seed)
         columns = {
             "id": cohort.per_person(cohort.labels),
@@ -90,7 +150,7 @@ class Design(ABC):
             "D": cohort.event.astype(int),
             "A": cohort.treatment,
         }
-        return pd.DataFrame(columns | {name: each.values for name, each in cohort.covariates.items()})
+        return pd.DataFrame(columns | {name: covariate.values for name, covariate in cohort.covariates.items()})
 
     def truth(
         self,
@@ -99,43 +159,55 @@ class Design(ABC):
         clusters: int = 20_000,
         seed: int = 0,
     ) -> pd.DataFrame:
-        """The true value of every estimand, and its Monte Carlo error from averaging over `clusters` drawn clusters.
+        """Return the true value of every estimand, with its Monte Carlo error.
 
         The sums over allocations and the means of the outcome are computed, not simulated.
+
+        Args:
+            policy: One policy or several, as for `estimate`.
+            outcome: One outcome or several, as for `estimate`.
+            clusters: How many clusters are drawn and averaged over.
+            seed: Fixes that draw.
         """
         asked, outcomes = arguments.request(policy, outcome, bootstrap=1)
-        cohort, columns = self._draw(clusters, seed), OutcomeColumns(outcomes)
-        policies = [each.for_cohort(cohort, 0, "allocation") for each in asked]
-        x = {name: each.values for name, each in cohort.covariates.items()}
+        cohort = self._draw(clusters, seed)
+        columns = OutcomeColumns(outcomes)
+        policies = [unbound.for_cohort(cohort, 0, "allocation") for unbound in asked]
+        blocks = []
+        for bound, moments in zip(policies, self._moments(cohort, policies, columns), strict=True):
+            mean, mean_square = moments[:, : len(bound.values)]
+            error = np.sqrt(np.maximum(mean_square - mean**2, 0) / clusters)
+            for shown, span in zip(outcomes, columns.slices, strict=True):
+                for index, name in enumerate(estimands.NAMES):
+                    labels = {"policy": bound.name, "outcome": shown.name, "estimand": name}
+                    numbers = {"truth": mean[:, index, span].ravel(), "truth_se": error[:, index, span].ravel()}
+                    blocks.append(labels | grid_columns(bound.values, shown.taus) | numbers)
+        return stacked(blocks)
+
+    def _moments(self, cohort: Cohort, policies: list[Any], columns: OutcomeColumns) -> list[Array]:
+        """Return, for each policy, the clusters' mean and mean square of the estimands: (2, values, estimands, columns)."""
+        x = {name: covariate.values for name, covariate in cohort.covariates.items()}
         propensity = Propensity(self.treatment_linear(x), "probit", self.intercept_sd)
         model = _TrueMeans(self, x, self._time_grid(columns))
         regression = OutcomeRegression(
-            cohort, np.arange(clusters), np.arange(len(cohort.time)), propensity, model, columns
+            cohort, np.arange(cohort.cluster_count), np.arange(len(cohort.time)), propensity, model, columns
         )
-
-        everyone = averages(cohort)
+        everyone = averages(cohort) * len(policies)
         sums: list[Any] = [0.0] * len(policies)
-        for batch in regression.batches(sum(len(each.grid) for each in policies), 0):
-            means = regression.sums(batch, [each.own_tables(batch) for each in policies], everyone * len(policies))
-            for index, (each, mean) in enumerate(zip(policies, means, strict=True)):
-                values = estimands.all_estimands(mean, each.reference_index)
+        for batch in regression.batches(sum(len(policy.grid) for policy in policies), 0):
+            means = regression.sums(batch, [policy.own_tables(batch) for policy in policies], everyone)
+            for index, policy in enumerate(policies):
+                values = estimands.all_estimands(means[index], policy.reference_index)
                 sums[index] += np.array([values.sum(axis=0), (values**2).sum(axis=0)])
-        blocks = []
-        for each, total in zip(policies, sums, strict=True):
-            mean, square = total[:, : len(each.values)] / clusters
-            error = np.sqrt(np.maximum(square - mean**2, 0) / clusters)
-            for shown, span in zip(outcomes, columns.slices, strict=True):
-                for index, name in enumerate(estimands.NAMES):
-                    labels = {"policy": each.name, "outcome": shown.name, "estimand": name}
-                    numbers = {"truth": mean[:, index, span].ravel(), "truth_se": error[:, index, span].ravel()}
-                    blocks.append(labels | grid_columns(each.values, shown.taus) | numbers)
-        return stacked(blocks)
+        return [total / cohort.cluster_count for total in sums]
 
     def _time_grid(self, columns: OutcomeColumns) -> Array:
-        """Times close enough to stand for the event time's law, and that hold every tau."""
+        """Return times that are close enough to stand for the event time's distribution, and hold every tau."""
         taus = columns.taus[np.isfinite(columns.taus)]
         end = taus.max() if len(taus) == len(columns) else self.last_time
-        return np.arange(1, np.ceil(end) + 1) if self.whole_days else np.union1d(np.linspace(0, end, 2001)[1:], taus)
+        if self.whole_days:
+            return np.arange(1, np.ceil(end) + 1)
+        return np.union1d(np.linspace(0, end, 2001)[1:], taus)
 
 
 @dataclass(frozen=True)

@@ -10,13 +10,19 @@ from npsaci_r.simulated.design import Covariates, Design
 
 
 def draw_villagers(sizes: Array, rng: np.random.Generator) -> Covariates:
+    """Return each person's age, and their cluster's distance from the river."""
     age = np.minimum(2 + np.floor(rng.gamma(1.4, 13, sizes.sum())), 85)
     return {"age": age, "dist.river": np.repeat(np.round(rng.gamma(1.5, 0.8, len(sizes)), 3), sizes)}
 
 
 @dataclass(frozen=True)
 class VaccineDesign(Design):
-    """Households of 3 to 12. Children and those near the river are both at higher risk and more often vaccinated."""
+    """Households of 3 to 12. Children and those near the river are both at higher risk and more often vaccinated.
+
+    Args:
+        clusters: The number of households.
+        intercept_sd: The standard deviation of their intercepts in the treatment model.
+    """
 
     clusters: int = 400
     intercept_sd: float = 0.6
@@ -31,7 +37,7 @@ class VaccineDesign(Design):
         return -0.1 + 0.5 * np.exp(-x["age"] / 15) - 0.2 * x["dist.river"]
 
     def frailty(self, x: Covariates, own: Any, peer_share: Any) -> Array:
-        """The cumulative hazard in a year."""
+        # The cumulative hazard in a year.
         log_hazard = 0.9 * np.exp(-x["age"] / 15) - 0.35 * np.minimum(x["dist.river"], 3)
         return 0.55 * np.exp(log_hazard - 0.9 * own - (1.3 - 0.5 * own) * peer_share)
 

@@ -101,10 +101,10 @@ def tables(folder: Path, taus: Any = None, **choice: Any) -> list[Any]:
     from npsaci_r.presentation.parts import parts_of
 
     found = [
-        for_manuscript(part, tau, group)
+        for_manuscript(section)
         for part in parts_of(nps.load(folder / _SAVED), **choice)
         for tau in ([part.main_tau] if taus is None else part.chosen_taus(taus))
-        for group in part.groups
+        for section in part.sections(tau)
     ]
     return [table for table in found if table.rows]
 

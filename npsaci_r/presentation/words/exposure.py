@@ -44,4 +44,4 @@ class NamedPeerWords(ExposureWords):
 
 def exposure_words(settings: Settings) -> ExposureWords:
     """Return the words for a result's exposure."""
-    return NamedPeerWords(settings) if settings.names_peers else ExposureWords(settings)
+    return NamedPeerWords(settings) if "peers" in (settings.reading or {}) else ExposureWords(settings)

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import Any
 
-from npsaci_r.data.outcome_kinds import EventTime, OutcomeKind, Response
+from npsaci_r.data.outcome_kinds import EventTime, OutcomeKind, Response, kind_of_outcome
 from npsaci_r.estimators.probability_floor import ProbabilityFloor
 from npsaci_r.presentation.words.measure import Naming
 from npsaci_r.presentation.words.numbers import brief
@@ -206,4 +206,4 @@ _WORDS: dict[type[OutcomeKind], type[OutcomeWords]] = {EventTime: EventTimeWords
 
 def outcome_words(settings: Settings) -> OutcomeWords:
     """Return the words for a result's kind of outcome."""
-    return _WORDS[settings.outcome_kind](settings)
+    return _WORDS[kind_of_outcome(settings.response)](settings)

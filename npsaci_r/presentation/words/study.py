@@ -5,7 +5,7 @@ from npsaci_r.presentation.words.estimator import covariate_names, estimator_wor
 from npsaci_r.presentation.words.labels import LabelledWording
 from npsaci_r.presentation.words.numbers import phrase
 from npsaci_r.presentation.words.outcome import outcome_words
-from npsaci_r.presentation.words.terms import policy_terms
+from npsaci_r.presentation.words.terms import design_of, policy_terms
 from npsaci_r.results.settings import Settings
 from npsaci_r.text import Text
 
@@ -54,7 +54,7 @@ def design(settings: Settings) -> str:
     """Return the kind of trial, to follow the article "a", or "" for an observational study."""
     if not settings.design:
         return ""
-    return _DESIGNS.get(str(settings.design_kind), "randomised trial")
+    return _DESIGNS.get(design_of(settings), "randomised trial")
 
 
 def _arms(settings: Settings) -> list[str]:

@@ -318,12 +318,17 @@ class TreatedClusterTerms(ArmTerms):
         return self.value(theta)
 
 
+def design_of(settings: Settings) -> str:
+    """Return the name of the design's class, or "" for an observational study."""
+    return str(settings.design or "").partition("(")[0]
+
+
 def policy_terms(settings: Settings, name: str) -> PolicyTerms:
     """Return the words for the policy that has this name in a result's tables."""
     arms = settings.policies[name].get("arms")
     if not arms:
         return PolicyTerms(settings, name)
-    if settings.design_kind == "ClusterRandomized":
+    if design_of(settings) == "ClusterRandomized":
         return TreatedClusterTerms(settings, name)
     if len(arms) == 1:
         return OneArmTerms(settings, name)
