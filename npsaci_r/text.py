@@ -23,7 +23,8 @@ from contextvars import ContextVar
 from typing import Any, Literal, NamedTuple, Self
 
 _MARKUP = re.compile(
-    r"\[\[(?P<pointer>.*?)\]\](?!\])|`(?P<code>[^`]+)`|(?P<flag> ?\((?:--|npsaci )[^()]*\))|<(?P<term>[A-Za-z][\w =-]*)>",
+    r"\[\[(?P<pointer>.*?)\]\](?!\])|`(?P<code>[^`]+)`|(?P<flag> ?\((?:--|npsaci )[^()]*\))"
+    r"|<(?P<term>[A-Za-z][\w =-]*)>",
     re.DOTALL,
 )
 _FORMATTER = string.Formatter()

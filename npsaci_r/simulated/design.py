@@ -185,7 +185,7 @@ class Design(ABC):
         return stacked(blocks)
 
     def _moments(self, cohort: Cohort, policies: list[Any], columns: OutcomeColumns) -> list[Array]:
-        """Return, for each policy, the clusters' mean and mean square of the estimands: (2, values, estimands, columns)."""
+        """Return, for each policy, the estimands' mean and mean square, as (2, values, estimands, columns)."""
         x = {name: covariate.values for name, covariate in cohort.covariates.items()}
         propensity = Propensity(self.treatment_linear(x), "probit", self.intercept_sd)
         model = _TrueMeans(self, x, self._time_grid(columns))
