@@ -83,7 +83,11 @@ def test_each_supported_row_and_no_other_becomes_a_true_sentence(example, name):
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_nothing_is_called_absent_or_left_as_a_code(example, name):
     text = example(name).explain()
-    assert not re.search(r"no (\w+ )?(effect|difference|evidence)|absent|significan|\bnan\b|None|PCL|TypeB", flat(text))
+    ours = flat(text)
+    for stored in example(name).diagnostics.warnings if name == "released" else []:
+        assert stored in ours  # what an earlier release wrote stays as it is
+        ours = ours.replace(stored, "")
+    assert not re.search(r"no (\w+ )?(effect|difference|evidence)|absent|significan|\bnan\b|None|PCL|TypeB", ours)
     assert max(map(len, text.splitlines())) <= 100 and repr(text) == text
 
 
