@@ -126,7 +126,7 @@ class CrossFitAnalysis(Analysis):
         enough = partial(monte_carlo.has_settled, study) if options.splits == "auto" else None
         if enough and plan.adjustment:
             # The sensitivity analysis sets aside room for every split, so it must know their number.
-            splits = len(run(dataclasses.replace(plan, adjustment=None), enough=enough).estimates[0].estimate)
+            splits = run(dataclasses.replace(plan, adjustment=None), enough=enough).estimates[0].split_count
             plan, enough = dataclasses.replace(plan, splits=splits), None
         fit = run(plan, enough=enough)
         supplements = {"tipping points": partial(sensitivity_of, study, plan, fit)} if plan.adjustment else {}
@@ -134,10 +134,9 @@ class CrossFitAnalysis(Analysis):
 
 
 def _from_cross_fit(study: Study, plan: CrossFitPlan, fit: CrossFit) -> Fit:
-    by_split = [(each.estimate, each.variance / each.cluster_count) for each in fit.estimates]
     settings = plan_settings(plan) | {
-        "splits": len(fit.estimates[0].estimate),
-        "monte_carlo": monte_carlo.monte_carlo_error(study, by_split),
+        "splits": fit.estimates[0].split_count,
+        "monte_carlo": monte_carlo.monte_carlo_error(study, fit.estimates),
         "versions": assemble.versions() | plan.learners.r_versions(),
         "seconds": dict(fit.seconds),
     }

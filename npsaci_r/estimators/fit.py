@@ -6,7 +6,7 @@ from typing import Any
 
 from npsaci_r.arrays import Array
 from npsaci_r.estimators.fold_diagnostics import FoldChecks
-from npsaci_r.inference.splits import SplitEstimates
+from npsaci_r.inference.estimates import Estimates
 from npsaci_r.options import DECLARED, Options
 
 # These choose the estimator or its models. The settings record what was chosen, and not how it was asked for.
@@ -18,15 +18,15 @@ class Fit:
     """An estimator's estimates, with what is needed to judge and to describe them.
 
     Attributes:
-        estimates: One for each of the study's targets.
+        estimates: The means of each of the study's targets, shaped (values, 3, columns).
         checks: The diagnostics of each fold of each split. An estimator without folds has one.
         settings: The part of a result's settings that describes the fit.
-        covariances: For each policy with several populations, the covariances between their estimates, as
-            (splits, values, estimands, columns, populations, populations).
+        covariances: For each policy whose populations' scores were streamed, the covariances between their
+            estimates, as (splits, values, estimands, columns, populations, populations).
         warnings: Those that arose while fitting.
     """
 
-    estimates: list[SplitEstimates]
+    estimates: list[Estimates]
     checks: list[FoldChecks]
     settings: dict[str, Any]
     covariances: dict[str, Array] = field(default_factory=dict)

@@ -15,27 +15,49 @@ _SINGLE_PRECISION_FROM = 5_000_000  # scores; rounding then is still far below t
 
 
 def precision_for(scores: int) -> type:
+    """Return the type of number in which the bootstrap works.
+
+    Args:
+        scores: How many scores one split has.
+    """
     return np.float32 if scores > _SINGLE_PRECISION_FROM else np.float64
 
 
 class FoldRows:
-    """A fold's flattened scores, less a common origin, as they arrived."""
+    """A fold's flattened scores, less a common origin, as they arrived.
+
+    Args:
+        multipliers: Those of the bootstrap.
+        cluster_count: The number of clusters in all the folds.
+    """
 
     def __init__(self, multipliers: Multipliers, cluster_count: int) -> None:
-        self.multipliers, self.cluster_count = multipliers, cluster_count
+        self.multipliers = multipliers
+        self.cluster_count = cluster_count
         self.pieces: list[tuple[Array, Array]] = []
 
     def add(self, clusters: Array, rows: Array) -> None:
+        """Take some clusters' scores.
+
+        Args:
+            clusters: Their numbers.
+            rows: Their scores, as (clusters, cells).
+        """
         self.pieces.append((clusters, rows))
 
     def close(self) -> None:
-        pass
+        """Finish any work that was put off. Rows that are only kept need none."""
 
 
 class FoldProducts(FoldRows):
-    """The same, multiplied a block at a time."""
+    """A fold's scores, multiplied a block at a time so that they need not be kept.
 
-    sums: Array | None = None  # (draws, cells)
+    Attributes:
+        sums: For each draw, the sum of the multipliers times the scores, as (draws, cells).
+        multiplier_sums: For each draw, the sum of the multipliers.
+    """
+
+    sums: Array | None = None
     multiplier_sums: Array | float = 0.0
 
     def add(self, clusters: Array, rows: Array) -> None:
@@ -46,61 +68,95 @@ class FoldProducts(FoldRows):
     def close(self) -> None:
         if not self.pieces:
             return
-        clusters, rows = (np.concatenate(part) if part[1:] else part[0] for part in zip(*self.pieces, strict=True))
-        self.pieces, drawn = [], self.multipliers.of(clusters)
+        clusters, rows = self.pieces[0]
+        if len(self.pieces) > 1:
+            clusters, rows = map(np.concatenate, zip(*self.pieces, strict=True))
+        self.pieces = []
+        multipliers = self.multipliers.of(clusters)
         if self.sums is None:
-            self.sums = np.zeros((len(drawn), rows.shape[1]), dtype=rows.dtype)
-        self.multiplier_sums = self.multiplier_sums + drawn.sum(axis=1)
-        add_product(self.sums, drawn, rows)
+            self.sums = np.zeros((len(multipliers), rows.shape[1]), dtype=rows.dtype)
+        self.multiplier_sums = self.multiplier_sums + multipliers.sum(axis=1)
+        add_product(self.sums, multipliers, rows)
 
 
 class Draws:
-    """Takes the folds of split after split. Each fold counts alike, through the mean over its clusters."""
+    """Takes the folds of split after split. Each fold counts alike, through the mean over its clusters.
+
+    Args:
+        first: The first fold, which shows the shape and precision of all.
+    """
 
     def __init__(self, first: FoldRows) -> None:
-        self._multipliers, self._multiplied = first.multipliers, isinstance(first, FoldProducts)
-        example = first.sums if isinstance(first, FoldProducts) else first.pieces[0][1]
-        assert example is not None
-        rows = first.multipliers.draws if self._multiplied else first.cluster_count
-        self._total = np.zeros((rows, example.shape[1]), dtype=example.dtype)
+        self._multipliers = first.multipliers
+        self._is_multiplied = isinstance(first, FoldProducts)
+        if isinstance(first, FoldProducts):
+            assert first.sums is not None
+            self._total = np.zeros(first.sums.shape, dtype=first.sums.dtype)
+        else:
+            _, rows = first.pieces[0]
+            self._total = np.zeros((first.cluster_count, rows.shape[1]), dtype=rows.dtype)
         self._add_multiple = blas.get_blas_funcs("axpy", (self._total,))
-        self._split: list[tuple[Array, Array | float]] = []
-        self._folds = 0
+        self._fold_count = 0
+        # Of the folds of the split in hand:
+        self._clusters: list[Array] = []
+        self._mean_multipliers: list[Array | float] = []
 
     def add(self, fold: FoldRows, clusters: Array) -> None:
-        self._folds += 1
-        self._split.append((clusters, getattr(fold, "multiplier_sums", 0.0) / len(clusters)))
+        """Take a fold.
+
+        Args:
+            fold: Its scores, less its origin.
+            clusters: The numbers of all its clusters.
+        """
+        self._fold_count += 1
+        self._clusters.append(clusters)
+        share = 1 / len(clusters)
         if isinstance(fold, FoldProducts):
             assert fold.sums is not None
-            self._add_multiple(fold.sums.ravel(), self._total.ravel(), a=1 / len(clusters))
-        for own, rows in fold.pieces:
-            for cluster, row in zip(own.tolist(), rows, strict=True):
-                self._add_multiple(row, self._total[cluster], a=1 / len(clusters))
+            self._mean_multipliers.append(fold.multiplier_sums / len(clusters))
+            self._add_multiple(fold.sums.ravel(), self._total.ravel(), a=share)
+        for some_clusters, rows in fold.pieces:
+            for cluster, row in zip(some_clusters.tolist(), rows, strict=True):
+                self._add_multiple(row, self._total[cluster], a=share)
 
     def close_split(self, offsets: Array) -> None:
-        """Centre the split's scores on its estimate, given each fold's origin less that estimate."""
-        folds, self._split = self._split, []
-        if self._multiplied:
-            add_product(self._total, np.transpose([means for _, means in folds]), offsets)
-            return
-        for (clusters, _), offset in zip(folds, offsets.astype(self._total.dtype), strict=True):
-            for cluster in clusters.tolist():
-                self._add_multiple(offset, self._total[cluster], a=1 / len(clusters))
+        """Centre the scores of the split in hand on its estimate.
+
+        Args:
+            offsets: Each fold's origin less that estimate, as (folds, cells).
+        """
+        if self._is_multiplied:
+            add_product(self._total, np.transpose(self._mean_multipliers), offsets)
+        else:
+            for clusters, offset in zip(self._clusters, offsets.astype(self._total.dtype), strict=True):
+                for cluster in clusters.tolist():
+                    self._add_multiple(offset, self._total[cluster], a=1 / len(clusters))
+        self._clusters = []
+        self._mean_multipliers = []
 
     def finish(self) -> Array:
-        """(draws, cells). The clusters' rows are freed."""
-        if not self._multiplied:
-            products = FoldProducts(self._multipliers, len(self._total))
-            for clusters in np.array_split(np.arange(len(self._total)), max(len(self._total) // _BLOCK_CLUSTERS, 1)):
+        """Return the draws, as (draws, cells), and free the clusters' rows."""
+        if not self._is_multiplied:
+            cluster_count = len(self._total)
+            products = FoldProducts(self._multipliers, cluster_count)
+            for clusters in np.array_split(np.arange(cluster_count), max(cluster_count // _BLOCK_CLUSTERS, 1)):
                 products.add(clusters, self._total[clusters[0] : clusters[-1] + 1])
             products.close()
             assert products.sums is not None
-            self._total, self._multiplied = products.sums, True
-        self._total /= self._folds
+            self._total = products.sums
+            self._is_multiplied = True
+        self._total /= self._fold_count
         return self._total
 
 
 def add_product(total: Array, left: Array, right: Array) -> None:
-    """total += left @ right, without a temporary of total's size."""
+    """Do `total += left @ right`, without a temporary array of the total's size.
+
+    Args:
+        total: A matrix in C order, which is changed in place.
+        left: The left factor.
+        right: The right factor.
+    """
     gemm = blas.get_blas_funcs("gemm", (total,))
+    # BLAS works in Fortran order, in which this is the transposed product.
     gemm(1.0, right.astype(total.dtype, copy=False).T, left.astype(total.dtype).T, 1.0, total.T, overwrite_c=True)

@@ -10,65 +10,101 @@ import numpy as np
 
 from npsaci_r.arrays import Array
 from npsaci_r.compile_cache import compiled
-from npsaci_r.inference.bootstrap import FoldProducts, FoldRows, add_product, precision_for
+from npsaci_r.inference.bootstrap import FoldProducts, FoldRows, precision_for
 from npsaci_r.inference.estimands import DEFINITIONS, all_estimands
 from npsaci_r.inference.multipliers import Multipliers
 
-__all__ = ["FoldSummary", "ScoreAccumulator", "add_product", "moments_about"]
-
-_SIDES = np.array([(first, -1 if second is None else second, at) for first, second, at in DEFINITIONS.values()])
+# The estimands' definitions for compiled code, in which -1 stands for no second mean.
+_DEFINITIONS = np.array([(first, -1 if second is None else second, at) for first, second, at in DEFINITIONS.values()])
 
 
 @dataclass(frozen=True)
 class FoldSummary:
-    """Moments are (values, estimands, columns); `origin` and `scores` end in (values, 3, columns)."""
+    """All that is kept of one policy's scores in one fold.
+
+    Attributes:
+        clusters: The numbers of the fold's clusters.
+        reference: The position of the reference among the policy's values.
+        mean: The mean of each estimand's scores, as (values, estimands, columns).
+        central: Their second, third and fourth central moments, along a further first axis.
+        origin: A point among the means' scores, as (values, 3, columns).
+        for_bootstrap: The scores less the origin.
+        scores: The scores themselves, as (clusters, values, 3, columns), if they are kept.
+    """
 
     clusters: Array
+    reference: int
     mean: Array
-    central: Array  # the second, third and fourth central moments, along the first axis
+    central: Array
     origin: Array
-    for_bootstrap: FoldRows  # of the scores less the origin
+    for_bootstrap: FoldRows
     scores: Array | None
 
 
 class ScoreAccumulator:
-    """Takes one policy's scores in one fold, shaped (clusters, values, 3, columns), in any number of pieces."""
+    """Takes one policy's scores in one fold, in any number of pieces.
+
+    Args:
+        reference: The position of the reference among the policy's values.
+        cluster_count: The number of clusters in all the folds.
+        multipliers: Those of the bootstrap.
+        keep_scores: Whether to keep the scores as well as their moments.
+    """
 
     def __init__(self, reference: int, cluster_count: int, multipliers: Multipliers, keep_scores: bool) -> None:
-        self._reference, self._cluster_count = reference, cluster_count
-        self._for_bootstrap = (FoldRows if multipliers.once else FoldProducts)(multipliers, cluster_count)
-        self._kept: list[Array] | None = [] if keep_scores else None
+        self._reference = reference
+        self._cluster_count = cluster_count
+        self._keep_scores = keep_scores
+        kind = FoldRows if multipliers.once else FoldProducts
+        self._for_bootstrap = kind(multipliers, cluster_count)
         self._clusters: list[Array] = []
+        self._scores: list[Array] = []
 
     def add(self, clusters: Array, scores: Array) -> None:
+        """Take some clusters' scores.
+
+        Args:
+            clusters: Their numbers.
+            scores: Shaped (clusters, values, 3, columns).
+        """
         if not self._clusters:
             # Powers are taken about a point among the scores, so that no digits cancel.
             self._origin = np.median(scores[:5], axis=0)
-            self._powers = np.zeros((len(self._origin), len(DEFINITIONS), 4, scores.shape[-1]))
+            self._power_sums = np.zeros((len(self._origin), len(DEFINITIONS), 4, scores.shape[-1]))
         self._clusters.append(clusters)
-        if self._kept is not None:
-            self._kept.append(scores)
+        if self._keep_scores:
+            self._scores.append(scores)
         centred = np.subtract(scores, self._origin, order="C")
-        _add_powers(centred, _SIDES, self._reference, self._powers)
+        _add_powers(centred, _DEFINITIONS, self._reference, self._power_sums)
         precision = precision_for(self._cluster_count * scores[0].size)
         self._for_bootstrap.add(clusters, centred.reshape(len(clusters), -1).astype(precision, copy=False))
 
     def summary(self) -> FoldSummary:
+        """Return the summary of all the scores taken."""
         self._for_bootstrap.close()
         clusters = np.concatenate(self._clusters)
-        raw = np.moveaxis(self._powers, 2, 0) / len(clusters)
+        first, second, third, fourth = np.moveaxis(self._power_sums, 2, 0) / len(clusters)
         return FoldSummary(
-            clusters,
-            all_estimands(self._origin, self._reference) + raw[0],
-            moments_about(raw[0], raw[0], *raw[1:]),
-            self._origin,
-            self._for_bootstrap,
-            None if self._kept is None else np.concatenate(self._kept),
+            clusters=clusters,
+            reference=self._reference,
+            mean=all_estimands(self._origin, self._reference) + first,
+            central=moments_about(first, first, second, third, fourth),
+            origin=self._origin,
+            for_bootstrap=self._for_bootstrap,
+            scores=np.concatenate(self._scores) if self._keep_scores else None,
         )
 
 
 def moments_about(point: Array, first: Array | float, second: Array, third: Array, fourth: Array) -> Array:
-    """The second to fourth moments about `point`, from those about 0."""
+    """Return the second, third and fourth moments about a point, along a new first axis, by the binomial theorem.
+
+    Args:
+        point: The point.
+        first: The first moment about 0.
+        second: The second moment about 0.
+        third: The third.
+        fourth: The fourth.
+    """
     square = point * point
     return np.array(
         [
@@ -80,15 +116,19 @@ def moments_about(point: Array, first: Array | float, second: Array, third: Arra
 
 
 @compiled()
-def _add_powers(scores: Array, sides: Array, reference: int, powers: Array) -> None:
+def _add_powers(scores: Array, definitions: Array, reference: int, power_sums: Array) -> None:
+    """Add the first four powers of each estimand's scores to `power_sums`, which is (values, estimands, 4, columns)."""
     clusters, values, _, columns = scores.shape
     for value in range(values):
-        for estimand in range(len(sides)):
-            first, second, at_reference = sides[estimand]
-            other, factor = reference if at_reference else value, 0.0 if second < 0 else 1.0
-            sums = powers[value, estimand]
+        for estimand in range(len(definitions)):
+            first, second, at_reference = definitions[estimand]
+            second_value = reference if at_reference else value
+            # A mean subtracts 0 times some other, which keeps a branch out of the inner loop.
+            factor = 0.0 if second < 0 else 1.0
+            sums = power_sums[value, estimand]
             for cluster in range(clusters):
-                minuend, subtrahend = scores[cluster, value, first], scores[cluster, other, max(second, 0)]
+                minuend = scores[cluster, value, first]
+                subtrahend = scores[cluster, second_value, max(second, 0)]
                 for column in range(columns):
                     score = minuend[column] - factor * subtrahend[column]
                     square = score * score

@@ -1,8 +1,11 @@
-"""Averages in which clusters count unequally, and the differences between subgroups.
+"""Averages in which clusters count unequally, and the covariances between subgroups.
 
-Such an estimate is a ratio: the mean of the clusters' weighted sums over the mean of their total weights. Once a
-split is complete, each cluster's score becomes the estimate plus its influence on that ratio, and the rest of
-inference goes on as for a plain mean.
+Such an estimate is a ratio: the mean of the clusters' weighted sums S over the mean of their total weights T. Once a
+split is complete, each cluster's score becomes the estimate plus its influence on that ratio,
+
+    estimate + (S - T estimate) / mean(T),
+
+and the rest of inference goes on as for a plain mean.
 """
 
 from collections.abc import Sequence
@@ -21,25 +24,55 @@ _STREAMED_CLUSTERS = 256
 
 @dataclass(frozen=True)
 class FoldSums:
+    """One fold's weighted sums, for one policy and one average.
+
+    Attributes:
+        clusters: The numbers of the fold's clusters.
+        sums: Shaped (clusters, values, 3, columns).
+    """
+
     clusters: Array
-    sums: Array  # (clusters, values, 3, columns)
+    sums: Array
 
 
 class SumsCollector:
     """Stands in for a ScoreAccumulator while the estimate, about which scores are centred, is still unknown."""
 
     def __init__(self) -> None:
-        self._pieces: list[tuple[Array, Array]] = []
+        self._clusters: list[Array] = []
+        self._sums: list[Array] = []
 
     def add(self, clusters: Array, scores: Array) -> None:
-        self._pieces.append((clusters, scores))
+        """Take some clusters' weighted sums.
+
+        Args:
+            clusters: Their numbers.
+            scores: Their sums, as (clusters, values, 3, columns).
+        """
+        self._clusters.append(clusters)
+        self._sums.append(scores)
 
     def summary(self) -> FoldSums:
-        return FoldSums(*(np.concatenate(part) for part in zip(*self._pieces, strict=True)))
+        """Return all the sums taken."""
+        return FoldSums(np.concatenate(self._clusters), np.concatenate(self._sums))
 
 
 class WeightedCombiner:
-    """Takes one policy's sums for each of several averages, fold after fold."""
+    """Takes one policy's sums for each of several averages, fold after fold, and passes on their scores.
+
+    Args:
+        totals: For each average, the clusters' total weights in the three means, as (clusters, 3).
+        combiners: For each average, where its scores go.
+        folds: The number of folds in a split.
+        reference: The position of the reference among the policy's values.
+        multipliers: Those of the bootstrap.
+        keep_scores: Whether to keep the scores as well as their moments.
+        strata: Each cluster's stratum and arm, if randomisation was stratified. A split is then passed on as one fold.
+
+    Attributes:
+        covariances: For each split, those of the averages' estimates, as
+            (values, estimands, columns, averages, averages). There are none for one average alone.
+    """
 
     def __init__(
         self,
@@ -51,78 +84,101 @@ class WeightedCombiner:
         keep_scores: bool,
         strata: tuple[Array, Array] | None = None,
     ) -> None:
-        """`totals` are (clusters, 3). `strata` is each cluster's stratum and arm."""
-        self._strata = strata
-        self._totals, self._folds, self._reference = totals, folds, reference
-        self._multipliers, self._keep_scores = multipliers, keep_scores
-        self._current: list[Sequence[FoldSums]] = []
+        self._totals = totals
         self._combiners = combiners
-        # Of the subgroups' estimates, for each split, as (values, estimands, columns, subgroups, subgroups).
+        self._fold_count = folds
+        self._reference = reference
+        self._multipliers = multipliers
+        self._keep_scores = keep_scores
+        self._strata = strata
+        self._cluster_count = len(totals[0])
+        self._folds: list[Sequence[FoldSums]] = []
         self.covariances: list[Array] = []
 
     def add(self, by_average: Sequence[FoldSums]) -> None:
-        self._current.append(by_average)
-        if len(self._current) < self._folds:
-            return
-        split, self._current = self._current, []
-        if self._strata is not None:
-            split = [[_joined(folds) for folds in zip(*split, strict=True)]]
-        estimates = [self._linearise([fold[index] for fold in split], index) for index in range(len(self._totals))]
-        if len(estimates) > 1:
-            covariance = np.mean([self._mean_products(fold, estimates) for fold in split], axis=0)
-            self.covariances.append(covariance / len(self._totals[0]))
+        """Take the next fold.
 
-    def _linearise(self, folds: list[FoldSums], index: int) -> Array:
-        """Turn the sums into scores in place, pass them on, and return the estimate."""
-        totals = self._totals[index]
-        scale = np.mean([totals[fold.clusters].mean(axis=0) for fold in folds], axis=0)[:, None]
-        estimate = np.mean([fold.sums.mean(axis=0) for fold in folds], axis=0) / scale
+        Args:
+            by_average: Its sums for each average.
+        """
+        self._folds.append(by_average)
+        if len(self._folds) < self._fold_count:
+            return
+        folds_by_average: list[Sequence[FoldSums]] = list(zip(*self._folds, strict=True))
+        self._folds = []
+        if self._strata is not None:
+            folds_by_average = [[_joined(folds)] for folds in folds_by_average]
+
+        estimates = []
+        for folds, totals, combiner in zip(folds_by_average, self._totals, self._combiners, strict=True):
+            estimates.append(self._turn_into_scores(folds, totals))
+            for fold in folds:
+                self._pass_on(fold, combiner)
+        if len(estimates) > 1:
+            products = [self._mean_products(fold, estimates) for fold in zip(*folds_by_average, strict=True)]
+            self.covariances.append(np.mean(products, axis=0) / self._cluster_count)
+
+    def _turn_into_scores(self, folds: Sequence[FoldSums], totals: Array) -> Array:
+        """Turn one average's sums into scores, in place, and return its estimate."""
+        mean_total = np.mean([totals[fold.clusters].mean(axis=0) for fold in folds], axis=0)[:, None]
+        estimate = np.mean([fold.sums.mean(axis=0) for fold in folds], axis=0) / mean_total
         for fold in folds:
-            stream = ScoreAccumulator(self._reference, len(totals), self._multipliers, self._keep_scores)
             for rows in _blocks(len(fold.clusters)):
-                clusters, sums = fold.clusters[rows], fold.sums[rows]
-                sums[:] = estimate + (sums - totals[clusters, None, :, None] * estimate) / scale
+                expected = totals[fold.clusters[rows], None, :, None] * estimate
+                fold.sums[rows] = estimate + (fold.sums[rows] - expected) / mean_total
             if self._strata is not None:
                 fold.sums[:] = estimate + within_strata(fold.sums - estimate, *self._strata)
-            for rows in _blocks(len(fold.clusters)):
-                stream.add(fold.clusters[rows], fold.sums[rows])
-            self._combiners[index].add(stream.summary())
         return estimate
 
-    def _mean_products(self, fold: Sequence[FoldSums], estimates: list[Array]) -> Array:
-        clusters, products = len(fold[0].clusters), []
-        for name in estimands.NAMES:
-            total = np.zeros((*estimates[0].shape[::2], len(fold), len(fold)))
-            for rows in _blocks(clusters):
-                centred = np.stack([each.sums[rows] - mean for each, mean in zip(fold, estimates, strict=True)])
-                influence = estimands.estimand(centred, name, self._reference).transpose(2, 3, 0, 1)
-                total += influence @ influence.swapaxes(2, 3)
-            products.append(total / clusters)
-        return np.stack(products, axis=1)
+    def _pass_on(self, fold: FoldSums, combiner: SplitCombiner) -> None:
+        accumulator = ScoreAccumulator(self._reference, self._cluster_count, self._multipliers, self._keep_scores)
+        for rows in _blocks(len(fold.clusters)):
+            accumulator.add(fold.clusters[rows], fold.sums[rows])
+        combiner.add(accumulator.summary())
+
+    def _mean_products(self, by_average: Sequence[FoldSums], estimates: list[Array]) -> Array:
+        """Return one fold's mean products of the averages' centred scores, in the shape of `covariances`."""
+        cluster_count = len(by_average[0].clusters)
+        values, _, columns = estimates[0].shape
+        sums = np.zeros((values, len(estimands.NAMES), columns, len(by_average), len(by_average)))
+        for rows in _blocks(cluster_count):
+            centred = np.stack([fold.sums[rows] - mean for fold, mean in zip(by_average, estimates, strict=True)])
+            for index, name in enumerate(estimands.NAMES):
+                # To (values, columns, averages, clusters), so that one matrix product serves each cell.
+                deviations = estimands.estimand(centred, name, self._reference).transpose(2, 3, 0, 1)
+                sums[:, index] += deviations @ deviations.swapaxes(2, 3)
+        return sums / cluster_count
 
 
 def within_strata(deviations: Array, stratum: Array, arm: Array) -> Array:
-    """Centred scores with the same sum, whose squares estimate the variance under stratified randomisation.
+    """Return centred scores with the same sum, whose squares estimate the variance under stratified randomisation.
 
     Each arm's share of a stratum is fixed, so differences between its arms' mean scores are no error (Bugni, Canay
     and Shaikh, 2018). Where an arm has one cluster, as in a pair, the stratum is the unit, and its first cluster
     holds its sum.
+
+    Args:
+        deviations: The scores less their estimate, as (clusters, ...).
+        stratum: Each cluster's stratum, numbered from 0.
+        arm: Each cluster's arm.
     """
-    found = np.zeros(deviations.shape)
-    for rows in np.split(np.argsort(stratum, kind="stable"), np.cumsum(np.bincount(stratum))[:-1]):
-        cells = [rows[arm[rows] == each] for each in np.unique(arm[rows])]
+    adjusted = np.zeros(deviations.shape)
+    for clusters in np.split(np.argsort(stratum, kind="stable"), np.cumsum(np.bincount(stratum))[:-1]):
+        cells = [clusters[arm[clusters] == one_arm] for one_arm in np.unique(arm[clusters])]
         if min(map(len, cells)) == 1:
-            found[rows[0]] = deviations[rows].sum(axis=0)
+            adjusted[clusters[0]] = deviations[clusters].sum(axis=0)
             continue
+        stratum_mean = deviations[clusters].mean(axis=0)
         for cell in cells:
-            within = (deviations[cell] - deviations[cell].mean(axis=0)) * np.sqrt(len(cell) / (len(cell) - 1))
-            found[cell] = within + deviations[rows].mean(axis=0)
-    return found
+            within_cell = deviations[cell] - deviations[cell].mean(axis=0)
+            adjusted[cell] = within_cell * np.sqrt(len(cell) / (len(cell) - 1)) + stratum_mean
+    return adjusted
 
 
 def _joined(folds: Sequence[FoldSums]) -> FoldSums:
-    order = np.argsort(np.concatenate([each.clusters for each in folds]))
-    return FoldSums(np.arange(len(order)), np.concatenate([each.sums for each in folds])[order])
+    """Return a split's folds as one, in the order of the clusters."""
+    order = np.argsort(np.concatenate([fold.clusters for fold in folds]))
+    return FoldSums(np.arange(len(order)), np.concatenate([fold.sums for fold in folds])[order])
 
 
 def _blocks(count: int) -> list[slice]:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import nctdtr, ndtr, stdtrit
 
 from npsaci_r.arrays import Array
-from npsaci_r.inference.few_events import crossing
+from npsaci_r.inference.roots import crossing
 from npsaci_r.planning.assumptions import Assumptions
 
 FEWEST_IN_AN_ARM, MOST_CLUSTERS = 4, 1_000_000

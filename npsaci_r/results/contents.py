@@ -11,24 +11,38 @@ import pandas as pd
 
 from npsaci_r.arrays import Array
 from npsaci_r.messages import InputError
-from npsaci_r.results import compliers, tables
+from npsaci_r.results import tables
+from npsaci_r.results.covariances import correlations
 from npsaci_r.results.diagnostics import Diagnostics
 from npsaci_r.results.scores import ClusterScores
 from npsaci_r.results.settings import Settings
-from npsaci_r.study.populations import Population
+from npsaci_r.study.populations import Population, population_key
+from npsaci_r.text import Text
 
 _MOST_SAVED_COVARIANCES = 150  # rows of the table
 
 
 @dataclass(repr=False, eq=False)
 class ResultTables:
+    """The contents of a result, as they are saved.
+
+    Attributes:
+        _estimates: Every estimand on both scales, in the columns of `EstimateGrid.columns`.
+        _tests: The tests of interference.
+        diagnostics: Checks of the fit, and the warnings.
+        settings: What was asked, and how it was done.
+        _scores: The clusters' scores, if they were kept.
+        _tables: The tables that only some results have.
+        _deferred: More of those, which are made when first wanted.
+    """
+
     _estimates: pd.DataFrame
     _tests: pd.DataFrame
     diagnostics: Diagnostics
     settings: Settings
     _scores: ClusterScores | None
-    _tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # those that only some results have
-    _deferred: dict[str, Callable[[], pd.DataFrame]] = field(default_factory=dict)  # more, made when first wanted
+    _tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    _deferred: dict[str, Callable[[], pd.DataFrame]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.settings = Settings(self.settings)
@@ -88,7 +102,7 @@ class ResultTables:
     @cached_property
     def support(self) -> pd.DataFrame:
         """Whether the data hold the exposures that each estimand needs at each policy value, and if not, why."""
-        rows = self.table[[*tables.group_key(self.table), "policy", "estimand", "theta"]].drop_duplicates()
+        rows = self.table[[*population_key(self.table), "policy", "estimand", "theta"]].drop_duplicates()
         return rows.merge(self.full_support, how="left")
 
     @property
@@ -101,23 +115,27 @@ class ResultTables:
 
     @property
     def seed(self) -> int:
+        """The seed that gives this result again."""
         return int(self.settings.seed)
 
     @property
     def has_ratios(self) -> bool:
-        return all(each.get("has_ratios", True) for each in self.settings.outcomes.values())
+        """Whether no outcome can be negative, so that ratios of means have a meaning."""
+        return all(outcome.get("has_ratios", True) for outcome in self.settings.outcomes.values())
 
     @property
     def has_sensitivity(self) -> bool:
+        """Whether it was estimated with `confounding`."""
         return "sensitivity" in self._tables
 
     @property
     def has_interference_test(self) -> bool:
+        """Whether some policy has two values to compare."""
         return bool((self._tests["method"] == "contrast").any())
 
     def _kept_scores(self) -> ClusterScores:
         if self._scores is None:
-            raise InputError("This result holds no cluster scores. Estimate again with keep_scores=True.")
+            raise InputError(Text("This result holds no cluster scores. Estimate again with `keep_scores=True`."))
         return self._scores
 
     def _covariances(self) -> Array:
@@ -125,8 +143,8 @@ class ResultTables:
         rows = self.table
         if "covariances" in self._tables:
             return self._tables["covariances"].to_numpy().reshape(len(rows), -1)
-        keys = rows[[*tables.group_key(rows), *tables.KEYS]]
-        return self._kept_scores().correlations(keys, self.settings) * np.outer(rows["se"], rows["se"])
+        correlation = correlations(self._kept_scores(), rows[tables.row_key(rows)], self.settings)
+        return correlation * np.outer(rows["se"], rows["se"])
 
     def _without_scores(self) -> Self:
         """A small table's covariances stay, since they take less room than the scores that they come from."""
@@ -134,12 +152,3 @@ class ResultTables:
         if self._scores is not None and len(self.table) <= _MOST_SAVED_COVARIANCES:
             further = further | {"covariances": pd.DataFrame({"value": self._covariances().ravel()})}
         return dataclasses.replace(self, _scores=None, _tables=further)
-
-    def _contrast(self, first: tuple[Any, ...], second: tuple[Any, ...], scale: str) -> pd.DataFrame:
-        """Return the comparison of two means, in the columns of `_estimates`."""
-        withheld = self.full_support[~self.full_support["supported"]]
-        return self._kept_scores().contrast(first, second, scale, self.settings, withheld)
-
-    def _complier_effects(self) -> pd.DataFrame:
-        """Return the effects on compliers, in the columns of `table`."""
-        return compliers.complier_effects(self._estimates, self._tables["uptake_effects"], self.settings)

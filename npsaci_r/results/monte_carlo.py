@@ -2,38 +2,54 @@
 
 import numpy as np
 
-from npsaci_r.arrays import Array
 from npsaci_r.inference import estimands
+from npsaci_r.inference.estimates import Estimates
 from npsaci_r.results.tabulation import estimands_of
 from npsaci_r.study.study import Study
 
 SMALL_ERROR = 0.1  # in standard errors
-FEWEST_SPLITS, MOST_SPLITS, _STEP = 10, 100, 5
-_MEDIAN_OVER_MEAN = np.sqrt(np.pi / 2)
-
-BySplit = list[
-    tuple[Array, Array]
-]  # for each target, estimates and their variances as (splits, values, estimands, columns)
+FEWEST_SPLITS = 10
+MOST_SPLITS = 100
+_SPLITS_BETWEEN_CHECKS = 5
+_MEDIAN_OVER_MEAN = np.sqrt(np.pi / 2)  # the ratio of their standard errors, for normal data
 
 
-def monte_carlo_error(study: Study, by_split: BySplit) -> dict[str, float] | None:
-    """The standard deviation over seeds of a supported estimate, in standard errors: its median and 90th percentile."""
-    ratios = [np.empty(0)]
-    for target, support, (estimate, variance) in zip(study.targets, study.support, by_split, strict=True):
-        for name in estimands_of(target) if len(estimate) > 1 else ():
-            holds = np.logical_and(*estimands.sides(support.holds, name, target.policy.reference_index))
-            own, se = (
-                estimate[:, holds, index := estimands.NAMES.index(name)],
-                np.sqrt(np.median(variance[:, holds, index], axis=0)),
-            )
-            ratios.append(_MEDIAN_OVER_MEAN * own.std(axis=0, ddof=1)[se > 1e-12] / np.sqrt(len(own)) / se[se > 1e-12])
-    found = np.concatenate(ratios)
-    return {"median": float(np.median(found)), "high": float(np.quantile(found, 0.9))} if len(found) else None
+def monte_carlo_error(study: Study, by_target: list[Estimates]) -> dict[str, float] | None:
+    """Return the standard deviation over seeds of the supported estimates, in standard errors.
+
+    Args:
+        study: What was asked.
+        by_target: Each target's means.
+
+    Returns:
+        Its "median" and its 90th percentile, "high"; or None with one split, or with nothing supported.
+    """
+    splits = by_target[0].split_count
+    if splits == 1:
+        return None
+    errors = []
+    for target, support, means in zip(study.targets, study.support, by_target, strict=True):
+        for name in estimands_of(target):
+            estimates = means.estimand(name)
+            is_supported = np.logical_and(*estimands.sides(support.holds, name, target.policy.reference_index))
+            counts = is_supported[:, None] & (estimates.se > 1e-12)
+            over_splits = estimates.by_split[:, counts].std(axis=0, ddof=1)
+            errors.append(_MEDIAN_OVER_MEAN * over_splits / np.sqrt(splits) / estimates.se[counts])
+    relative_errors = np.concatenate(errors)
+    if not len(relative_errors):
+        return None
+    return {"median": float(np.median(relative_errors)), "high": float(np.quantile(relative_errors, 0.9))}
 
 
-def has_settled(study: Study, by_split: BySplit) -> bool:
-    splits = len(by_split[0][0])
-    if splits < FEWEST_SPLITS or splits % _STEP:
+def has_settled(study: Study, by_target: list[Estimates]) -> bool:
+    """Return whether more splits would hardly move the estimates.
+
+    Args:
+        study: What was asked.
+        by_target: Each target's means, from the splits so far.
+    """
+    splits = by_target[0].split_count
+    if splits < FEWEST_SPLITS or splits % _SPLITS_BETWEEN_CHECKS:
         return False
-    error = monte_carlo_error(study, by_split)
+    error = monte_carlo_error(study, by_target)
     return error is None or error["high"] < SMALL_ERROR

@@ -3,22 +3,25 @@
 import copy
 import dataclasses
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import chdtri
 
-from npsaci_r.arrays import Array
 from npsaci_r.inference import rubin
-from npsaci_r.inference.interference import STATISTICS
-from npsaci_r.inference.limits import Intervals, t_law_of
+from npsaci_r.inference.interference import interference_statistics
+from npsaci_r.inference.small_sample import SmallSampleCorrection
 from npsaci_r.messages import InputError
-from npsaci_r.results import tables
+from npsaci_r.results import compliers, subgroups, tables
 from npsaci_r.results.contents import ResultTables
 from npsaci_r.results.scores import ClusterScores
 from npsaci_r.results.settings import Settings
 from npsaci_r.results.views.stored import pooled_stored_views
+from npsaci_r.study.populations import population_key
+from npsaci_r.text import Text
 
+# The settings that make two results answers to the same question.
 _QUESTION = (
     "method",
     "policies",
@@ -38,143 +41,173 @@ _QUESTION = (
     "extrapolate",
     "weights",
 )
+# Counts of people, for which the first imputation stands.
+_FROM_THE_FIRST = ("uptake", "exposures", "at_risk")
 
 
 def pooled_tables(results: Sequence[ResultTables], column: str | None = None) -> ResultTables:
-    """Diagnostics are the first imputation's; notes and warnings are those of all."""
+    """Return the pooled result. Its diagnostics are the first imputation's; its notes and warnings are those of all.
+
+    Args:
+        results: One analysis of each imputation.
+        column: The column that numbered the imputations, if they came stacked.
+    """
     _require_alike(results)
-    first, settings = results[0], copy.deepcopy(results[0].settings)
-    estimates = rubin.pooled_estimates([each._estimates for each in results], settings.level)
+    first = results[0]
+    settings = copy.deepcopy(first.settings)
+    estimates = tables.pooled_estimates([result._estimates for result in results], settings)
     information = tables.on_scale(estimates, "difference")["missing_information"].dropna()
-    largest = float(information.max()) if len(information) else None
-    settings.pooling = {"imputations": len(results), "column": column, "largest_missing_information": largest}
-    settings.notes = list(dict.fromkeys(note for each in results for note in each.settings.notes))
-    settings.keep_scores = all(each.settings.keep_scores for each in results)
-    # Warnings that differ only in their numbers are one warning.
-    said = {"".join(filter(str.isalpha, text)): text for each in results[::-1] for text in each.diagnostics.warnings}
-    further = {name: table for name, table in first._tables.items() if name in ("uptake", "exposures", "at_risk")}
+    settings.pooling = {
+        "imputations": len(results),
+        "column": column,
+        "largest_missing_information": float(information.max()) if len(information) else None,
+    }
+    settings.notes = list(dict.fromkeys(note for result in results for note in result.settings.notes))
+    settings.keep_scores = all(result.settings.keep_scores for result in results)
+
+    further = {name: table for name, table in first._tables.items() if name in _FROM_THE_FIRST}
     further |= pooled_stored_views(results)
-    further["support"] = _support([each.full_support for each in results])
+    further["support"] = _support([result.full_support for result in results])
     if "subgroup_test" in first._tables:
-        further |= _subgroups(results, settings.level)
+        further["subgroup_differences"] = _subgroup_differences(results, settings.level)
+        further["subgroup_test"] = _subgroup_tests(results, further["subgroup_differences"])
     if "uptake_effects" in first._tables:
-        further["uptake_effects"] = _uptake(results)
-    diagnostics = dataclasses.replace(first.diagnostics, warnings=list(said.values()))
-    scores = ClusterScores.of_imputations([each._scores for each in results])
-    return ResultTables(estimates, _tests(first._tests, estimates, settings), diagnostics, settings, scores, further)
+        further["uptake_effects"] = _uptake_effects(results)
+    diagnostics = dataclasses.replace(first.diagnostics, warnings=_distinct_warnings(results))
+    scores = ClusterScores.of_imputations([result._scores for result in results])
+    tests = _interference_tests(first._tests, estimates, settings)
+    return ResultTables(estimates, tests, diagnostics, settings, scores, further)
 
 
 def _require_alike(results: Sequence[ResultTables]) -> None:
     if len(results) < 2:
         raise InputError(f"Pooling needs the results of at least 2 imputations, not {len(results)}.")
-    first = results[0]
-    for number, each in enumerate(results, 1):
-        if each.settings.pooling or each.has_sensitivity or "degrees" not in each._estimates:
-            why = (
-                "is already pooled"
-                if each.settings.pooling
-                else "has confounding="
-                if each.has_sensitivity
-                else "is from the first release"
-            )
-            raise InputError(f"Result {number} {why}, and so cannot be pooled. Estimate again for each imputation.")
-        differing = [name for name in _QUESTION if each.settings.get(name) != first.settings.get(name)]
-        differing += [
-            f"{role} column"
-            for role in ("treatment", "time", "event")
-            if each.settings.columns.get(role) != first.settings.columns.get(role)
-        ]
-        landmarks = [(one.settings.reading or {}).get("flow", {}).get("landmark") for one in (each, first)]
-        peers = [(one.settings.reading or {}).get("peers", {}).get("rule") for one in (each, first)]
-        differing += [name for name, (one, other) in (("landmark", landmarks), ("peers", peers)) if one != other]
-        if (
-            differing
-            or list(each._estimates) != list(first._estimates)
-            or len(each._estimates) != len(first._estimates)
-        ):
+    for number, result in enumerate(results, start=1):
+        _require_poolable(result, number)
+        _require_same_question(results[0], result, number)
+        _require_same_clusters(results[0].settings, result.settings, number)
+
+
+def _require_poolable(result: ResultTables, number: int) -> None:
+    if result.settings.pooling:
+        why = Text("is already pooled")
+    elif result.has_sensitivity:
+        why = Text("has `confounding=`")
+    elif "degrees" not in result._estimates:
+        why = Text("is from the first release")
+    else:
+        return
+    template = "Result {number} {why}, and so cannot be pooled. Estimate again for each imputation."
+    raise InputError(Text(template, number=number, why=why))
+
+
+def _question(result: ResultTables) -> dict[str, Any]:
+    """Return all that must be the same in each imputation, by the words in which an error names it."""
+    settings = result.settings
+    reading = settings.reading or {}
+    question = {name: settings.get(name) for name in _QUESTION}
+    question |= {f"{role} column": settings.columns.get(role) for role in ("treatment", "time", "event")}
+    question["landmark"] = reading.get("flow", {}).get("landmark")
+    question["peers"] = reading.get("peers", {}).get("rule")
+    question["rows"] = len(result._estimates), set(result._estimates)
+    return question
+
+
+def _require_same_question(first: ResultTables, other: ResultTables, number: int) -> None:
+    expected = _question(first)
+    for name, answer in _question(other).items():
+        if answer != expected[name]:
             raise InputError(
-                f"Results 1 and {number} answer different questions: they differ in their {(*differing, 'rows')[0]}. "
+                f"Results 1 and {number} answer different questions: they differ in their {name}. "
                 "Pool only one analysis of several imputations."
             )
-        counts = [(one.settings.data["clusters"], one.settings.data["people"]) for one in (first, each)]
-        ids = {one.settings.cluster_digest for one in (first, each)} - {None}
-        if counts[0] != counts[1] or len(ids) > 1:
-            described = " and ".join(f"{people:,} people in {clusters:,} clusters" for clusters, people in counts)
-            raise InputError(
-                f"Results 1 and {number} are not of the same clusters: they have {described}"
-                f"{', with other ids or sizes' * (counts[0] == counts[1])}. Pool only imputations of one data set."
-            )
 
 
-def _support(each: list[pd.DataFrame]) -> pd.DataFrame:
-    reasons = np.array([table["reason"] for table in each], dtype=object)
-    reason = reasons[(reasons != "").argmax(axis=0), np.arange(reasons.shape[1])]
-    return each[0].assign(
-        supported=reason == "", unseen_share=np.max([table["unseen_share"] for table in each], axis=0), reason=reason
+def _require_same_clusters(first: Settings, other: Settings, number: int) -> None:
+    first_counts, other_counts = (
+        f"{settings.data['people']:,} people in {settings.data['clusters']:,} clusters" for settings in (first, other)
+    )
+    digests = {first.cluster_digest, other.cluster_digest} - {None}
+    if first_counts == other_counts and len(digests) <= 1:
+        return
+    described = f"{first_counts} and {other_counts}"
+    if first_counts == other_counts:
+        described += ", with other ids or sizes"
+    raise InputError(
+        f"Results 1 and {number} are not of the same clusters: they have {described}. "
+        "Pool only imputations of one data set."
     )
 
 
-def _tests(tests: pd.DataFrame, estimates: pd.DataFrame, settings: Settings) -> pd.DataFrame:
-    """So that each test rejects just where its band does."""
-    keys, found = [*tables.group_key(tests), *tables.KEYS[:3]], tests.copy()
-    by_keys = tables.on_scale(estimates, "difference").groupby(keys)
-    for key, own in tests.groupby(keys):
-        rows = by_keys.get_group(key)
-        intervals, taus = Intervals(rows), len(settings.outcomes[own["outcome"].iloc[0]]["taus"])
-        statistics = STATISTICS[own["method"].iloc[0]](intervals, (len(rows) // taus, taus))
-        by_tau, overall = (
-            intervals.correction.as_normal(rows[f"critical_{band}"].to_numpy()) for band in ("theta", "both")
-        )
-        statistics, critical = np.append(statistics, statistics.max()), np.append(by_tau[:taus], overall[0])
-        found.loc[own.index, "statistic"] = statistics[: len(own)]
-        found.loc[own.index, "p_value"] = rubin.joint_p_value(statistics, critical, settings.level)[: len(own)]
-    return found
+def _distinct_warnings(results: Sequence[ResultTables]) -> list[str]:
+    """Return every imputation's warnings. Those that differ only in their numbers are one, as the first put it."""
+    by_letters = {}
+    for result in reversed(results):
+        for warning in result.diagnostics.warnings:
+            by_letters["".join(filter(str.isalpha, warning))] = warning
+    return list(by_letters.values())
 
 
-def _stack(results: Sequence[ResultTables], table: str, column: str) -> Array:
-    return np.array([each._tables[table][column] for each in results], dtype=float)
+def _support(imputations: list[pd.DataFrame]) -> pd.DataFrame:
+    """Return the table in which a row is supported only if it is in every imputation."""
+    reasons = np.array([table["reason"] for table in imputations], dtype=object)
+    first_with_reason = (reasons != "").argmax(axis=0)
+    reason = reasons[first_with_reason, np.arange(reasons.shape[1])]
+    unseen_share = np.max([table["unseen_share"] for table in imputations], axis=0)
+    return imputations[0].assign(supported=reason == "", unseen_share=unseen_share, reason=reason)
 
 
-def _subgroups(results: Sequence[ResultTables], level: float) -> dict[str, pd.DataFrame]:
-    estimate, se, upper = (_stack(results, "subgroup_differences", name) for name in ("est", "se", "PCU"))
-    critical = np.divide(upper - estimate, se, out=np.zeros(se.shape), where=se > 0).mean(axis=0)
-    variance, degrees, _ = rubin.rubins_rules(estimate, se**2, t_law_of(critical, level).degrees)
-    numbers = {"est": estimate.mean(axis=0), "se": np.sqrt(variance)}
-    intervals = Intervals(numbers | {"degrees": degrees, "skew": np.zeros(len(degrees))})
-    numbers |= dict(zip(("PCL", "PCU"), intervals.at_level(level), strict=True)) | {"p_value": intervals.p_values()}
-    differences, tests = (
-        results[0]._tables["subgroup_differences"].assign(**numbers),
-        results[0]._tables["subgroup_test"],
-    )
-    counts = _stack(results, "subgroup_test", "df")
-    count, statistics = (
-        np.where(np.ptp(counts, axis=0) == 0, counts[0], np.nan),
-        chdtri(counts, _stack(results, "subgroup_test", "p_value").clip(1e-300)),
-    )
-    tests = tests.assign(statistic=statistics.mean(axis=0), df=count, p_value=rubin.pooled_wald_test(statistics, count))
+def _interference_tests(tests: pd.DataFrame, estimates: pd.DataFrame, settings: Settings) -> pd.DataFrame:
+    """Return the rows of `tests` for the pooled estimates, such that each test rejects just where its band does."""
+    key = [*population_key(tests), "policy", "outcome", "estimand"]
+    by_key = tables.on_scale(estimates, "difference").groupby(key)
+    pooled = tests.copy()
+    for labels, test in tests.groupby(key):
+        rows = by_key.get_group(labels)
+        intervals = tables.intervals_of(rows, "difference", settings)
+        times = len(settings.outcomes[test["outcome"].iloc[0]]["taus"])
+        shape = len(rows) // times, times
+        statistics = interference_statistics(test["method"].iloc[0], intervals, shape)
+        at_each_time = intervals.correction.as_normal(rows["critical_theta"].to_numpy())[:times]
+        at_all_times = intervals.correction.as_normal(rows["critical_both"].to_numpy())[0]
+        p_values = rubin.joint_p_value(statistics, np.append(at_each_time, at_all_times), settings.level)
+        pooled.loc[test.index, "statistic"] = statistics[: len(test)]
+        pooled.loc[test.index, "p_value"] = p_values[: len(test)]
+    return pooled
+
+
+def _subgroup_differences(results: Sequence[ResultTables], level: float) -> pd.DataFrame:
+    stored = [result._tables["subgroup_differences"] for result in results]
+    separate = [subgroups.stored_differences(table, level) for table in stored]
+    # With complete data, a difference is referred to the t that has the imputations' mean critical value.
+    critical = np.mean([np.where(rows.se > 0, rows.correction.at_level(level), 0) for rows in separate], axis=0)
+    together, _ = rubin.pooled(separate, SmallSampleCorrection.with_critical_values(critical, level))
+    return stored[0].assign(**subgroups.difference_columns(together, level))
+
+
+def _subgroup_tests(results: Sequence[ResultTables], differences: pd.DataFrame) -> pd.DataFrame:
+    stored = [result._tables["subgroup_test"] for result in results]
+    dfs = np.array([table["df"] for table in stored], dtype=float)
+    p_values = np.array([table["p_value"] for table in stored], dtype=float)
+    # The chi-squares that have these p-values keep the allowance for few clusters.
+    statistics = chdtri(dfs, p_values.clip(1e-300))
+    df = np.where(np.ptp(dfs, axis=0) == 0, dfs[0], np.nan)
+    tests = stored[0].assign(statistic=statistics.mean(axis=0), df=df, p_value=rubin.pooled_wald_test(statistics, df))
+
     # Where two subgroups are compared, the test is that of their difference.
-    keys = [*tables.group_key(tests), *tables.KEYS]
-    of_pair = tests[keys].merge(differences.dropna(subset="p_value").drop_duplicates(keys), how="left", on=keys)
-    is_pair = count == 1
-    tests.loc[is_pair, "p_value"], tests.loc[is_pair, "statistic"] = (
-        of_pair["p_value"][is_pair],
-        (of_pair["est"] / of_pair["se"])[is_pair] ** 2,
-    )
-    return {"subgroup_differences": differences, "subgroup_test": tests}
+    key = tables.row_key(tests)
+    pairs = tests[key].merge(differences.dropna(subset="p_value").drop_duplicates(key), how="left", on=key)
+    is_pair = df == 1
+    tests.loc[is_pair, "p_value"] = pairs["p_value"][is_pair]
+    tests.loc[is_pair, "statistic"] = (pairs["est"] / pairs["se"])[is_pair] ** 2
+    return tests
 
 
-def _uptake(results: Sequence[ResultTables]) -> pd.DataFrame:
-    table = results[0]._tables["uptake_effects"]
-    keys = [*tables.group_key(table), *tables.KEYS]
-    rows = [table[keys].merge(tables.on_scale(each._estimates, "difference"), on=keys) for each in results]
-    effect, se = (np.array([each[name] for each in rows]) for name in ("est", "se"))
-    uptake, variance, correlation = (
-        _stack(results, "uptake_effects", name) for name in ("uptake", "uptake_variance", "correlation")
-    )
-    covariance = (correlation * se * np.sqrt(variance)).mean(axis=0) + rubin.between(effect, uptake)
-    of_uptake, of_effect = (
-        variance.mean(axis=0) + rubin.between(uptake, uptake),
-        (se**2).mean(axis=0) + rubin.between(effect, effect),
-    )
-    correlation = covariance / np.sqrt(np.maximum(of_uptake * of_effect, 1e-300))
-    return table.assign(uptake=uptake.mean(axis=0), uptake_variance=of_uptake, correlation=correlation)
+def _uptake_effects(results: Sequence[ResultTables]) -> pd.DataFrame:
+    separate = []
+    for result in results:
+        rows = compliers.with_uptake(result._estimates, result._tables["uptake_effects"])
+        separate.append(compliers.complier_ratios(rows, result.settings))
+    together = rubin.pooled_ratio(separate)
+    numbers = {"uptake": together.bottom, "uptake_variance": together.bottom_se**2, "correlation": together.correlation}
+    return results[0]._tables["uptake_effects"].assign(**numbers)

@@ -5,6 +5,7 @@ import dataclasses
 import hashlib
 import json
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -20,9 +21,11 @@ from npsaci_r.results.contents import ResultTables
 from npsaci_r.results.diagnostics import Diagnostics
 from npsaci_r.results.scores import ClusterScores
 from npsaci_r.results.settings import Settings
+from npsaci_r.text import Text, as_json, from_json
 
-# 1 has no further tables, subgroups or logical columns. 2 has no eligibility, pooling or intervals for few events.
-FORMAT_VERSION = 3
+# Format 1 has no further tables, subgroups or logical columns. 2 has no eligibility, pooling or intervals for few
+# events. 3 keeps messages as finished words alone, and its scores do not say which means have no interval.
+FORMAT_VERSION = 4
 SUFFIXES = (".csv", ".parquet", ".rds")
 _KEY = "npsaci_r"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -30,6 +33,7 @@ _PARQUET_VALUE_BYTES = 90_000_000  # readers refuse a longer metadata string by 
 
 
 def require_destination(path: Path) -> None:
+    """Refuse a path that has an unknown suffix, or cannot be written."""
     if path.suffix.lower() not in SUFFIXES:
         raise InputError(f"Cannot save as {path.name}: the name must end in .csv, .parquet or .rds.")
     require_writable(path)
@@ -85,6 +89,7 @@ def _write_rds(path: Path, table: pd.DataFrame, document: dict[str, Any] | None)
 
 
 def load(path: Path) -> ResultTables:
+    """Return the contents of a result that this release or an earlier one saved."""
     if not path.is_file():
         raise InputError(f"There is no file {path}.")
     try:
@@ -126,44 +131,74 @@ def _digest(path: Path) -> str:
 
 def _document(contents: ResultTables) -> dict[str, Any]:
     diagnostics = {field.name: getattr(contents.diagnostics, field.name) for field in dataclasses.fields(Diagnostics)}
-    scores = contents._scores and {
-        "labels": [label if isinstance(label, str | int | float) else str(label) for label in contents._scores.labels],
-        "fold_of_cluster": _pack(contents._scores.fold_of_cluster),
-        "by_policy": {name: _pack(array) for name, array in contents._scores.by_policy.items()},
-        "further": {
-            policy: {name: _pack(array) for name, array in parts.items()}
-            for policy, parts in contents._scores.further.items()
-        },
-        "imputation": contents._scores.imputation,
-    }
+    messages = {"settings": contents.settings, "warnings": diagnostics.pop("warnings")}
     return {
         "format_version": FORMAT_VERSION,
-        "settings": contents.settings,
-        "warnings": diagnostics.pop("warnings"),
+        **messages,
+        # Above, each message is in finished words that any tool can read. Here are its parts.
+        "texts": [{"path": path, "text": as_json(text)} for path, text in _texts_in(messages, [])],
         "estimates": _pack_frame(contents._estimates),
         "tests": _pack_frame(contents._tests),
         "diagnostics": {name: _pack_frame(frame) for name, frame in diagnostics.items()},
-        "scores": scores,
+        "scores": contents._scores and _pack_scores(contents._scores),
         "tables": {name: _pack_frame(frame) for name, frame in contents._all_tables().items()},
     }
 
 
 def _contents(document: dict[str, Any]) -> ResultTables:
+    for stored in document.get("texts", []):
+        *steps, last = stored["path"]
+        holder: Any = document
+        for step in steps:
+            holder = holder[step]
+        holder[last] = from_json(stored["text"])
     frames = {name: _unpack_frame(packed) for name, packed in document["diagnostics"].items()}
-    scores = document["scores"] and ClusterScores(
-        document["scores"]["labels"],
-        _unpack(document["scores"]["fold_of_cluster"]),
-        {name: _unpack(packed) for name, packed in document["scores"]["by_policy"].items()},
-        {
-            policy: {name: _unpack(each) for name, each in parts.items()}
-            for policy, parts in document["scores"].get("further", {}).items()
-        },
-        document["scores"].get("imputation", []),
+    return ResultTables(
+        _unpack_frame(document["estimates"]),
+        _unpack_frame(document["tests"]),
+        Diagnostics(**frames, warnings=document["warnings"]),
+        Settings(document["settings"]),
+        document["scores"] and _unpack_scores(document["scores"]),
+        {name: _unpack_frame(packed) for name, packed in document.get("tables", {}).items()},
     )
-    diagnostics = Diagnostics(**frames, warnings=document["warnings"])
-    estimates, tests = _unpack_frame(document["estimates"]), _unpack_frame(document["tests"])
-    further = {name: _unpack_frame(packed) for name, packed in document.get("tables", {}).items()}
-    return ResultTables(estimates, tests, diagnostics, Settings(document["settings"]), scores, further)
+
+
+def _texts_in(value: Any, path: list[str | int]) -> Iterator[tuple[list[str | int], Text]]:
+    """Yield every Text among some JSON values, with the keys and positions that lead to it."""
+    if isinstance(value, Text):
+        yield path, value
+    elif isinstance(value, dict):
+        for key, item in value.items():
+            yield from _texts_in(item, [*path, str(key)])
+    elif isinstance(value, list | tuple):
+        for position, item in enumerate(value):
+            yield from _texts_in(item, [*path, position])
+
+
+def _pack_scores(scores: ClusterScores) -> dict[str, Any]:
+    def packed(arrays: dict[str, np.ndarray]) -> dict[str, Any]:
+        return {name: _pack(array) for name, array in arrays.items()}
+
+    return {
+        "labels": [label if isinstance(label, str | int | float) else str(label) for label in scores.labels],
+        "fold_of_cluster": None if scores.fold_of_cluster is None else _pack(scores.fold_of_cluster),
+        "by_policy": packed(scores.by_policy),
+        "further": {policy: packed(arrays) for policy, arrays in scores.further.items()},
+        "imputation": scores.imputation,
+    }
+
+
+def _unpack_scores(stored: dict[str, Any]) -> ClusterScores:
+    def unpacked(arrays: dict[str, Any]) -> dict[str, np.ndarray]:
+        return {name: _unpack(array) for name, array in arrays.items()}
+
+    return ClusterScores(
+        labels=stored["labels"],
+        fold_of_cluster=stored["fold_of_cluster"] and _unpack(stored["fold_of_cluster"]),
+        by_policy=unpacked(stored["by_policy"]),
+        further={policy: unpacked(arrays) for policy, arrays in stored.get("further", {}).items()},
+        imputation=stored.get("imputation", []),
+    )
 
 
 def _pack(array: np.ndarray) -> dict[str, Any]:
@@ -173,25 +208,26 @@ def _pack(array: np.ndarray) -> dict[str, Any]:
 
 
 def _unpack(packed: dict[str, Any]) -> np.ndarray:
-    return (
-        np.frombuffer(zlib.decompress(base64.b64decode(packed["data"])), packed["type"]).reshape(packed["shape"]).copy()
-    )
+    data = zlib.decompress(base64.b64decode(packed["data"]))
+    return np.frombuffer(data, packed["type"]).reshape(packed["shape"]).copy()
 
 
 def _pack_frame(frame: pd.DataFrame) -> dict[str, Any]:
+    """Return a frame as JSON values. A column that is not numeric becomes codes and their levels."""
     packed = {}
     for name, column in frame.items():
-        codes, levels = (
-            (column, None) if pd.api.types.is_numeric_dtype(column) else pd.factorize(column, use_na_sentinel=False)
-        )
-        packed[str(name)] = _pack(np.asarray(codes)) | {"levels": None if levels is None else levels.tolist()}
+        if pd.api.types.is_numeric_dtype(column):
+            packed[str(name)] = _pack(np.asarray(column)) | {"levels": None}
+        else:
+            codes, levels = pd.factorize(column, use_na_sentinel=False)
+            packed[str(name)] = _pack(codes) | {"levels": levels.tolist()}
     return packed
 
 
 def _unpack_frame(packed: dict[str, Any]) -> pd.DataFrame:
-    return pd.DataFrame(
-        {
-            name: _unpack(each) if each["levels"] is None else np.array(each["levels"], dtype=object)[_unpack(each)]
-            for name, each in packed.items()
-        }
-    )
+    columns = {}
+    for name, column in packed.items():
+        columns[name] = _unpack(column)
+        if column["levels"] is not None:
+            columns[name] = np.array(column["levels"], dtype=object)[columns[name]]
+    return pd.DataFrame(columns)

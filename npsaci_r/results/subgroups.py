@@ -1,103 +1,93 @@
-"""How subgroups differ: pair by pair, and all at once."""
+"""The tables of how subgroups differ: pair by pair, and all at once."""
 
 import itertools
-from typing import Any
+from collections import defaultdict
+from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
-from scipy.special import fdtrc, ndtr, ndtri
 
 from npsaci_r.arrays import Array
 from npsaci_r.inference import estimands
-from npsaci_r.inference.intervals import PolicyInference
-from npsaci_r.inference.limits import Intervals
-from npsaci_r.inference.small_sample import SmallSampleCorrection
+from npsaci_r.inference.estimates import Estimates
+from npsaci_r.inference.intervals import Intervals
+from npsaci_r.inference.subgroups import SubgroupComparison
 from npsaci_r.results.tables import grid_columns, stacked
-from npsaci_r.results.tabulation import estimands_of
-from npsaci_r.study.populations import AMONG
+from npsaci_r.results.tabulation import estimands_of, shown_values
+from npsaci_r.study.populations import Population, Target
 from npsaci_r.study.study import Study
 
-
-def subgroup_tables(
-    study: Study, by_target: list[PolicyInference], covariances: dict[str, Array]
-) -> dict[str, pd.DataFrame]:
-    """Subgroups share clusters, so their estimates are correlated; `covariances` says how, for each policy."""
-    differences, tests, level = [], [], study.options.level
-    for policy, among in itertools.product(study.policies, [None, *AMONG]):
-        own = [pair for pair in zip(study.targets, by_target, strict=True) if pair[0].policy is policy]
-        places = [
-            place for place, (each, _) in enumerate(own) if each.labels.get("among") == among and "group" in each.labels
-        ]
-        if len(places) < 2:
-            continue
-        groups, leading = [own[place][0].labels["group"] for place in places], {"among": among} if among else {}
-        for outcome, columns in zip(study.outcomes.outcomes, study.outcomes.slices, strict=True):
-            for name in estimands_of(own[places[0]][0]):
-                cells = {"policy": policy.name, "outcome": outcome.name, "estimand": name}
-                cells |= grid_columns(policy.values, outcome.taus)
-                each = [Intervals(own[place][1].difference(name, columns).columns()) for place in places]
-                covariance = covariances[policy.name][:, : len(policy.values), estimands.NAMES.index(name), columns]
-                variances = _variances_of_pairs(covariance[..., places, :][..., places], each, level)
-                for second, first in itertools.combinations(range(len(places)), 2):
-                    numbers = _pair(each[first], each[second], variances[:, first, second], level)
-                    differences.append(leading | {"group": groups[first], "versus": groups[second]} | cells | numbers)
-                tests.append(leading | cells | _wald_test(each, variances))
-    return {"subgroup_differences": stacked(differences), "subgroup_test": stacked(tests)} if tests else {}
+# These columns of the stored differences serve pooling, and users do not see them.
+UNSHOWN_COLUMNS = ["degrees", "skew"]
 
 
-def _variances_of_pairs(covariance: Array, groups: list[Intervals], level: float) -> Array:
-    """Of each two subgroups' difference, as (cells, subgroups, subgroups); NaN where either is unsupported.
+class _Subgroup(NamedTuple):
+    """One subgroup's means under one policy, and its position among all that policy's populations."""
 
-    A subgroup with few events adds the variance that its own interval implies beyond the sandwich's.
+    target: Target
+    means: Estimates
+    position: int
+
+
+def subgroup_tables(study: Study, by_target: list[Estimates], covariances: dict[str, Array]) -> dict[str, pd.DataFrame]:
+    """Return the tables "subgroup_differences" and "subgroup_test", or none if there is nothing to compare.
+
+    Args:
+        study: What was asked.
+        by_target: Each target's means.
+        covariances: Those of `Fit`, for the policies whose scores were streamed.
     """
-    covariance = covariance.reshape(len(covariance), -1, len(groups), len(groups))
-    own = np.einsum("...ii->...i", covariance)
-    excess = np.column_stack([0 * each.se for each in groups])
-    for added, each in zip(excess.T, groups, strict=True):
-        if len(rows := each.rare):
-            z = np.full(len(rows), ndtri((1 + level) / 2))
-            margin = np.abs(np.array(each.at_z(rows, z)) - each.estimate[rows]).max(axis=0)
-            added[rows] = np.maximum((margin / each.correction[rows].widened(z)) ** 2 - each.se[rows] ** 2, 0)
-    variances = np.maximum(np.median(own[..., None] + own[..., None, :] - 2 * covariance, axis=0), 0)
-    # A value's contrast with itself has no variance at all.
-    varies = np.column_stack([each.se for each in groups]) + excess != 0
-    return (
-        (variances + excess[:, :, None] + excess[:, None])
-        * (varies[:, :, None] | varies[:, None])
-        * (1 - np.eye(len(groups)))
-    )
+    differences = []
+    tests = []
+    level = study.options.level
+    for subgroups in _sets_to_compare(study, by_target):
+        target = subgroups[0].target
+        values = shown_values(target)
+        whole = target.population.whole.labels
+        positions = [subgroup.position for subgroup in subgroups]
+        streamed = covariances.get(target.policy.name)
+        for outcome, columns in zip(study.outcomes.outcomes, study.outcomes.slices, strict=True):
+            for name in estimands_of(target):
+                covariance = None
+                if streamed is not None:
+                    of_estimand = streamed[:, values, estimands.NAMES.index(name), columns]
+                    covariance = of_estimand[..., positions, :][..., positions]
+                estimates = [subgroup.means.estimand(name, values, columns) for subgroup in subgroups]
+                comparison = SubgroupComparison(estimates, level, covariance)
+
+                keys = {"policy": target.policy.name, "outcome": outcome.name, "estimand": name}
+                keys |= grid_columns(target.policy.values, outcome.taus)
+                for second, first in itertools.combinations(range(len(subgroups)), 2):
+                    pair = subgroups[first].target.population.labels
+                    pair["versus"] = subgroups[second].target.population.group
+                    differences.append(pair | keys | difference_columns(comparison.difference(first, second), level))
+                tests.append(whole | keys | comparison.test()._asdict())
+    if not tests:
+        return {}
+    return {"subgroup_differences": stacked(differences), "subgroup_test": stacked(tests)}
 
 
-def _least_certain(groups: list[Intervals], cells: Any = slice(None)) -> SmallSampleCorrection:
-    degrees, skew = ([getattr(each.correction, part)[cells] for each in groups] for part in ("degrees", "skew"))
-    return SmallSampleCorrection(np.min(degrees, axis=0), np.max(skew, axis=0))
+def _sets_to_compare(study: Study, by_target: list[Estimates]) -> list[list[_Subgroup]]:
+    """Return the subgroups of each population under each policy, wherever there are at least two."""
+    sets = []
+    for policy in study.policies:
+        of_policy = [pair for pair in zip(study.targets, by_target, strict=True) if pair[0].policy is policy]
+        by_whole: dict[Population, list[_Subgroup]] = defaultdict(list)
+        for position, (target, means) in enumerate(of_policy):
+            by_whole[target.population.whole].append(_Subgroup(target, means, position))
+        sets += [subgroups for subgroups in by_whole.values() if len(subgroups) > 1]
+    return sets
 
 
-def _pair(one: Intervals, other: Intervals, variance: Array, level: float) -> dict[str, Any]:
-    numbers = {"est": one.estimate - other.estimate, "se": np.sqrt(variance)}
-    difference = Intervals(numbers | vars(_least_certain([one, other])))
-    return (
-        numbers
-        | dict(zip(("PCL", "PCU"), difference.at_level(level), strict=True))
-        | {"p_value": difference.p_values()}
-    )
+def difference_columns(difference: Intervals, level: float) -> dict[str, Any]:
+    """Return the numbers that are stored of differences between subgroups, with limits at this level."""
+    lower, upper = difference.at_level(level)
+    shown = {"est": difference.estimate, "se": difference.se, "PCL": lower, "PCU": upper}
+    return shown | {"p_value": difference.p_values()} | difference.columns()
 
 
-def _wald_test(groups: list[Intervals], variances: Array) -> dict[str, Array]:
-    """That an estimand is the same in all the subgroups that support it, as an F test on the fewest degrees."""
-    estimate, tested = np.column_stack([each.estimate for each in groups]), (variances > 0).any(axis=2)
-    statistic, count, p_value = np.full((3, len(estimate)), np.nan)
-    for included in np.unique(tested, axis=0):
-        if included.sum() > 1:
-            cells, contrast = (tested == included).all(axis=1), np.diff(np.eye(included.sum()), axis=0)
-            gaps = estimate[cells][:, included] @ contrast.T
-            covariance = -contrast @ variances[cells][:, included][:, :, included] @ contrast.T / 2
-            found = np.maximum(np.einsum("ci,cij,cj->c", gaps, np.linalg.pinv(covariance, hermitian=True), gaps), 0)
-            correction = _least_certain(list(itertools.compress(groups, included)), cells)
-            statistic[cells], count[cells] = found, len(contrast)
-            p_value[cells] = (
-                2 * ndtr(-correction.as_normal(np.sqrt(found)))
-                if len(contrast) == 1
-                else fdtrc(len(contrast), np.minimum(correction.degrees, 1e9), found / len(contrast))
-            )
-    return {"statistic": statistic, "df": count, "p_value": p_value}
+def stored_differences(table: pd.DataFrame, level: float) -> Intervals:
+    """Return the differences in a stored table, whose limits are at this level."""
+    if "degrees" not in table:
+        # Formats 2 and 3 kept the limits alone.
+        table = table.assign(critical_pointwise=(table["PCU"] - table["est"]) / table["se"])
+    return Intervals.from_table(table, level)

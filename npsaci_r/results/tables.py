@@ -1,4 +1,4 @@
-"""The columns of a result's tables, and the views of them that users see."""
+"""The columns of a result's tables, and the step from its stored estimates to the limits that users see."""
 
 from typing import Any
 
@@ -6,70 +6,82 @@ import numpy as np
 import pandas as pd
 
 from npsaci_r.arrays import Array
-from npsaci_r.inference import estimands
-from npsaci_r.inference.intervals import BAND_AXES, EstimateGrid
-from npsaci_r.inference.limits import Intervals
+from npsaci_r.inference import estimands, rubin
+from npsaci_r.inference.bands import BAND_AXES, EstimateGrid
+from npsaci_r.inference.intervals import Intervals
 from npsaci_r.messages import require_choice
 from npsaci_r.results.settings import Settings
+from npsaci_r.study.populations import population_key
 
 KEYS = ["policy", "outcome", "estimand", "theta", "tau"]
 LIMITS = ["PCL", "PCU", "UCL", "UCU"]
 SCALES = ("difference", "ratio", "effectiveness")
 
+group_key = population_key
 
-def group_key(table: pd.DataFrame) -> list[str]:
-    """What comes before `KEYS` in a table with eligibility or subgroups."""
-    return [name for name in ("among", "group") if name in table]
+
+def row_key(table: pd.DataFrame) -> list[str]:
+    """Return the columns that name a row of estimates: its population, if there are several, and then `KEYS`."""
+    return [*population_key(table), *KEYS]
 
 
 def grid_columns(values: Array, taus: Array) -> dict[str, Any]:
+    """Return the columns `theta` and `tau` of a grid's rows, value after value."""
     return {"theta": np.repeat(values, len(taus)), "tau": np.tile(taus, len(values))}
 
 
-def surface_columns(surface: EstimateGrid, scale: str, level: float) -> dict[str, Any]:
-    columns = surface.columns() | {f"critical_{name}": values for name, values in surface.multipliers(level).items()}
-    return {"scale": scale} | {name: values.ravel() for name, values in columns.items()}
+def estimate_columns(grid: EstimateGrid, level: float) -> dict[str, Any]:
+    """Return the columns in which a grid's estimates are stored, with its critical values at this level."""
+    return {"scale": "log ratio" if grid.intervals.is_ratio else "difference"} | grid.columns(level)
 
 
 def stacked(blocks: list[dict[str, Any]]) -> pd.DataFrame:
-    """One frame from blocks of columns. A scalar fills its block, and a number that a block lacks is missing."""
+    """Return one frame from blocks of columns. A scalar fills its block, and a number that a block lacks is missing."""
     lengths = [max(np.size(column) for column in block.values()) for block in blocks]
+    examples = {name: column for block in blocks for name, column in block.items()}
     columns = {}
-    for name, example in {name: column for block in blocks for name, column in block.items()}.items():
-        parts = [
-            block[name] if name in block else np.full(length, np.nan)
-            for block, length in zip(blocks, lengths, strict=True)
-        ]
-        kind = object if isinstance(example, str) else None
-        columns[name] = np.concatenate(parts) if np.ndim(example) else np.repeat(np.array(parts, dtype=kind), lengths)
+    for name, example in examples.items():
+        parts = []
+        for block, length in zip(blocks, lengths, strict=True):
+            parts.append(block[name] if name in block else np.full(length, np.nan))
+        if np.ndim(example):
+            columns[name] = np.concatenate(parts)
+        else:
+            kind = object if isinstance(example, str) else None
+            columns[name] = np.repeat(np.array(parts, dtype=kind), lengths)
     return pd.DataFrame(columns)
 
 
 def on_scale(estimates: pd.DataFrame, scale: str) -> pd.DataFrame:
-    return estimates[estimates["scale"] == ("difference" if scale == "difference" else "log ratio")]
+    """Return the stored estimates behind one of `SCALES`."""
+    stored_scale = "difference" if scale == "difference" else "log ratio"
+    return estimates[estimates["scale"] == stored_scale]
 
 
 def intervals_of(rows: pd.DataFrame, scale: str, settings: Settings) -> Intervals:
-    return Intervals(rows, scale != "difference", settings.level)
+    """Return the intervals of stored estimates that are all on one of `SCALES`."""
+    return Intervals.from_table(rows, settings.level, is_ratio=scale != "difference")
 
 
 def with_limits(
     estimates: pd.DataFrame, scale: str, bands: str, settings: Settings, level: float | None = None
 ) -> pd.DataFrame:
-    """The public columns. For ratios and effectiveness, `se` is that of the log ratio.
+    """Return stored estimates in the public columns. For ratios and effectiveness, `se` is that of the log ratio.
 
-    Another `level` than the result's changes the pointwise limits only.
+    Args:
+        estimates: Rows of a result's stored estimates.
+        scale: One of `SCALES`. Rows that are stored on another are left out.
+        bands: What the bands are uniform over.
+        settings: The result's.
+        level: Another level than the result's, for the pointwise limits only.
     """
     require_choice("scale", scale, SCALES)
     require_choice("bands", bands, BAND_AXES)
     rows = on_scale(estimates, scale)
-    table, intervals = (
-        rows[[*group_key(rows), *KEYS, "est", "se"]].copy(),
-        Intervals(rows, scale != "difference", settings.level),
-    )
-    table["PCL"], table["PCU"] = (
-        intervals.at_level(level) if level else intervals.at(rows["critical_pointwise"].to_numpy())
-    )
+    intervals = intervals_of(rows, scale, settings)
+    pointwise = intervals.correction.at_level(level) if level else rows["critical_pointwise"].to_numpy()
+    table = rows[[*row_key(rows), "est", "se"]].copy()
+    table["PCL"], table["PCU"] = intervals.at(pointwise)
     table["UCL"], table["UCU"] = intervals.at(rows[f"critical_{bands}"].to_numpy())
     if scale != "difference":
         with np.errstate(over="ignore"):
@@ -79,23 +91,53 @@ def with_limits(
     return table.reset_index(drop=True)
 
 
+def pooled_estimates(imputations: list[pd.DataFrame], settings: Settings) -> pd.DataFrame:
+    """Return stored estimates pooled by Rubin's rules, with the further column `missing_information`.
+
+    Args:
+        imputations: Each one's stored estimates, which have the same rows.
+        settings: Those of any of them.
+    """
+    by_scale = []
+    for scale in ("difference", "ratio"):
+        tables = [on_scale(estimates, scale) for estimates in imputations]
+        if tables[0].empty:
+            continue
+        separate = [intervals_of(table, scale, settings) for table in tables]
+        together, missing_information = rubin.pooled(separate)
+        columns = together.columns() | {"critical_pointwise": together.correction.at_level(settings.level)}
+        for band in BAND_AXES:
+            name = f"critical_{band}"
+            critical = rubin.pooled_band(separate, [table[name].to_numpy() for table in tables], together)
+            columns[name] = np.maximum(critical, columns["critical_pointwise"])
+        if "spillover_correlation" in tables[0]:
+            columns["spillover_correlation"] = np.mean([table["spillover_correlation"] for table in tables], axis=0)
+        by_scale.append(tables[0].assign(**columns, missing_information=missing_information))
+    return pd.concat(by_scale).sort_index()
+
+
 def is_reference(rows: pd.DataFrame, settings: Settings) -> pd.Series:
-    """The rows that compare the reference with itself, and so are 0 by definition."""
-    references = rows["policy"].map({name: each["reference"] for name, each in settings.policies.items()})
+    """Return which rows compare the reference with itself, and so are 0 by definition."""
+    references = rows["policy"].map({name: policy["reference"] for name, policy in settings.policies.items()})
     return (rows["theta"] == references) & rows["estimand"].isin(estimands.AGAINST_REFERENCE)
 
 
 def made_monotone(table: pd.DataFrame, settings: Settings) -> pd.DataFrame:
-    """Risks and their limits rearranged to increase with time, and clipped to [0, 1].
+    """Return a table with its risks and their limits rearranged to increase with time, and clipped to [0, 1].
 
     Sorting each curve never moves it further from an increasing truth, and a band that held the truth still does.
     """
     table = table.copy()
     risk_outcomes = [name for name, outcome in settings.outcomes.items() if outcome["is_risk"]]
-    risks = table["outcome"].isin(risk_outcomes) & ~table["estimand"].isin(estimands.EFFECTS)
+    is_risk = table["outcome"].isin(risk_outcomes) & ~table["estimand"].isin(estimands.EFFECTS)
     columns = ["est", *LIMITS]
     values = table[columns].to_numpy(copy=True)
-    for rows in table[risks].groupby([*group_key(table), *KEYS[:-1]]).groups.values():
-        values[rows] = np.clip(np.sort(values[rows], axis=0), 0, 1)
+    curve_key = [name for name in row_key(table) if name != "tau"]
+    for rows in table[is_risk].groupby(curve_key).groups.values():
+        curves = values[rows].T
+        # Sorting puts NaN last, but a time that has no estimate or no interval must keep its place.
+        ordered = np.sort(curves, axis=1)
+        curves[~np.isnan(curves)] = ordered[~np.isnan(ordered)]
+        values[rows] = np.clip(curves.T, 0, 1)
     table[columns] = values
     return table

@@ -1,5 +1,6 @@
 """From each target's estimates to the tables behind a Result."""
 
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -7,91 +8,119 @@ import pandas as pd
 
 from npsaci_r.arrays import Array
 from npsaci_r.inference import estimands
+from npsaci_r.inference.bands import EstimateGrid, correlation_of_draws
+from npsaci_r.inference.estimates import Estimates
 from npsaci_r.inference.interference import interference_test
-from npsaci_r.inference.intervals import EstimateGrid, PolicyInference
-from npsaci_r.inference.splits import SplitEstimates
+from npsaci_r.inference.ratios import log_ratio
+from npsaci_r.outcomes import Outcome
 from npsaci_r.policies.base import Policy
-from npsaci_r.results.tables import grid_columns, stacked, surface_columns
+from npsaci_r.results.tables import estimate_columns, grid_columns, stacked
 from npsaci_r.study.populations import Target
 from npsaci_r.study.study import Study
 from npsaci_r.support.exposures import Support
 
 _TEST_COLUMNS = ["policy", "outcome", "estimand", "method", "tau", "statistic", "p_value"]
+_TESTED_FOR_INTERFERENCE = ("mu_1", "mu_0", "se_1", "se_0")
 
 
 def estimands_of(target: Target) -> tuple[str, ...]:
-    return estimands.NAMES if target.mean_count == 3 else ("mu", "oe")
+    """Return the estimands that have a meaning for a target."""
+    return estimands.names_for(target.mean_count)
 
 
-def inferences(study: Study, splits: list[SplitEstimates]) -> list[PolicyInference]:
-    """One a target."""
-    return [
-        PolicyInference(
-            fitted,
-            target.policy.reference_index,
-            len(target.policy.values),
-            study.options.small_sample,
-            study.informative_clusters(target),
-            (study.is_estimable(support) if study.options.extrapolate else support.holds),
-        )
-        for target, support, fitted in zip(study.targets, study.support, splits, strict=True)
-    ]
+def shown_values(target: Target) -> slice:
+    """Return the part of a policy's grid that tables show, which leaves out a reference that was not asked for."""
+    return slice(len(target.policy.values))
 
 
-def tabulate(
-    study: Study, by_target: list[PolicyInference], splits: list[SplitEstimates]
-) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
-    """Every estimate on both scales with all its multipliers; the interference tests; each split's means."""
-    estimates, tests, by_split, level = [], [], [], study.options.level
-    for target, support, inference, fitted in zip(study.targets, study.support, by_target, splits, strict=True):
-        policy = target.policy
+@dataclass
+class _Blocks:
+    """The blocks of columns from which `stacked` makes each table."""
+
+    estimates: list[dict[str, Any]] = field(default_factory=list)
+    tests: list[dict[str, Any]] = field(default_factory=list)
+    by_split: list[dict[str, Any]] = field(default_factory=list)
+
+
+def tabulate(study: Study, by_target: list[Estimates]) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """Return the stored estimates on both scales, the tests of interference, and each split's means.
+
+    Args:
+        study: What was asked.
+        by_target: Each target's means.
+    """
+    blocks = _Blocks()
+    for target, means in zip(study.targets, by_target, strict=True):
         for outcome, columns in zip(study.outcomes.outcomes, study.outcomes.slices, strict=True):
-            for name in estimands_of(target):
-                labels = target.labels | {"outcome": outcome.name, "estimand": name}
-                cells = labels | grid_columns(policy.values, outcome.taus)
-                surfaces = {"difference": (surface := inference.difference(name, columns))}
-                surfaces |= {"log ratio": inference.log_ratio(name, columns)} if name in estimands.EFFECTS else {}
-                estimable = np.logical_and(*estimands.sides(study.is_estimable(support), name, policy.reference_index))
-                for scale, each in surfaces.items():
-                    each.estimate[~estimable[: len(policy.values)]] = np.nan
-                    estimates.append(cells | surface_columns(each, scale, level))
-                if name == "se_0":
-                    estimates[-2]["spillover_correlation"] = inference.spillover_correlation(columns).ravel()
-                if name not in estimands.EFFECTS:
-                    means = fitted.estimate[:, : len(policy.values), estimands.NAMES.index(name), columns]
-                    by_split += [cells | {"split": split + 1, "est": each.ravel()} for split, each in enumerate(means)]
-                is_tested = name[-2:] in ("_0", "_1") or target.average.labels.get("among") == "ineligible"
-                if is_tested and len(policy.values if name.startswith("mu") else policy.grid) > 1:
-                    tests.append(labels | _test_columns(name, surface, outcome.taus))
-    return stacked(estimates), stacked(tests) if tests else pd.DataFrame(columns=_TEST_COLUMNS), stacked(by_split)
+            _add_outcome(blocks, target, outcome, means, columns, study.options.level)
+    tests = stacked(blocks.tests) if blocks.tests else pd.DataFrame(columns=_TEST_COLUMNS)
+    return stacked(blocks.estimates), tests, stacked(blocks.by_split)
 
 
-def _test_columns(name: str, surface: EstimateGrid, taus: Array) -> dict[str, Any]:
-    method = "band" if name.startswith("mu") else "contrast"
-    statistics, p_values = interference_test(method, surface)
-    rows = slice(None) if len(taus) > 1 else slice(1)
-    times = np.append(taus, np.nan)
-    return {"method": method, "tau": times[rows], "statistic": statistics[rows], "p_value": p_values[rows]}
+def _add_outcome(
+    blocks: _Blocks, target: Target, outcome: Outcome, means: Estimates, columns: slice, level: float
+) -> None:
+    """Add the rows of every estimand, for one target and one outcome."""
+    values = shown_values(target)
+    for name in estimands_of(target):
+        labels = target.labels | {"outcome": outcome.name, "estimand": name}
+        keys = labels | grid_columns(target.policy.values, outcome.taus)
+        estimates = means.estimand(name, values, columns)
+        grid = estimates.grid()
+        block = keys | estimate_columns(grid, level)
+        if name == "se_0":
+            # Cases averted are a weighted sum of the two spillover effects.
+            of_treated = means.estimand("se_1", values, columns).draws()
+            block["spillover_correlation"] = correlation_of_draws(of_treated, grid.draws).ravel()
+        blocks.estimates.append(block)
+        if _is_tested(target, name):
+            blocks.tests.append(labels | _test_columns(name, grid, outcome.taus))
+        del grid  # a fine grid's draws are large
+
+        if name in estimands.EFFECTS:
+            top, bottom = means.sides(name, values, columns)
+            blocks.estimates.append(keys | estimate_columns(log_ratio(top, bottom, estimates), level))
+        else:
+            for split, of_split in enumerate(estimates.by_split, start=1):
+                blocks.by_split.append(keys | {"split": split, "est": of_split.ravel()})
+
+
+def _is_tested(target: Target, name: str) -> bool:
+    """Return whether an estimand would show interference, and has two values to compare."""
+    if name not in _TESTED_FOR_INTERFERENCE and not target.population.is_ineligible:
+        return False
+    compared = target.policy.grid if name in estimands.EFFECTS else target.policy.values
+    return len(compared) > 1
+
+
+def _test_columns(name: str, grid: EstimateGrid, taus: Array) -> dict[str, Any]:
+    """Return a row for each time, and if there are several, a row without a time for all at once."""
+    method = "contrast" if name in estimands.EFFECTS else "band"
+    statistics, p_values = interference_test(method, grid)
+    times = np.append(taus, np.nan) if len(taus) > 1 else taus
+    return {"method": method, "tau": times, "statistic": statistics[: len(times)], "p_value": p_values[: len(times)]}
 
 
 def support_table(study: Study) -> pd.DataFrame:
-    """A row for each estimand and value of the grid, the reference included."""
-    blocks = [
-        target.labels | {"estimand": name, "theta": target.policy.grid} | _support_columns(target.policy, support, name)
-        for target, support in zip(study.targets, study.support, strict=True)
-        for name in estimands_of(target)
-    ]
+    """Return whether the data hold the exposures for each estimand and value of the grid, the reference included."""
+    blocks = []
+    for target, support in zip(study.targets, study.support, strict=True):
+        reasons = _explained(target.policy, support)
+        reference = target.policy.reference_index
+        for name in estimands_of(target):
+            # An effect needs both its means.
+            first_reason, second_reason = estimands.sides(reasons, name, reference)
+            reason = np.where(first_reason == "", second_reason, first_reason)
+            unseen = np.maximum(*estimands.sides(support.unseen, name, reference))
+            keys = target.labels | {"estimand": name, "theta": target.policy.grid}
+            blocks.append(keys | {"supported": reason == "", "unseen_share": unseen, "reason": reason})
     return stacked(blocks)
 
 
-def _support_columns(policy: Policy, support: Support, name: str) -> dict[str, Array]:
-    """An effect needs both its means."""
-    means = estimands.NAMES[:3]
-    explained = [
-        [why and f"{mean} at {policy.symbol} = {theta:g}: {why}" for mean, why in zip(means, row, strict=True)]
-        for theta, row in zip(policy.grid, support.reason, strict=True)
-    ]
-    reasons, other_reasons = estimands.sides(np.array(explained, dtype=object), name, policy.reference_index)
-    reason = np.where(reasons == "", other_reasons, reasons)
-    unseen = np.maximum(*estimands.sides(support.unseen, name, policy.reference_index))
-    return {"supported": reason == "", "unseen_share": unseen, "reason": reason}
+def _explained(policy: Policy, support: Support) -> Array:
+    """Return each unsupported mean's name and reason, and "" for the others, as (values, 3)."""
+    explained = np.full(support.reason.shape, "", dtype=object)
+    for value, mean in np.argwhere(support.reason != ""):
+        where = f"{estimands.MEANS[mean]} at {policy.symbol} = {policy.grid[value]:g}"
+        explained[value, mean] = f"{where}: {support.reason[value, mean]}"
+    return explained

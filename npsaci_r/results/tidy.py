@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 
 from npsaci_r.arrays import Array
-from npsaci_r.inference.limits import Intervals
+from npsaci_r.inference.estimands import MEANS
 from npsaci_r.messages import require_flag
 from npsaci_r.options import fraction
 from npsaci_r.results import tables
 from npsaci_r.results.views.estimates import require_scale
 from npsaci_r.results.views.methods import Views
+from npsaci_r.study.populations import population_key
 
 _BROOM = {
     "estimand": "term",
@@ -40,23 +41,34 @@ def tidy(result: Views, scale: str = "difference", level: float | None = None, e
     require_scale(result, scale)
     estimates = result._estimates
     if scale == "difference":
-        estimates = estimates[~estimates["estimand"].isin(("mu", "mu_1", "mu_0") if effects else ("te",))]
+        left_out = MEANS if effects else ("te",)
+        estimates = estimates[~estimates["estimand"].isin(left_out)]
     rows = tested(result, estimates, scale, level)
     rows["reference"] = tables.is_reference(rows, result.settings)
     rows.loc[rows["reference"], ["se", "PCL", "PCU"]] = np.nan
-    keys = ["policy", "outcome", "theta", "tau", *tables.group_key(rows), "supported", "reference"]
+    keys = ["policy", "outcome", "theta", "tau", *population_key(rows), "supported", "reference"]
     return rows[[*_BROOM, *keys]].rename(columns=_BROOM)
 
 
 def tested(result: Views, estimates: pd.DataFrame, scale: str, level: float | None = None) -> pd.DataFrame:
-    """The public columns of some of a result's estimates, with `supported`, and a test of no difference."""
-    own, settings = tables.on_scale(estimates, scale), result.settings
-    statistic = (own["est"] / own["se"].where(own["se"] > 0)).to_numpy()
-    p_value = Intervals(own, scale != "difference", settings.level).p_values()
-    rows = tables.with_limits(own, scale, settings.bands, settings, level).assign(statistic=statistic, p_value=p_value)
-    return rows.assign(supported=supported(result, rows))
+    """Return some of a result's estimates in the public columns, with `supported` and a test of no difference.
+
+    Args:
+        result: The result.
+        estimates: Rows of its stored estimates.
+        scale: One of `tables.SCALES`.
+        level: The level of the pointwise limits. By default, that of the fit.
+    """
+    settings = result.settings
+    stored = tables.on_scale(estimates, scale)
+    rows = tables.with_limits(stored, scale, settings.bands, settings, level)
+    rows["statistic"] = (stored["est"] / stored["se"].where(stored["se"] > 0)).to_numpy()
+    rows["p_value"] = tables.intervals_of(stored, scale, settings).p_values()
+    rows["supported"] = supported(result, rows)
+    return rows
 
 
 def supported(result: Views, rows: pd.DataFrame) -> Array:
-    keys = [*tables.group_key(rows), "policy", "estimand", "theta"]
+    """Return whether the data support each of some rows of a result's table."""
+    keys = [*population_key(rows), "policy", "estimand", "theta"]
     return rows[keys].merge(result.full_support, how="left")["supported"].to_numpy(dtype=bool)

@@ -1,6 +1,6 @@
 """The tables of a sensitivity analysis: adjusted estimates, tipping points, and the measured covariates' strength."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,12 +12,11 @@ from npsaci_r.arrays import Array
 from npsaci_r.estimators.crossfit.plan import CrossFitPlan
 from npsaci_r.estimators.crossfit.running.cross_fitting import CrossFit
 from npsaci_r.inference import estimands
-from npsaci_r.inference.intervals import PolicyInference
-from npsaci_r.inference.limits import Intervals
-from npsaci_r.inference.splits import SplitEstimates
+from npsaci_r.inference.estimates import Estimates
+from npsaci_r.inference.means import Means, Moments
 from npsaci_r.results.assemble import Supplement
-from npsaci_r.results.tables import grid_columns, stacked
-from npsaci_r.results.tabulation import estimands_of, inferences
+from npsaci_r.results.tables import LIMITS, grid_columns, stacked
+from npsaci_r.results.tabulation import estimands_of, shown_values
 from npsaci_r.sensitivity.bands import band_quantiles
 from npsaci_r.sensitivity.covariate_strength import covariate_strength
 from npsaci_r.sensitivity.critical_values import PointwiseCorrection
@@ -26,6 +25,7 @@ from npsaci_r.sensitivity.tipping_points import DIRECTIONS, Effects, tipping_poi
 from npsaci_r.study.confounding import Confounding, uptake_variation
 from npsaci_r.study.populations import Target
 from npsaci_r.study.study import Study
+from npsaci_r.text import Notice
 
 _LEAST_SD = 0.01  # of the fitted intercept, for any cluster to have higher uptake than another
 _CLEAR_VARIATION = 1.645
@@ -33,16 +33,23 @@ _SURFACE_PERSONS = 9
 _NO_VARIATION = "uptake shows no variation between clusters"
 
 
-def sensitivity_of(study: Study, plan: CrossFitPlan, fit: CrossFit, splits: list[SplitEstimates]) -> Supplement:
+def sensitivity_of(study: Study, plan: CrossFitPlan, fit: CrossFit, by_target: list[Estimates]) -> Supplement:
+    """Return the tables, settings and warnings of a sensitivity analysis.
+
+    Args:
+        study: What was asked.
+        plan: How it was cross-fitted.
+        fit: What cross-fitting found, with the scores' dependence on the ratios.
+        by_target: Each target's means without confounding.
+    """
     confounded, people = fit.adjusted
     confounding, sds = study.options.confounding, [each.intercept_sd for each in fit.checks]
     variation = uptake_variation(study.cohort)
     keenness_varies = bool(variation > 0 and max(sds) >= _LEAST_SD)
     multipliers = plan.multipliers().of(np.arange(study.cohort.cluster_count)).T
-    adjusted = [_by_pair(confounding, *pair) for pair in zip(confounded, fit.estimates, strict=True)]
     parts = [
-        _TargetTables(study, confounding, keenness_varies, *each)
-        for each in zip(study.targets, confounded, inferences(study, adjusted), inferences(study, splits), strict=True)
+        _TargetTables(study, confounding, keenness_varies, target, polynomials, means)
+        for target, polynomials, means in zip(study.targets, confounded, by_target, strict=True)
     ]
     # Within a pair of ratios, the rows are those of the result's own table, in its order.
     by_pair = pd.concat([each.adjusted(multipliers) for each in parts], ignore_index=True)
@@ -61,27 +68,38 @@ def sensitivity_of(study: Study, plan: CrossFitPlan, fit: CrossFit, splits: list
 
 def _warnings(keenness_varies: bool, variation: float, sd: float) -> list[str]:
     if not keenness_varies:
-        return [
-            "The fitted treatment model has no variation between clusters, so none has higher uptake than another and "
-            "the cluster ratio of confounding has no meaning. The sensitivity table is missing where that ratio is "
+        template = (
+            "The fitted <treatment> model has no variation between <clusters>, so none has higher uptake than another "
+            "and the cluster ratio of confounding has no meaning. The sensitivity table is missing where that ratio is "
             "not 1; everything else stands."
-        ]
+        )
+        return [Notice("no-variation-in-uptake", template)]
     if variation < _CLEAR_VARIATION:
-        return [
-            f"There may be no variation between clusters in uptake beyond chance (z = {variation:.1f}, intercept sd "
-            f"{sd:.2g}), so the data hardly tell clusters with high uptake from others. Do not rely on the cluster "
+        template = (
+            "There may be no variation between <clusters> in uptake beyond chance (z = {variation:.1f}, intercept sd "
+            "{sd:.2g}), so the data hardly tell <clusters> with high uptake from others. Do not rely on the cluster "
             "ratio of confounding."
-        ]
+        )
+        return [Notice("little-variation-in-uptake", template, variation=variation, sd=sd)]
     return []
 
 
-def _by_pair(confounding: Confounding, confounded: ConfoundedEstimates, ordinary: SplitEstimates) -> SplitEstimates:
+def _by_pair(confounding: Confounding, confounded: ConfoundedEstimates, ordinary: Means) -> Estimates:
     """Estimates with a column for each outcome column, cluster ratio and person ratio, and no draws."""
     polynomials = confounded.polynomials[..., np.searchsorted(confounding.scored, confounding.cluster), :]
     by_row = polynomials.reshape(len(polynomials), -1, *polynomials.shape[-2:])
     moments = moments_at(by_row, np.arange(by_row.shape[1]), confounding.person)
     estimate, second, third, fourth = moments.reshape(4, *polynomials.shape[:3], -1)
-    return SplitEstimates(estimate, second, third, fourth, estimate[:0, :, :3], None, ordinary.fold_of_cluster)
+    assert ordinary.rule.no_interval is not None
+    no_interval = np.repeat(ordinary.rule.no_interval, len(confounding.cluster) * len(confounding.person), axis=-1)
+    means = Means(
+        by_split=np.ascontiguousarray(estimate[:, :, : len(estimands.MEANS)]),
+        reference=ordinary.reference,
+        cluster_count=ordinary.cluster_count,
+        streamed_moments=Moments(second, third, fourth),
+        rule=replace(ordinary.rule, no_interval=no_interval, no_estimate=None, people=None, overlap=None),
+    )
+    return Estimates.of(means)
 
 
 @dataclass(frozen=True)
@@ -91,8 +109,7 @@ class _TargetTables:
     keenness_varies: bool
     target: Target
     confounded: ConfoundedEstimates
-    inference: PolicyInference
-    unadjusted: PolicyInference
+    unadjusted: Estimates
 
     @cached_property
     def _rows(self) -> tuple[pd.DataFrame, tuple[Array, ...]]:
@@ -110,31 +127,30 @@ class _TargetTables:
     @cached_property
     def _for_few_events(self) -> dict[str, Array]:
         """How far few events move each limit of each row without confounding, which it then keeps; and its range."""
-        keys, outcomes, options, found = self._rows[0], self.study.outcomes, self.study.options, []
-        for span in outcomes.slices:
-            for name in keys["estimand"].unique():
-                grid = self.unadjusted.difference(name, span)
-                intervals, critical = Intervals(grid.columns()), grid.multipliers(options.level) if grid.risks else {}
-                least = (-1 if name in estimands.EFFECTS else 0) if grid.risks else -np.inf
-                block = {"least": np.full(grid.se.size, least), "most": 1 if grid.risks else np.inf}
-                for prefix, kind in (("P", "pointwise"), ("U", options.bands)):
-                    own = critical[kind].ravel() if critical else np.zeros(grid.se.size)
-                    lower, upper = intervals.at(own, clipped=False)
-                    block |= {
-                        f"{prefix}CL": lower - (intervals.estimate - own * intervals.se),
-                        f"{prefix}CU": upper - (intervals.estimate + own * intervals.se),
-                    }
-                found.append(block)
-        return {name: each.to_numpy() for name, each in stacked(found).items()}
+        options = self.study.options
+        blocks = []
+        for columns in self.study.outcomes.slices:
+            for name in self._rows[0]["estimand"].unique():
+                estimates = self.unadjusted.estimand(name, shown_values(self.target), columns)
+                intervals = estimates.intervals
+                least, most = intervals.bounds
+                block = {"least": least, "most": most} | dict.fromkeys(LIMITS, np.zeros(len(least)))
+                if intervals.is_rare.any():
+                    critical = estimates.grid().critical_values(options.level)
+                    block["PCL"], block["PCU"] = intervals.beyond_wald(critical["pointwise"])
+                    block["UCL"], block["UCU"] = intervals.beyond_wald(critical[options.bands])
+                blocks.append(block)
+        return {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
 
     def adjusted(self, multipliers: Array) -> pd.DataFrame:
         options, person, cluster = self.study.options, self.confounding.person, self.confounding.cluster
-        surfaces = [self.inference.difference(name, slice(None)) for name in NAMES]
+        means = _by_pair(self.confounding, self.confounded, self.unadjusted.means)
+        surfaces = [means.estimand(name, shown_values(self.target)).intervals for name in NAMES]
 
         def by_pair(arrays: list[Array]) -> Array:
             """To (person ratios, cluster ratios, values, estimands, columns)."""
-            shape = len(arrays[0]), len(NAMES), -1, len(cluster), len(person)
-            return np.stack(arrays, axis=1).reshape(shape).transpose(4, 3, 0, 1, 2)
+            shape = len(NAMES), len(self.target.policy.values), -1, len(cluster), len(person)
+            return np.reshape(arrays, shape).transpose(4, 3, 1, 0, 2)
 
         estimate, se = by_pair([each.estimate for each in surfaces]), by_pair([each.se for each in surfaces])
         if not self.keenness_varies:
@@ -172,8 +188,7 @@ class _TargetTables:
         is_contrast = keys["estimand"].isin(estimands.AGAINST_REFERENCE).to_numpy()
         rows = np.flatnonzero((keys["estimand"] == "de").to_numpy() | is_contrast & (value != policy.reference_index))
         value, index, column = value[rows], index[rows], column[rows]
-        holds = self.study.support[self.study.targets.index(self.target)].holds | options.extrapolate
-        supported = np.array([np.logical_and(*estimands.sides(holds, name, policy.reference_index)) for name in NAMES])
+        no_interval = np.array([self.unadjusted.estimand(name).no_interval for name in NAMES])
         informative = self.study.informative_clusters(self.target)
         nodes = np.searchsorted(self.confounding.scored, self.confounding.nodes)
         effects = Effects(
@@ -185,7 +200,7 @@ class _TargetTables:
             None if informative is None else informative[is_contrast[rows].astype(int), value],
             np.nan_to_num([-self._for_few_events["PCL"][rows], self._for_few_events["PCU"][rows]]),
         )
-        return rows, supported[index, value], effects
+        return rows, ~no_interval[index, value, column], effects
 
     def tipping_points(self) -> pd.DataFrame:
         rows, supported, effects = self._effects

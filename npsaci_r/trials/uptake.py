@@ -1,63 +1,81 @@
-"""The effect of assignment on uptake, and its covariance with that on the outcome, from the same clusters' scores."""
+"""The effect of assignment on uptake, and its correlation with that on the outcome, from the same clusters' scores."""
+
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from npsaci_r.arrays import Array
 from npsaci_r.designs.as_assigned import AsAssigned
 from npsaci_r.estimators.small_trial.adjustment import choose_covariates
 from npsaci_r.estimators.small_trial.arm_means import arm_means
 from npsaci_r.inference import estimands
-from npsaci_r.inference.splits import SplitEstimates
+from npsaci_r.inference.bands import correlation_of_draws
+from npsaci_r.inference.estimates import Estimates
 from npsaci_r.results.assemble import Supplement
 from npsaci_r.results.tables import grid_columns, stacked
+from npsaci_r.study.populations import Target
 from npsaci_r.study.study import Study
 
 
-def uptake_of(study: Study, splits: list[SplitEstimates]) -> Supplement:
-    """Complier effects are of the direct effect; where whole clusters were assigned, of the overall effect."""
-    cohort, assignment, moments = study.cohort, study.assignment, []
-    assert assignment is not None and cohort.uptake is not None
-    name = "de" if (assignment.coverage % 1).any() else "oe"
-    uptake = pd.Series(cohort.uptake)
-    for alike in (cohort.cluster, cohort.per_person(assignment.arm), 0 * cohort.cluster):
-        known = pd.Series(cohort.uptake).groupby([alike, cohort.treatment, cohort.can_be_treated])
-        uptake = uptake.fillna(known.transform("mean"))
-    uptake = uptake.fillna(0)
-    for target, fitted in zip(study.targets, splits, strict=True):
-        if not isinstance(policy := target.policy, AsAssigned) or target.average.has_ineligible:
-            continue
-        assert fitted.scores is not None
-        taken = arm_means(
-            cohort, target, choose_covariates(cohort, assignment, target.average.weight), uptake.to_numpy()[:, None]
-        )
-        effect, influence = (
-            estimands.estimand(each, name, policy.reference_index) for each in (taken.estimate, taken.influence)
-        )
-        of_outcome = estimands.estimand(
-            (fitted.scores - fitted.estimate[:, None, :, :3]).mean(axis=0), name, policy.reference_index
-        )
-        variance = (influence**2).sum(axis=0)
-        correlation = (influence * of_outcome).sum(axis=0) / np.sqrt(
-            np.maximum(variance * (of_outcome**2).sum(axis=0), 1e-300)
-        )
-        for outcome, columns in zip(study.outcomes.outcomes, study.outcomes.slices, strict=True):
-            keys = (
-                target.labels | {"outcome": outcome.name, "estimand": name} | grid_columns(policy.values, outcome.taus)
-            )
-            numbers = {
-                "uptake": np.repeat(effect, len(outcome.taus)),
-                "uptake_variance": np.repeat(variance, len(outcome.taus)),
-            }
-            moments.append(keys | numbers | {"correlation": correlation[:, columns].ravel()})
-    return Supplement({"uptake": _by_arm(study), "uptake_effects": stacked(moments)})
+def uptake_of(study: Study, by_target: list[Estimates]) -> Supplement:
+    """Return the table of uptake by arm, and the divisors of the complier effects.
+
+    Args:
+        study: A trial with a column of uptake.
+        by_target: Each target's mean outcomes, with their scores.
+    """
+    uptake = _filled_uptake(study)
+    blocks = []
+    for target, means in zip(study.targets, by_target, strict=True):
+        if isinstance(target.policy, AsAssigned) and target.mean_count == len(estimands.MEANS):
+            blocks += _effects_on_uptake(study, target, means, uptake)
+    return Supplement({"uptake": _by_arm(study), "uptake_effects": stacked(blocks)})
+
+
+def _filled_uptake(study: Study) -> Array:
+    """Return each person's uptake. Where it is unknown, it is the mean of those assigned alike, as nearby as can be."""
+    cohort = study.cohort
+    assert study.assignment is not None
+    recorded = pd.Series(cohort.uptake)
+    uptake = recorded
+    for neighbours in (cohort.cluster, cohort.per_person(study.assignment.arm), np.zeros(len(recorded))):
+        alike = recorded.groupby([neighbours, cohort.treatment, cohort.exposure.eligible])
+        uptake = uptake.fillna(alike.transform("mean"))
+    return uptake.fillna(0).to_numpy()
+
+
+def _effects_on_uptake(study: Study, target: Target, means: Estimates, uptake: Array) -> list[dict[str, Any]]:
+    """Return a block of rows for each outcome. The effect is the direct one; with whole clusters, the overall one."""
+    policy = target.policy
+    assignment = policy.assignment
+    assigns_people = (assignment.coverage % 1 != 0).any()
+    name = "de" if assigns_people else "oe"
+    covariates = choose_covariates(study.cohort, assignment, target.average.weight)
+    taken = arm_means(study.cohort, target, covariates, uptake[:, None])
+    effect = estimands.estimand(taken.estimate, name, policy.reference_index)
+    influence = estimands.estimand(taken.influence, name, policy.reference_index)
+    variance = (influence**2).sum(axis=0)
+    correlation = correlation_of_draws(influence, means.estimand(name).influence())
+
+    blocks = []
+    for outcome, columns in zip(study.outcomes.outcomes, study.outcomes.slices, strict=True):
+        block = target.labels | {"outcome": outcome.name, "estimand": name} | grid_columns(policy.values, outcome.taus)
+        block["uptake"] = np.repeat(effect, len(outcome.taus))
+        block["uptake_variance"] = np.repeat(variance, len(outcome.taus))
+        block["correlation"] = correlation[:, columns].ravel()
+        blocks.append(block)
+    return blocks
 
 
 def _by_arm(study: Study) -> pd.DataFrame:
-    cohort, policy = study.cohort, next(each for each in study.policies if isinstance(each, AsAssigned))
-    described, rows = policy.describe(), cohort.analysed & cohort.can_be_treated
-    value = np.argsort(policy.arms)[policy.assignment.arm][cohort.cluster]
-    people = pd.DataFrame({"theta": policy.grid[value], "arm": np.array(described["arms"], dtype=object)[value]})
-    table = people.assign(assigned=cohort.treatment, took=cohort.uptake)[rows].groupby(["theta", "arm", "assigned"])[
-        "took"
-    ]
-    return table.agg(people="count", took="sum", share="mean").astype({"took": int}).reset_index()
+    """Return how many of the eligible took the treatment, by arm and by what they were assigned."""
+    cohort = study.cohort
+    policy = next(policy for policy in study.policies if isinstance(policy, AsAssigned))
+    value = cohort.per_person(policy.value_of_cluster)
+    arms = np.array(policy.describe()["arms"], dtype=object)
+    people = pd.DataFrame(
+        {"theta": policy.grid[value], "arm": arms[value], "assigned": cohort.treatment, "took": cohort.uptake}
+    )
+    took = people[cohort.analysed & cohort.exposure.eligible].groupby(["theta", "arm", "assigned"])["took"]
+    return took.agg(people="count", took="sum", share="mean").astype({"took": int}).reset_index()

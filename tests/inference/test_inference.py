@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import npsaci_r as nps
-from npsaci_r.inference.intervals import PolicyInference
+from npsaci_r.inference.means import IntervalRule
 from npsaci_r.inference.multipliers import Multipliers
 from npsaci_r.inference.small_sample import SmallSampleCorrection
 from npsaci_r.inference.splits import from_scores
@@ -14,19 +14,19 @@ def surface_of(scores, name="mu", normal=False):
     """From scores shaped (clusters, values, taus), the same for the three means."""
     means = np.repeat(scores[None, :, :, None], 3, axis=3)
     splits = from_scores(means, (np.arange(len(scores)) % 2)[None], 0, Multipliers(8000, seed=1, normal=normal))
-    return PolicyInference(splits, 0, scores.shape[1], small_sample=False).difference(name, slice(None))
+    return splits.with_rule(IntervalRule(small_sample=False)).estimand(name).grid()
 
 
 @pytest.mark.parametrize("normal", [False, True])
 def test_bands_over_independent_cells_are_sidaks(normal):
-    critical = surface_of(np.random.default_rng(0).normal(size=(3000, 6, 3)), normal=normal).multipliers(0.95)
+    critical = surface_of(np.random.default_rng(0).normal(size=(3000, 6, 3)), normal=normal).critical_values(0.95)
     for band, cells in (("theta", 6), ("tau", 3), ("both", 18)):
         np.testing.assert_allclose(critical[band], stats.norm.ppf((1 + 0.95 ** (1 / cells)) / 2), atol=0.06)
 
 
 def test_normal_multipliers_keep_a_band_wide_where_few_clusters_carry_it():
     scores = np.kron(np.eye(20), [[1], [-1]])[..., None]  # two clusters a cell, so signs give at most sqrt(2)
-    signs, normal = (surface_of(scores, normal=each).multipliers(0.95)["theta"] for each in (False, True))
+    signs, normal = (surface_of(scores, normal=each).critical_values(0.95)["theta"] for each in (False, True))
     np.testing.assert_allclose(signs, stats.norm.ppf(0.975))
     np.testing.assert_allclose(normal, stats.norm.ppf((1 + 0.95 ** (1 / 20)) / 2), atol=0.06)
 
@@ -39,7 +39,7 @@ def test_a_cluster_keeps_its_multipliers_in_any_company(normal):
 
 def test_bands_over_identical_cells_are_pointwise():
     scores = np.random.default_rng(0).normal(size=(500, 1, 1)) * np.arange(1, 7)[:, None]
-    np.testing.assert_allclose(surface_of(scores).multipliers(0.95)["theta"], 1.96, atol=0.05)
+    np.testing.assert_allclose(surface_of(scores).critical_values(0.95)["theta"], 1.96, atol=0.05)
 
 
 def test_the_correction_is_students_t_for_normal_scores_and_can_be_inverted():

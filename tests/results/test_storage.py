@@ -7,6 +7,7 @@ import rdata
 
 import npsaci_r as nps
 from npsaci_r.data.formats.r_stream import unserialize
+from npsaci_r.text import Notice, Text, code_of, parts_of
 from tests.helpers import cell, fit, run_r, same
 
 SUFFIXES = ["csv", "parquet", "rds"]
@@ -82,6 +83,29 @@ def test_trials_saved_in_format_3_open_whole(name, views, tmp_path):
     for view in views:
         assert len(getattr(loaded, view)()) > 0
         pd.testing.assert_frame_equal(getattr(again, view)(), getattr(loaded, view)())
+
+
+def test_a_contrast_from_format_2_has_no_interval_where_the_support_table_says_so():
+    loaded = nps.load(Path(__file__).parents[1] / "data" / "result-format-2.csv")
+    (policy, described), *_ = loaded.settings.policies.items()
+    overall = loaded.table.query("estimand == 'oe' and policy == @policy")
+    assert overall["se"].isna().any() and overall["se"].notna().any()
+    for theta, rows in overall.groupby("theta"):
+        compared = loaded.contrast((policy, theta), (policy, described["reference"]))
+        pd.testing.assert_frame_equal(compared[["est", "se"]], rows[["est", "se"]].reset_index(drop=True))
+
+
+def test_messages_are_saved_both_as_words_and_with_their_parts(data, tmp_path):
+    result = fit(data)
+    warning = Notice("an-example", "Give `by={name!r}` (--by) for these <clusters>.", name="<age>")
+    note = Text("Try `missing='drop'`.")
+    result.diagnostics.warnings[:] = ["A plain `string`.", warning]
+    result.settings.notes = [note]
+    result.save(tmp_path / "out.csv")
+    assert json.loads((tmp_path / "out.csv.json").read_text())["warnings"] == ["A plain `string`.", str(warning)]
+    loaded = nps.load(tmp_path / "out.csv")
+    assert list(map(parts_of, loaded.diagnostics.warnings)) == list(map(parts_of, result.diagnostics.warnings))
+    assert code_of(loaded.diagnostics.warnings[1]) == "an-example" and parts_of(loaded.settings.notes[0]) == note.parts
 
 
 def test_the_covariances_are_saved_without_the_scores(result, tmp_path):

@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 import npsaci_r as nps
-from npsaci_r.inference.intervals import PolicyInference
 from npsaci_r.inference.multipliers import Multipliers
 from npsaci_r.inference.splits import from_scores
 from tests.estimators.crossfit.test_literal import POLICIES, RISK, curve_of, custom, custom_tpb, literal_custom
@@ -79,9 +78,9 @@ def test_limits_and_bands_are_the_ordinary_ones_of_the_literal_scores():
     multipliers = Multipliers(200, result.settings["bootstrap_seed"], normal=True)
     splits = from_scores(np.concatenate(scores)[None, order, ..., None], folds[None], 1, multipliers)
     for name, rows in at(result, 0.6, 1.4).groupby("estimand"):
-        surface = PolicyInference(splits, 1, 3, True).difference(name, slice(None))
+        surface = splits.estimand(name)
         for column, kind in (("PCU", "pointwise"), ("UCU", "theta")):
-            expected = surface.estimate + surface.multipliers(0.95)[kind] * surface.se
+            expected = surface.estimate + surface.grid().critical_values(0.95)[kind][:, None] * surface.se
             np.testing.assert_allclose(rows[column], expected[:, 0], atol=1e-9, rtol=0)
 
 

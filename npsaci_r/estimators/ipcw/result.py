@@ -1,6 +1,4 @@
-"""From the comparator's scores to a Result."""
-
-import numpy as np
+"""From the comparator's scores to its estimates."""
 
 from npsaci_r.estimators.fit import Fit
 from npsaci_r.estimators.ipcw.ipcw import IpcwFit
@@ -10,6 +8,13 @@ from npsaci_r.study.study import Study
 
 
 def ipcw_estimates(study: Study, fit: IpcwFit, seed: int) -> Fit:
+    """Return the IPCW estimator's means, with the settings that describe its fit.
+
+    Args:
+        study: What was asked.
+        fit: Its scores.
+        seed: That of the bootstrap.
+    """
     bootstrap = study.options.bootstrap
     settings = {
         "method": "ipcw",
@@ -24,9 +29,9 @@ def ipcw_estimates(study: Study, fit: IpcwFit, seed: int) -> Fit:
         "bootstrap_seed": seed,
         "seconds": {},
     }
-    one_fold = np.zeros((1, fit.cohort.cluster_count), dtype=int)
+    multipliers = Multipliers(bootstrap, seed, normal=False)
     estimates = [
-        from_scores(scores[None], one_fold, policy.reference_index, Multipliers(bootstrap, seed, normal=False))
+        from_scores(scores[None], None, policy.reference_index, multipliers)
         for policy, scores in zip(fit.policies, fit.scores, strict=True)
     ]
     return Fit(estimates, [fit.checks], settings, warnings=fit.warnings)

@@ -13,8 +13,8 @@ from npsaci_r.estimators.small_trial.checks import checks_of
 from npsaci_r.estimators.small_trial.outcomes import person_outcomes
 from npsaci_r.estimators.stopwatch import Stopwatch
 from npsaci_r.inference import estimands
+from npsaci_r.inference.estimates import Estimates
 from npsaci_r.inference.multipliers import Multipliers
-from npsaci_r.inference.splits import from_influence
 from npsaci_r.study.populations import Target
 from npsaci_r.study.study import Study
 
@@ -39,7 +39,8 @@ def fit_small_trial(study: Study, seed: int) -> Fit:
 
     multipliers = Multipliers(study.options.bootstrap, seed, normal=True)
     estimates = [
-        from_influence(arms.estimate, arms.influence, arms.reference, multipliers, arms.degrees) for arms in means
+        Estimates.from_influence(arms.estimate, arms.influence, arms.reference, multipliers, arms.degrees)
+        for arms in means
     ]
     # `folds` and `splits` are in every result's settings, where programs may read them.
     settings = {"method": "small trial", "folds": 1, "splits": 1, "learners": {}, "seed": seed, "bootstrap_seed": seed}
@@ -47,7 +48,7 @@ def fit_small_trial(study: Study, seed: int) -> Fit:
     settings["bootstrap"] = study.options.bootstrap
     settings["seconds"] = dict(stopwatch.seconds)
     settings["trial"] = _covariate_names(list(covariates.values())) | {"degrees": _range_of_degrees(study, means)}
-    return Fit(estimates, [checks_of(study, outcomes, means)], settings, _covariances(study, means))
+    return Fit(estimates, [checks_of(study, outcomes, means)], settings)
 
 
 def compared_effects(target: Target, is_shown: Array) -> Iterator[tuple[str, int]]:
@@ -72,16 +73,6 @@ def _cells(study: Study) -> Array:
     assert study.assignment is not None
     keys = cohort.per_person(study.assignment.arm), cohort.exposure.eligible, cohort.treatment
     return np.ravel_multi_index(keys, (len(study.assignment.labels), 2, 2))
-
-
-def _covariances(study: Study, means: list[ArmMeans]) -> dict[str, Array]:
-    """Return those between each policy's populations, as (1, values, estimands, columns, populations, populations)."""
-    covariances = {}
-    for policy in study.policies if study.cohort.group is not None else []:
-        of_policy = [arms.influence for target, arms in zip(study.targets, means) if target.policy is policy]  # noqa: B905
-        influence = estimands.all_estimands(np.array(of_policy), policy.reference_index)
-        covariances[policy.name] = np.einsum("aivec,bivec->vecab", influence, influence)[None]
-    return covariances
 
 
 def _covariate_names(chosen: list[Covariates]) -> dict[str, Any]:

@@ -7,10 +7,12 @@ import pandas as pd
 from npsaci_r.inference.estimands import EFFECTS
 from npsaci_r.messages import InputError, notify, require_choice
 from npsaci_r.options import fraction
-from npsaci_r.results import tables
+from npsaci_r.results import compliers, contrasts, tables
 from npsaci_r.results.contents import ResultTables
+from npsaci_r.text import code_of
 
 _MOST_COVARIANCES = 5_000  # rows of the table
+_ABOUT_POSITIVITY = ("undeclared-design", "unsupported-means", "few-effective-clusters", "wild-weight", "mean-weight")
 
 
 def require_scale(result: ResultTables, scale: str) -> None:
@@ -57,7 +59,7 @@ def vcov(result: ResultTables) -> pd.DataFrame:
         raise InputError(
             f"The table has {len(rows):,} rows, and vcov is limited to {_MOST_COVARIANCES:,}. Use a coarser grid."
         )
-    names = pd.MultiIndex.from_frame(rows[[*tables.group_key(rows), *tables.KEYS]])
+    names = pd.MultiIndex.from_frame(rows[tables.row_key(rows)])
     return pd.DataFrame(result._covariances(), names, names)
 
 
@@ -105,7 +107,8 @@ def contrast(
         scale: "difference", "ratio" or "effectiveness", which is 1 minus the ratio.
     """
     require_scale(result, scale)
-    table = tables.with_limits(result._contrast(first, second, scale), scale, "tau", result.settings)
+    rows = contrasts.contrast(result._kept_scores(), (first, second), scale, result.settings, result.full_support)
+    table = tables.with_limits(rows, scale, "tau", result.settings)
     return table.drop(columns=["estimand", "theta"]).rename(columns={"policy": "contrast"})
 
 
@@ -120,13 +123,19 @@ def complier_effects(result: ResultTables) -> pd.DataFrame:
     It is the direct effect on the outcome over that on uptake; where whole clusters were assigned, the overall
     effect. The interval is Fieller's, and is unbounded if assignment may not have changed uptake at all.
     """
-    return result._complier_effects()
+    return compliers.complier_effects(result._estimates, result._tables["uptake_effects"], result.settings)
 
 
 def missing_information(result: ResultTables) -> pd.DataFrame:
     """For pooled imputations: each row's fraction of missing information, `fmi`, and its degrees of freedom, `df`."""
     rows = tables.on_scale(_rows_of_table(result), "difference").reset_index(drop=True)
-    return rows[[*tables.group_key(rows), *tables.KEYS]].assign(fmi=rows["missing_information"], df=rows["degrees"])
+    return rows[tables.row_key(rows)].assign(fmi=rows["missing_information"], df=rows["degrees"])
+
+
+def _is_about_positivity(warning: str) -> bool:
+    if code_of(warning) is None:
+        return "positivity" in warning  # a warning that was saved before format 4 has only its words
+    return code_of(warning) in _ABOUT_POSITIVITY
 
 
 def interference_test(result: ResultTables, method: str = "contrast") -> pd.DataFrame:
@@ -140,7 +149,7 @@ def interference_test(result: ResultTables, method: str = "contrast") -> pd.Data
             test: whether the band for the mean holds a horizontal line.
     """
     require_choice("method", method, ("contrast", "band"))
-    if any("positivity" in warning for warning in result.diagnostics.warnings):
+    if any(map(_is_about_positivity, result.diagnostics.warnings)):
         if "support" in result._tables and not result.settings.extrapolate:
             notify("This result has a positivity warning, and the test leaves out unsupported values.")
         else:

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from npsaci_r.results.contents import ResultTables
+from npsaci_r.results.subgroups import UNSHOWN_COLUMNS
 from npsaci_r.results.views.stored import stored_table
 
 
@@ -22,7 +23,7 @@ def uptake(result: ResultTables) -> pd.DataFrame:
 
 def subgroup_differences(result: ResultTables) -> pd.DataFrame:
     """For each pair of subgroups, each estimand in `group` minus that in `versus`, with its interval and p-value."""
-    return stored_table(result, "subgroup_differences").copy()
+    return stored_table(result, "subgroup_differences").drop(columns=UNSHOWN_COLUMNS, errors="ignore")
 
 
 def subgroup_test(result: ResultTables) -> pd.DataFrame:

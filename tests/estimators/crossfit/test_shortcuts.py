@@ -109,9 +109,9 @@ def test_draws_multiply_the_scores_averaged_over_splits(once):
     multipliers = Multipliers(100, seed=1, normal=True, once=once)
     fitted = from_scores(scores, folds, 0, multipliers)
     weights = np.array([1 / (2 * np.bincount(each)[each]) for each in folds])
-    averaged = np.einsum("sc,sc...->c...", weights / 3, scores - fitted.estimate[:, None, :, :3])
+    averaged = np.einsum("sc,sc...->c...", weights / 3, scores - fitted.by_split[:, None])
     expected = np.tensordot(multipliers.of(np.arange(1100)), averaged, 1)
-    np.testing.assert_allclose(fitted.draws, expected, atol=1e-13)
+    np.testing.assert_allclose(fitted.draws(), expected, atol=1e-13)
 
 
 def test_results_go_through_the_pipe_where_no_file_can_be_written(monkeypatch, tmp_path):

@@ -15,17 +15,18 @@ from npsaci_r.estimators.crossfit.plan import CrossFitPlan
 from npsaci_r.estimators.crossfit.running.workers import run_locally, run_on_dask
 from npsaci_r.estimators.fold_diagnostics import FoldChecks
 from npsaci_r.estimators.stopwatch import Stopwatch
-from npsaci_r.inference.splits import SplitCombiner, SplitEstimates
+from npsaci_r.inference.estimates import Estimates
+from npsaci_r.inference.splits import SplitCombiner
 from npsaci_r.inference.weighted_averages import WeightedCombiner
 from npsaci_r.messages import notify
 
-# Takes each target's estimates and their variances in the splits so far.
-Enough = Callable[[list[tuple[Array, Array]]], bool]
+# Takes each target's means from the splits so far.
+Enough = Callable[[list[Estimates]], bool]
 
 
 @dataclass
 class CrossFit:
-    estimates: list[SplitEstimates] = field(default_factory=list)  # one a target
+    estimates: list[Estimates] = field(default_factory=list)  # one a target
     covariances: dict[str, Array] = field(default_factory=dict)  # between subgroups, by policy; see WeightedCombiner
     checks: list[FoldChecks] = field(default_factory=list)  # one a task
     warnings: list[str] = field(default_factory=list)
@@ -63,7 +64,7 @@ class _Combiners:
             if is_plain:
                 combiner.add(summary)
 
-    def finish(self) -> tuple[list[SplitEstimates], dict[str, Array]]:
+    def finish(self) -> tuple[list[Estimates], dict[str, Array]]:
         covariances = {name: np.array(each.covariances) for name, (own, each) in self._weighted.items() if own[1:]}
         return [combiner.finish() for combiner in self.combiners], covariances
 
