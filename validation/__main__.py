@@ -12,6 +12,7 @@ from npsaci_r.learners.r.environment import r_environment
 from npsaci_r.messages import NpsaciError
 from validation import authors, cholera, field, figures, network, pages, public, runner, summary
 from validation.benchmarks import CASES, run_benchmarks
+from validation.generated.command import generated
 from validation.studies import STUDIES
 
 _WORK = Path(__file__).parent / "runs"
@@ -24,6 +25,9 @@ _cache = click.option("--cache", type=Path, help="A folder that keeps the fitted
 @click.group(context_settings={"show_default": False})
 def validation() -> None:
     """Hold npsaci_r against the paper and the authors' code."""
+
+
+validation.add_command(generated)
 
 
 @validation.command()
