@@ -149,7 +149,7 @@ def _is_excused(study: Study, result: nps.Result) -> bool:
 
 
 def _is_thin(study: Study) -> bool:
-    """Return whether a level leaves little information, or strong confounding does, or some kind of person has few cases."""
+    """Return whether a level or strong confounding leaves little information, or some people have few cases."""
     if any(level.is_thin for level in features.levels_of(study.choices).values()):
         return True
     if "design" not in study.options and study.log_odds_of_treatment.std() > _STRONG_CONFOUNDING:
