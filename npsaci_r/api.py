@@ -146,6 +146,9 @@ def pool(results: Iterable[Result]) -> Result:
 
     The degrees of freedom are Barnard and Rubin's, and ratios are pooled on the log scale. `missing_information()` of
     the result gives the fraction of missing information.
+
+    Args:
+        results: One result for each imputed data set, all from the same call on the same clusters.
     """
     results = list(results) if isinstance(results, Iterable) else []
     if not results or not all(isinstance(each, Result) for each in results):

@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any, Self
 
 from npsaci_r.messages import InputError, require_choice, require_flag, require_whole
+from npsaci_r.text import Text
 
 MOST_SPLITS = 1_000
 LABELLED = ("treatment", "event", "cluster", "time")
@@ -181,7 +182,9 @@ class Options:
         "Whose treatment affects a person: Network, Nearby, Sharing or Among. By default, everyone in their cluster.",
         None,
     )
-    confounding: Any = _question("A Confounding: the unmeasured confounding that result.sensitivity allows for.", None)
+    confounding: Any = _question(
+        Text("A Confounding: the unmeasured confounding that `result.sensitivity` allows for."), None
+    )
     extrapolate: bool = _option(
         False, "The question", "Report confidence intervals even for estimates that the data do not support.", bool
     )

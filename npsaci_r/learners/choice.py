@@ -154,6 +154,14 @@ def choose_learners(learners: Any, roles: Collection[str] = ROLES) -> Learners:
     return Learners(**dict.fromkeys(ROLES) | with_versions)
 
 
+def require_known_names(learners: Any) -> None:
+    """Refuse a name in the option `learners` that stands for no family, even where no learner will be fitted."""
+    choices = learners.by_role().values() if isinstance(learners, Learners) else [learners]
+    for choice in choices:
+        if isinstance(choice, str):
+            require_choice("learners", choice, ["auto", *FAMILIES])
+
+
 def papers_learners(roles: list[str]) -> dict[str, Any]:
     """Return the paper's forests and BART for these roles, or if R lacks them, the native learners most like them."""
     if _roles_ready_in_r(roles):

@@ -1,11 +1,55 @@
-"""The cross-fitted estimator, from its plan to its estimates."""
+"""From a study to the plan of its cross-fitting, and from that plan to a result's settings."""
 
 from typing import Any
 
 from npsaci_r.data.features import feature_names
-from npsaci_r.estimators.crossfit.nuisance.outcome_models import learner_roles
+from npsaci_r.estimators.crossfit.nuisance.outcome_models import learner_roles, learners_for
+from npsaci_r.estimators.crossfit.nuisance.cache import open_cache
+from npsaci_r.study import arguments, confounding
+from npsaci_r.study.study import Study
 from npsaci_r.estimators.crossfit.plan import CrossFitPlan
 from npsaci_r.estimators.fit import fitting_settings
+
+_TYPICAL_AUTO_SPLITS = 25
+
+
+def plan_for(study: Study, seed: int, most_splits: int) -> CrossFitPlan:
+    """Return the plan of a study, once it is known to fit in memory and its learners are known to run here.
+
+    Args:
+        study: What was asked of which data.
+        seed: It decides every random draw.
+        most_splits: Where splits="auto" stops at the latest.
+    """
+    options = study.options
+    cohort = study.cohort
+    if isinstance(options.splits, str):
+        splits = most_splits
+        likely_splits = _TYPICAL_AUTO_SPLITS
+    else:
+        splits = options.splits
+        likely_splits = options.splits
+    folds = arguments.fold_count(cohort, options.folds, options.splits)
+    scores_are_small = study.scores_are_small(likely_splits)
+    if options.confounding is not None:
+        column_count = len(study.outcomes)
+        confounding.require_room(options.confounding, study.targets, column_count, cohort.cluster_count, likely_splits)
+
+    # Complier effects need the covariance of the scores with those of uptake.
+    keep_scores = options.keep_scores or scores_are_small or cohort.uptake is not None
+    return CrossFitPlan(
+        cohort=cohort,
+        assignment=study.assignment,
+        targets=study.targets,
+        outcomes=study.outcomes,
+        options=options.of_sections("Fitting", "Confidence intervals"),
+        learners=learners_for(cohort, study.assignment is not None, options.learners),
+        folds=folds,
+        splits=splits,
+        seed=seed,
+        keep_scores=keep_scores,
+        cache=None if options.cache is None else open_cache(options.cache),
+    )
 
 
 def plan_settings(plan: CrossFitPlan) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from npsaci_r.data.cohort import Cohort
 from npsaci_r.data.exposure import Exposure
 from npsaci_r.data.features import OWN_TREATMENT, PEER_SHARE
 from npsaci_r.designs.as_assigned import AsAssigned
-from npsaci_r.designs.assignment import Assignment, FixedCounts, PersonCoins
+from npsaci_r.designs.assignment import Assignment, FixedCounts, IndependentByPerson
 from npsaci_r.estimators.crossfit.plan import CrossFitPlan
 from npsaci_r.learners.models import Propensity
 
@@ -55,7 +55,7 @@ def _variables_left_out(plan: CrossFitPlan, people: Array, treatment: Propensity
         return {}  # a trial's own arms assume nothing of how peers matter
     exposure = plan.cohort.exposure
     variables = {}
-    if plan.options.weights == "exposure" and isinstance(treatment, Propensity | PersonCoins):
+    if plan.options.weights == "exposure" and isinstance(treatment, Propensity | IndependentByPerson):
         variables["which peers"] = _covariance_among_peers(exposure, _propensity_scale(exposure, people, treatment))
     # Where one number is treated in every cluster, the rest's share follows from the peers'.
     has_one_count = isinstance(treatment, FixedCounts) and len(treatment.labels) == 1
@@ -64,13 +64,13 @@ def _variables_left_out(plan: CrossFitPlan, people: Array, treatment: Propensity
     return variables
 
 
-def _propensity_scale(exposure: Exposure, people: Array, treatment: Propensity | PersonCoins) -> Array:
+def _propensity_scale(exposure: Exposure, people: Array, treatment: Propensity | IndependentByPerson) -> Array:
     """Return each person's propensity to be treated, on the scale of its link. It is 0 for the ineligible."""
     linear = np.zeros(len(exposure.eligible))
     if isinstance(treatment, Propensity):
         linear[people] = np.where(exposure.eligible[people], treatment.linear, 0.0)
     else:
-        linear[exposure.eligible] = logit(np.clip(treatment.chance, 1e-3, 1 - 1e-3))
+        linear[exposure.eligible] = logit(np.clip(treatment.probability, 1e-3, 1 - 1e-3))
     return linear
 
 

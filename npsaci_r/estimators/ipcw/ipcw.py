@@ -1,4 +1,12 @@
-"""The parametric IPCW estimator of Chakladar et al."""
+"""The parametric IPCW estimator of Chakladar et al.
+
+A cluster's score is the mean over its people of
+
+    w(A) / H(A) * D R(Y) / G(Y-),
+
+with H a logistic mixed model of treatment and G a parametric model of censoring. Stacking their estimating equations
+with those of the means adds the estimate's derivative by each parameter, times the cluster's influence on it.
+"""
 
 from dataclasses import dataclass
 
@@ -21,10 +29,22 @@ from npsaci_r.policies.type_b import TypeB
 
 @dataclass(frozen=True)
 class IpcwFit:
+    """The comparator's scores, with what is needed to judge them.
+
+    Attributes:
+        cohort: The data.
+        policies: The Type B policies.
+        outcomes: The risks.
+        scores: For each policy, (clusters, values, 3, columns). Their variance is the sandwich's.
+        checks: The diagnostics.
+        censoring_name: The model of censoring that was used, in words.
+        warnings: Those that arose while fitting it.
+    """
+
     cohort: Cohort
     policies: list[Policy]
     outcomes: OutcomeColumns
-    scores: list[Array]  # for each policy, (clusters, values, 3, columns); their variance is the sandwich's
+    scores: list[Array]
     checks: FoldChecks
     censoring_name: str
     warnings: list[str]
@@ -33,68 +53,82 @@ class IpcwFit:
 def fit_ipcw(
     cohort: Cohort, policies: list[Policy], outcomes: OutcomeColumns, censoring_model: str = "auto"
 ) -> IpcwFit:
-    if not all(isinstance(each, TypeB) for each in policies) or not all(
-        isinstance(each, Risk) for each in outcomes.outcomes
-    ):
+    """Return the scores of the IPCW estimator.
+
+    Args:
+        cohort: The data.
+        policies: Type B policies.
+        outcomes: Risks.
+        censoring_model: See `fit_censoring`.
+    """
+    are_type_b = all(isinstance(policy, TypeB) for policy in policies)
+    are_risks = all(isinstance(outcome, Risk) for outcome in outcomes.outcomes)
+    if not (are_type_b and are_risks):
         raise InputError("The IPCW estimator is defined for TypeB policies and Risk outcomes only.")
     everyone = np.ones(len(cohort.time), dtype=bool)
-    treatment = fit_logistic_mixed(
-        covariate_matrix(cohort, "treatment", everyone, False), cohort.treatment, cohort.sizes
-    )
-    log_h, h_scores = treatment.likelihood.by_cluster(treatment.parameters)
+    covariates = covariate_matrix(cohort, "treatment", everyone, False)
+    treatment = fit_logistic_mixed(covariates, cohort.treatment, cohort.sizes)
+    log_h, log_h_slopes = treatment.likelihood.by_cluster(treatment.parameters)
     censoring = fit_censoring(cohort, censoring_model, float(outcomes.taus.max()))
     log_g = censoring.log_survival
 
     # Only people with an event contribute, so the sums run over them alone.
     cases = np.flatnonzero(cohort.event)
-    cluster = cohort.per_person(np.arange(cohort.cluster_count))[cases]
-    values = outcomes.values(cohort.time[cases]) * (cohort.person_weight * np.exp(-log_g))[cases, None]
-    slopes = np.hstack([h_scores[cluster], censoring.slopes[cases]])
+    cluster = cohort.cluster[cases]
+    weighted_outcomes = outcomes.values(cohort.time[cases]) * (cohort.person_weight * np.exp(-log_g))[cases, None]
+    log_probability_slopes = np.hstack([log_h_slopes[cluster], censoring.slopes[cases]])
     influence = np.hstack([treatment.influence, censoring.influence])
+    centred_influence = influence - influence.mean(axis=0)
     scores = []
     for policy in policies:
         policy_scores = np.zeros((cohort.cluster_count, len(policy.grid), 3, len(outcomes)))
         for index, alpha in enumerate(policy.grid):
-            weights = np.exp(_log_policy(cohort, alpha)[cases] - log_h[cluster, None])
-            terms = weights[:, :, None] * values[:, None, :]
+            weights = np.exp(_log_policy_weights(cohort, alpha)[cases] - log_h[cluster, None])
+            terms = weights[:, :, None] * weighted_outcomes[:, None, :]
             np.add.at(policy_scores[:, index], cluster, terms)
-            # Stacking the models' scores with the means comes to this: derivative times influence.
-            gradient = -np.tensordot(slopes, terms, (0, 0)) / cohort.cluster_count
-            policy_scores[:, index] += np.tensordot(influence - influence.mean(axis=0), gradient, 1)
+            gradient = -np.tensordot(log_probability_slopes, terms, (0, 0)) / cohort.cluster_count
+            policy_scores[:, index] += np.tensordot(centred_influence, gradient, 1)
         scores.append(policy_scores)
 
-    within = cohort.time[cases, None] <= outcomes.taus
-    smallest = np.where(within, np.exp(log_g[cases, None]), 1.0).min(axis=0, initial=1.0)
-    return IpcwFit(
-        cohort,
-        policies,
-        outcomes,
-        scores,
-        _checks(cohort, policies, treatment, smallest),
-        censoring.name,
-        censoring.warnings,
-    )
+    is_counted = cohort.time[cases, None] <= outcomes.taus
+    smallest_censoring = np.where(is_counted, np.exp(log_g[cases, None]), 1.0).min(axis=0, initial=1.0)
+    checks = _checks(cohort, policies, treatment, smallest_censoring)
+    return IpcwFit(cohort, policies, outcomes, scores, checks, censoring.name, censoring.warnings)
 
 
-def _log_policy(cohort: Cohort, alpha: float) -> Array:
-    """Each person's log w_j(A) for the three means."""
-    own = cohort.treatment
-    peers = cohort.per_person(cohort.treated_counts) - own
-    log_peers = xlogy(peers, alpha) + xlog1py(cohort.per_person(cohort.sizes) - 1 - peers, -alpha)
-    log_own = xlogy(own, alpha) + xlog1py(1 - own, -alpha)
-    return log_peers[:, None] + np.column_stack([log_own, np.where(own, 0, -np.inf), np.where(own, -np.inf, 0)])
+def _log_policy_weights(cohort: Cohort, alpha: float) -> Array:
+    """Return each person's log w(A) under Type B, as (people, 3)."""
+    treatment = cohort.treatment
+    treated_peers = cohort.per_person(cohort.treated_counts) - treatment
+    untreated_peers = cohort.per_person(cohort.sizes) - 1 - treated_peers
+    of_peers = xlogy(treated_peers, alpha) + xlog1py(untreated_peers, -alpha)
+    in_mu = xlogy(treatment, alpha) + xlog1py(1 - treatment, -alpha)
+    in_mu_1 = np.where(treatment, 0, -np.inf)
+    in_mu_0 = np.where(treatment, -np.inf, 0)
+    return of_peers[:, None] + np.column_stack([in_mu, in_mu_1, in_mu_0])
 
 
-def _checks(cohort: Cohort, policies: list[Policy], treatment: LogisticMixedFit, smallest: Array) -> FoldChecks:
-    linear, sd = treatment.likelihood.design @ treatment.parameters[:-1], float(treatment.parameters[-1])
-    weights, propensity = [WeightCheck(len(policy.grid)) for policy in policies], PropensityCheck()
+def _checks(
+    cohort: Cohort, policies: list[Policy], treatment: LogisticMixedFit, smallest_censoring: Array
+) -> FoldChecks:
+    """Return the diagnostics of the weights and of the propensity scores."""
+    linear = treatment.likelihood.design @ treatment.parameters[:-1]
+    intercept_sd = float(treatment.parameters[-1])
+    weight_checks = [WeightCheck(len(policy.grid)) for policy in policies]
+    propensity_check = PropensityCheck()
     for size in np.unique(cohort.sizes).tolist():
         clusters = np.flatnonzero(cohort.sizes == size)
         rows = cohort.starts[clusters, None] + np.arange(size)
-        model = Propensity(linear[rows], "logit", sd)
+        model = Propensity(linear[rows], "logit", intercept_sd)
         batch = ClusterBatch(clusters, rows, cohort.treatment[rows], cohort.person_weight[rows], model)
-        propensity.add(batch)
-        for check, policy in zip(weights, policies, strict=True):
+        propensity_check.add(batch)
+        for check, policy in zip(weight_checks, policies, strict=True):
             check.add(policy.observed_weights(batch, "allocation").log_totals, len(clusters) * policy.grid)
-    summaries = [check.summary() for check in weights]
-    return FoldChecks(summaries, smallest, np.zeros(len(smallest), dtype=int), {}, propensity.histogram, sd)
+    return FoldChecks(
+        weights=[check.summary() for check in weight_checks],
+        smallest_censoring=smallest_censoring,
+        floored=np.zeros(len(smallest_censoring), dtype=int),
+        losses={},
+        propensity_histogram=propensity_check.histogram,
+        intercept_sd=intercept_sd,
+    )

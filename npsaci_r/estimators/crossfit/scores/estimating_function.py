@@ -226,7 +226,7 @@ def _log_mean_design_weight(target: Target, regression: OutcomeRegression) -> Ar
     policy = target.policy
     is_in_arm = policy.assignment.arm[cohort.cluster] == policy.arms[:, None]
     with np.errstate(divide="ignore"):
-        log_total = np.log(is_in_arm @ (target.weights() * policy.inverse_chances(cohort)))
+        log_total = np.log(is_in_arm @ (target.weights() * policy.inverse_probabilities(cohort)))
     return _log_mean_weight(log_total[None], cohort.cluster_count)
 
 
