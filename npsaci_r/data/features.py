@@ -84,11 +84,6 @@ def _means_and_count(exposure: Exposure, values: Array, with_count: bool) -> lis
     return [means, count + 1 if with_count else np.zeros(count.shape)]
 
 
-def missingness_role(cohort: Cohort) -> str:
-    """Return the role whose covariates the model of missing outcomes has."""
-    return cohort.outcome.missingness_role
-
-
 def feature_names(cohort: Cohort, role: str, peer_covariates: bool) -> list[str]:
     """Return `covariate_matrix` in words."""
     exposure = cohort.exposure

@@ -3,12 +3,12 @@
 from typing import Any
 
 from npsaci_r.data.features import feature_names
-from npsaci_r.estimators.crossfit.nuisance.outcome_models import learner_roles, learners_for
 from npsaci_r.estimators.crossfit.nuisance.cache import open_cache
-from npsaci_r.study import arguments, confounding
-from npsaci_r.study.study import Study
+from npsaci_r.estimators.crossfit.nuisance.outcome_models import learner_roles, learners_for
 from npsaci_r.estimators.crossfit.plan import CrossFitPlan
 from npsaci_r.estimators.fit import fitting_settings
+from npsaci_r.study import arguments, confounding
+from npsaci_r.study.study import Study
 
 _TYPICAL_AUTO_SPLITS = 25
 

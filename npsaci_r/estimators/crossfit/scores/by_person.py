@@ -150,7 +150,9 @@ class _TermMaker:
         self._weighted = weighted
         self._propensity = _propensity_of_the_eligible(regression)
         self._inverse_probabilities = {
-            policy: policy.inverse_probabilities(self._cohort) for policy in self._policies if isinstance(policy, AsAssigned)
+            policy: policy.inverse_probabilities(self._cohort)
+            for policy in self._policies
+            if isinstance(policy, AsAssigned)
         }
 
     def terms(self, people: Array, means: Array, residuals: Array) -> Iterator[tuple[Any, _PersonTerms]]:
