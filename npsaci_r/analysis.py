@@ -166,8 +166,13 @@ class ImputedAnalysis(Analysis):
 
 
 def _not_for_ipcw(name: str, what: str) -> InputError:
-    template = "{what} (--{flag}) does not apply to the IPCW estimator. The cross-fitted one, estimate, has it."
-    return InputError(Text(template, what=what, flag=name.replace("_", "-")))
+    return InputError(
+        Text(
+            "{what} (--{flag}) does not apply to the IPCW estimator. The cross-fitted one, estimate, has it.",
+            what=what,
+            flag=name.replace("_", "-"),
+        )
+    )
 
 
 def _seed(options: Options) -> int:
