@@ -126,7 +126,7 @@ class Draws:
             offsets: Each fold's origin less that estimate, as (folds, cells).
         """
         if self._is_multiplied:
-            add_product(self._total, np.transpose(self._mean_multipliers), offsets)
+            add_product(self._total, np.array(self._mean_multipliers).T, offsets)
         else:
             for clusters, offset in zip(self._clusters, offsets.astype(self._total.dtype), strict=True):
                 for cluster in clusters.tolist():

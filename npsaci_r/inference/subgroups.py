@@ -73,7 +73,7 @@ class SubgroupComparison:
     def test(self) -> WaldTest:
         """Test that each estimand is the same in all the subgroups that support it, by F on the fewest degrees."""
         is_tested = (self._variances > 0).any(axis=2)
-        test = WaldTest(*np.full((3, len(is_tested)), np.nan))
+        test = WaldTest(*np.full((3, len(self._variances)), np.nan))
         for included in np.unique(is_tested, axis=0):
             df = included.sum() - 1
             if df < 1:

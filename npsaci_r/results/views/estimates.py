@@ -12,7 +12,14 @@ from npsaci_r.results.contents import ResultTables
 from npsaci_r.text import code_of
 
 _MOST_COVARIANCES = 5_000  # rows of the table
-_ABOUT_POSITIVITY = ("undeclared-design", "unsupported-means", "few-effective-clusters", "wild-weight", "mean-weight")
+_ABOUT_POSITIVITY = (
+    "undeclared-design",
+    "unsupported-means",
+    "few-effective-clusters",
+    "wild-weight",
+    "mean-weight",
+    "rare-bound",
+)
 
 
 def require_scale(result: ResultTables, scale: str) -> None:
