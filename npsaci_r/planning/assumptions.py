@@ -7,6 +7,8 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import optimize
+from scipy.special import ndtri
 
 from npsaci_r.arrays import Array
 from npsaci_r.messages import InputError, listing
@@ -14,6 +16,7 @@ from npsaci_r.text import Text
 
 _EXAMPLE = "{0: (None, 0.30), 0.6: (0.12, 0.21)}"
 _RISK_MARGIN = 1e-4
+_QUANTILES = 200
 _RANGES = {
     "icc": (0, 1, "low"),
     "lost": (0, 1, "low"),
@@ -21,6 +24,7 @@ _RANGES = {
     "sd": (0, np.inf, ""),
     "tau": (0, np.inf, ""),
     "cv": (0, np.inf, "low"),
+    "size_cv": (0, 3, "low high"),
     "uptake": (0, 1, "high"),
 }
 _ALWAYS_GIVEN = ("lost", "uptake", "r_squared")
@@ -64,13 +68,14 @@ class Assumptions:
     lost: Any
     uptake: Any
     r_squared: Any
+    size_cv: Any = None
 
     def __post_init__(self) -> None:
         if (self.icc is None) == (self.cv is None):
             raise InputError(
                 Text(
                     "Say how much clusters differ with one of `icc=`, the intracluster correlation, and `cv=`, the "
-                    "coefficient of variation of the clusters' true means."
+                    "coefficient of variation of the clusters' true means. That of their sizes is `size_cv=` (--size-cv)."
                 )
             )
         if self.sd is not None and self.tau is not None:
@@ -92,8 +97,17 @@ class Assumptions:
 
     @cached_property
     def sizes(self) -> Array:
-        given = self.cluster_size if np.ndim(self.cluster_size) else [self.cluster_size]
-        return np.rint([number("cluster_size", each, 1, closed="low") for each in (list(given) or [None])]).astype(int)
+        """Sizes of clusters, each as likely as the others."""
+        given = list(self.cluster_size) if np.ndim(self.cluster_size) else [self.cluster_size]
+        sizes = [number("cluster_size", size, 1, closed="low") for size in given or [None]]
+        if not self.size_cv:
+            return np.rint(sizes).astype(int)
+        if len(sizes) > 1:
+            raise InputError(Text("Give one mean size with `size_cv=`, or several sizes without it."))
+        # A cluster of a mixed arm needs someone treated and someone untreated.
+        mixed = self.shares[self.shares % 1 > 0]
+        smallest = np.floor(0.5 / np.minimum(mixed, 1 - mixed) + 1e-9).max(initial=0) + 1
+        return np.maximum(np.rint(_lognormal_quantiles(sizes[0], self.size_cv)), smallest).astype(int)
 
     @cached_property
     def _given(self) -> Array:
@@ -185,6 +199,18 @@ class Assumptions:
             np.ptp(spread) ** 2 + noise.mean(axis=0).sum(),
         )
         return np.array([(parts @ means).mean(), *means, means[0] - means[1]]), np.array(variances)
+
+
+def _lognormal_quantiles(mean: float, cv: float) -> Array:
+    """Return evenly spaced quantiles of a lognormal distribution, which have this mean and coefficient of variation."""
+    normal = ndtri((np.arange(_QUANTILES) + 0.5) / _QUANTILES)
+
+    def excess_cv(sigma: float) -> float:
+        values = np.exp(sigma * normal)
+        return float(values.std() / values.mean() - cv)
+
+    quantiles = np.exp(optimize.brentq(excess_cv, 0, 5) * normal)
+    return mean * quantiles / quantiles.mean()
 
 
 def _through(x: Array, y: Array, at: Array) -> Array:

@@ -46,6 +46,7 @@ def plan_trial(
     allocation: Mapping[float, float] | None = None,
     effects: Any = None,
     level: float = 0.95,
+    size_cv: float | None = None,
 ) -> "Plan":
     """Find the clusters that a trial needs for its direct, spillover and overall effects, or its power with so many.
 
@@ -66,8 +67,10 @@ def plan_trial(
         allocation: For each arm, its share of the clusters. They are equal by default.
         effects: The effects to plan for, such as "se_0" or [("de", 0.6), "oe"]. By default, all that the arms inform.
         level: The confidence level; the tests are two-sided at 1 - level.
+        size_cv: The coefficient of variation of the clusters' sizes, whose mean is then `cluster_size`. They are taken
+            to be lognormal.
     """
-    assumed = Assumptions(arms, cluster_size, icc, cv, sd, tau, lost, uptake, r_squared)
+    assumed = Assumptions(arms, cluster_size, icc, cv, sd, tau, lost, uptake, r_squared, size_cv)
     shares = np.ones(len(assumed.shares))
     if allocation is not None:
         if not isinstance(allocation, Mapping) or set(allocation) != set(assumed.shares):
@@ -276,32 +279,34 @@ class Plan:
         Returns:
             A row for each effect. `power` is the share of trials whose confidence interval leaves out 0, `mcse` its
             Monte Carlo error, and `formula` the formula's power with those clusters. `est` is the mean estimate.
+            A trial that gives no interval counts as showing no effect, with a warning. If the analysis refuses every
+            trial, its error is raised.
         """
         import joblib
         from tqdm import tqdm
 
-        from npsaci_r.planning.simulation import rejections
+        from npsaci_r.planning.simulation import analysed_trial, tally
 
         trials = require_whole("trials", trials, 1)
         checked = Options(seed=seed, n_jobs=n_jobs)
         curve = self.power_curve(self.clusters if clusters is None else clusters)
         counts = divided(int(curve["clusters"].iloc[0]), self._allocation)
         seeds = np.random.SeedSequence(secrets.randbelow(2**31) if seed is None else checked.seed).spawn(trials)
-        tasks = (
-            joblib.delayed(rejections)(self._assumed, counts, self._rows, each, options | {"level": self.level})
-            for each in seeds
+        options = options | {"level": self.level}
+        tasks = (joblib.delayed(analysed_trial)(self._assumed, counts, self._rows, seed, options) for seed in seeds)
+        analysed = joblib.Parallel(checked.n_jobs, return_as="generator")(tasks)
+        delay = 0 if progress else 5
+        power, estimate = tally(
+            tqdm(analysed, "Simulating", trials, unit="trial", disable=progress is False, delay=delay)
         )
-        results = joblib.Parallel(checked.n_jobs, return_as="generator")(tasks)
-        found = np.array(
-            list(
-                tqdm(results, "Simulating", trials, unit="trial", disable=progress is False, delay=0 if progress else 5)
-            )
+        return self.table[["estimand", "theta", "effect"]].assign(
+            clusters=curve["clusters"],
+            trials=trials,
+            est=estimate,
+            power=power,
+            mcse=np.sqrt(power * (1 - power) / trials),
+            formula=curve["power"],
         )
-        power = found[..., 0].mean(axis=0)
-        table = self.table[["estimand", "theta", "effect"]].assign(
-            clusters=curve["clusters"], trials=trials, est=pd.DataFrame(found[..., 1]).mean()
-        )
-        return table.assign(power=power, mcse=np.sqrt(power * (1 - power) / trials), formula=curve["power"])
 
     def plot(self, title: str | None = None) -> "Figure":
         """Return a figure of power against the number of clusters.

@@ -3,6 +3,7 @@
 import contextlib
 import io
 import warnings
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,13 @@ from scipy.special import betaincinv, ndtr
 
 from npsaci_r.api import estimate
 from npsaci_r.arrays import Array, starts_of
-from npsaci_r.designs.trial_designs import Blocked, ClusterRandomized, TwoStage
-from npsaci_r.messages import InputError
+from npsaci_r.designs.trial_designs import Blocked, ClusterRandomized, TrialDesign, TwoStage
+from npsaci_r.messages import InputError, NpsaciWarning
 from npsaci_r.outcomes import Risk
 from npsaci_r.planning.assumptions import Assumptions
+from npsaci_r.text import Notice, Text
+
+_REFUSALS_TO_STOP = 50
 
 
 def draw_trial(assumed: Assumptions, clusters: Array, rng: np.random.Generator) -> pd.DataFrame:
@@ -46,37 +50,91 @@ def draw_trial(assumed: Assumptions, clusters: Array, rng: np.random.Generator) 
     return data.assign(time=assumed.tau * np.minimum(time, followed), event=(time <= followed) * 1)
 
 
-def rejections(
-    assumed: Assumptions, clusters: Array, rows: list[tuple[str, int]], seed: Any, options: dict[str, Any]
-) -> Array:
-    """For one trial and each (estimand, arm): whether its confidence interval leaves out 0, and its estimate."""
+def analysed_trial(
+    assumed: Assumptions, clusters: Array, effects: list[tuple[str, int]], seed: Any, options: dict[str, Any]
+) -> Array | InputError:
+    """Return one synthetic trial's estimates and limits, as (effects, 3), or the error that refused its analysis.
+
+    Args:
+        assumed: What the trial is like.
+        clusters: The number in each arm.
+        effects: The estimand and the arm's position of each effect.
+        seed: Decides the trial.
+        options: Arguments of `estimate`, which override the usual ones.
+    """
     rng = np.random.default_rng(seed)
-    data, mixed = draw_trial(assumed, clusters, rng), (assumed.shares % 1).any()
-    usual: dict[str, Any] = (
-        {"response": "response"}
-        if assumed.tau is None
-        else {"time": "time", "event": "event", "outcome": Risk(assumed.tau)}
-    )
-    usual |= {
+    data = draw_trial(assumed, clusters, rng)
+    usual: dict[str, Any] = {
         "cluster": "cluster",
         "treatment": "treated",
         "covariates": [name for name in data if name.startswith("of_")],
-    }
-    usual["design"] = Blocked() if len(clusters) == 1 else TwoStage("arm") if mixed else ClusterRandomized()
-    usual |= {
+        "design": _design(assumed),
         "missing": "drop",
         "learners": "native",
         "bootstrap": 100,
         "progress": False,
         "seed": int(rng.integers(2**31)),
     }
+    if assumed.tau is None:
+        usual["response"] = "response"
+    else:
+        usual |= {"time": "time", "event": "event", "outcome": Risk(assumed.tau)}
     with warnings.catch_warnings(), contextlib.redirect_stderr(io.StringIO()):
         warnings.simplefilter("ignore")
         try:
             table = estimate(data, **usual | options).table
-        except InputError:
-            if options.keys() - {"level"}:
-                raise
-            return np.array([[0, np.nan]] * len(rows))  # such as a trial without any event
-    found = [table[table["estimand"] == name].iloc[arm] for name, arm in rows]
-    return np.array([[row["PCL"] > 0 or row["PCU"] < 0, row["est"]] for row in found])
+        except InputError as error:
+            return error
+    return np.array([table.loc[table["estimand"] == name, ["est", "PCL", "PCU"]].iloc[arm] for name, arm in effects])
+
+
+def _design(assumed: Assumptions) -> TrialDesign:
+    if len(assumed.shares) == 1:
+        return Blocked()
+    if (assumed.shares % 1).any():
+        return TwoStage("arm")
+    return ClusterRandomized()
+
+
+def tally(trials: Iterable[Array | InputError]) -> tuple[Array, Array]:
+    """Return each effect's power and mean estimate.
+
+    One trial may be refused by bad luck, as when it has no event, and it then shows no effect. If all are refused, the
+    fault is in the plan or the options.
+
+    Args:
+        trials: What `analysed_trial` returned for each.
+    """
+    analysed: list[Array] = []
+    refusals: list[InputError] = []
+    for trial in trials:
+        if isinstance(trial, InputError):
+            refusals.append(trial)
+        else:
+            analysed.append(trial)
+        if not analysed and len(refusals) == _REFUSALS_TO_STOP:
+            break
+    if not analysed:
+        template = "The analysis refused each of the {count:,} synthetic trials that were tried: {error}"
+        raise InputError(Text(template, count=len(refusals), error=refusals[0]))
+
+    count = len(analysed) + len(refusals)
+    estimates, lower, upper = np.moveaxis(analysed, 2, 0)
+    if refusals:
+        template = (
+            "The analysis refused {refused:,} of the {count:,} synthetic trials, which count as showing no effect. The "
+            "first said: {error}"
+        )
+        _warn(Notice("refused-trials", template, refused=len(refusals), count=count, error=refusals[0]))
+    if without_interval := np.isnan(lower).sum(axis=0).max():
+        template = (
+            "In {lacking:,} of the {count:,} synthetic trials, the data did not support a confidence interval for some "
+            "effect. They count as not showing it."
+        )
+        _warn(Notice("trials-without-interval", template, lacking=without_interval, count=count))
+    power = ((lower > 0) | (upper < 0)).sum(axis=0) / count
+    return power, pd.DataFrame(estimates).mean().to_numpy()
+
+
+def _warn(notice: Notice) -> None:
+    warnings.warn(NpsaciWarning(notice), stacklevel=4)

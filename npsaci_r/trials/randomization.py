@@ -1,4 +1,4 @@
-"""Randomisation tests: the assignment is redrawn as the design drew it, with outcomes adjusted blind to it."""
+"""Randomisation tests: the assignment is redrawn as the design drew it, with covariates adjusted for blind to it."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -39,8 +39,8 @@ class RandomizationTests:
         """Return a row for each effect that the trial's arms show."""
         study = self.study
         rng = np.random.default_rng(self.seed)
-        # Under the null hypothesis no outcome depends on the assignment, so neither may their models.
-        outcomes = person_outcomes(study, cell=study.cohort.exposure.eligible.astype(int)).values
+        # An arm may change who is lost without changing any outcome, so the models of loss must see the assignment.
+        outcomes = person_outcomes(study).values
         names = np.array([outcome.name for outcome in study.outcomes.outcomes for _ in outcome.taus], dtype=object)
         blocks = []
         for target, support in zip(study.targets, study.support, strict=True):

@@ -33,7 +33,7 @@ def fit_small_trial(study: Study, seed: int) -> Fit:
     assert assignment is not None
     stopwatch = Stopwatch()
     with stopwatch.stage("fit"):
-        outcomes = person_outcomes(study, _cells(study))
+        outcomes = person_outcomes(study)
         covariates = {average: choose_covariates(cohort, assignment, average.weight) for average in study.averages}
         means = [arm_means(cohort, target, covariates[target.average], outcomes.values) for target in study.targets]
 
@@ -67,12 +67,6 @@ def compared_effects(target: Target, is_shown: Array) -> Iterator[tuple[str, int
                 yield name, value
 
 
-def _cells(study: Study) -> Array:
-    """Number each person's arm, eligibility and treatment, within which censoring and missingness are modelled."""
-    cohort = study.cohort
-    assert study.assignment is not None
-    keys = cohort.per_person(study.assignment.arm), cohort.exposure.eligible, cohort.treatment
-    return np.ravel_multi_index(keys, (len(study.assignment.labels), 2, 2))
 
 
 def _covariate_names(chosen: list[Covariates]) -> dict[str, Any]:

@@ -8,10 +8,12 @@ import numpy as np
 
 from npsaci_r.arrays import Array
 from npsaci_r.data.cohort import Cohort
+from npsaci_r.data.design_variables import design_variables
 from npsaci_r.data.features import own_covariates
 from npsaci_r.data.outcome_kinds import EventTime, OutcomeKind, Response
 from npsaci_r.estimators.fold_diagnostics import CensoringCheck
 from npsaci_r.estimators.probability_floor import ProbabilityFloor
+from npsaci_r.estimators.small_trial.cells import cells, level_indicators
 from npsaci_r.estimators.small_trial.centring import standardised
 from npsaci_r.estimators.small_trial.missing_outcomes import predicted_outcomes, probability_observed
 from npsaci_r.estimators.small_trial.pseudo_values import normal_scores, pseudo_values
@@ -51,26 +53,23 @@ _METHODS: dict[type[OutcomeKind], _Method] = {
 }
 
 
-def person_outcomes(study: Study, cell: Array) -> PersonOutcomes:
-    """Return an uncensored outcome for everyone who is analysed.
-
-    Args:
-        study: The data, and the outcomes asked for.
-        cell: Each person's cell, such as their arm and treatment. Every cell has models of its own.
-    """
+def person_outcomes(study: Study) -> PersonOutcomes:
+    """Return an uncensored outcome for everyone who is analysed in a trial. Every cell has models of its own."""
     cohort = study.cohort
+    assert study.assignment is not None
     floor = ProbabilityFloor.of(study.options).least
     uncensored = _METHODS[type(cohort.outcome)].uncensored
-    covariates = {role: own_covariates(cohort, cohort.roles[role], cohort.analysed) for role in ("event", "censoring")}
+    listed = {role: own_covariates(cohort, cohort.roles[role], cohort.analysed) for role in ("event", "censoring")}
+    variables = list(design_variables(cohort).values())
 
     def covariates_of(rows: Array) -> dict[str, Array]:
-        return {role: standardised(columns[rows]) for role, columns in covariates.items()}
+        of_design = level_indicators(variables, rows)
+        return {role: np.hstack([standardised(columns[rows]), of_design]) for role, columns in listed.items()}
 
-    values = np.zeros((len(cell), len(study.outcomes)))
+    values = np.zeros((len(cohort.treatment), len(study.outcomes)))
     censoring = CensoringCheck(study.outcomes.taus, floor)
     least_observed = 1.0
-    for number in np.unique(cell[cohort.observed]):
-        members = np.flatnonzero(cohort.analysed & (cell == number))
+    for members in cells(cohort, study.assignment, variables):
         observed = cohort.observed[members]
         rows = members[observed]
         values[rows] = uncensored(cohort.outcome, rows, covariates_of(rows), study.outcomes, floor, censoring)
