@@ -88,6 +88,9 @@ def paragraph(
         else f"{sizes.min():,} to {sizes.max():,} people (mean {sizes.mean():.3g})"
     )
 
+    if assumed.size_cv:
+        size = f"{sizes.mean():.3g} people on average (coefficient of variation {assumed.size_cv:g})"
+
     def means(row: Any) -> str:
         both = {"treated": row.mu_1, "untreated": row.mu_0}
         return listed(f"{mean(value)} if {whom}" for whom, value in both.items() if not np.isnan(value))

@@ -43,6 +43,26 @@ def test_each_burden_costs_clusters(burden):
     assert nps.plan_trial(**TWO_STAGE | burden).clusters > nps.plan_trial(**TWO_STAGE).clusters
 
 
+def test_sizes_that_vary_cost_what_their_harmonic_mean_says():
+    plan = nps.plan_trial({0: 0, 1: 0.5}, 40, icc=0.05, sd=1, clusters=16, size_cv=0.7)
+    assert plan.table["se"].item() == pytest.approx(np.sqrt(2 * (0.05 + 0.95 * (1 + 0.7**2) / 40) / 8), rel=0.01)
+    assert "40 people on average (coefficient of variation 0.7)" in " ".join(plan.explain().split())
+    assert nps.plan_trial(**TWO_STAGE, size_cv=1.5).clusters > nps.plan_trial(**TWO_STAGE).clusters
+
+
+def test_a_simulation_that_is_always_refused_gives_the_error():
+    plan = nps.plan_trial({0: 0.2, 1: 0.4}, 2, icc=0.01, lost=0.99, clusters=8)
+    with pytest.raises(nps.InputError, match="refused each of the 3 synthetic trials"):
+        plan.simulate(3, seed=1)
+
+
+def test_trials_that_are_refused_by_bad_luck_are_counted():
+    plan = nps.plan_trial({0: 0.3, 1: 0.4}, 2, icc=0.01, lost=0.7, clusters=8)
+    with pytest.warns(nps.NpsaciWarning) as raised:
+        assert plan.simulate(8, seed=1)["power"].item() == 0
+    assert raised[0].message.args[0].code == "refused-trials"
+
+
 def test_a_suggested_plan_needs_fewer_clusters():
     plan = nps.plan_trial(**TWO_STAGE, effects="de")
     assert plan.suggest(coverages=False).clusters < plan.clusters
@@ -64,7 +84,8 @@ def test_simulated_trials_have_the_formulas_power():
         ({"effects": "se_1"}, "cannot inform se_1"),
         ({"arms": {0: 0.3, 1: 0.29999}}, "out of reach"),
         ({"arms": {0: 3, 1: 2}}, "give sd="),
-        ({"cv": 0.2}, "one of icc="),
+        ({"cv": 0.2}, "one of icc=.*sizes is size_cv="),
+        ({"cluster_size": [5, 35], "size_cv": 0.5}, "one mean size"),
         ({"clusters": 5}, "4 in each arm"),
     ],
 )

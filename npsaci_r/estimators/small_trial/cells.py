@@ -9,7 +9,6 @@ import numpy as np
 
 from npsaci_r.arrays import Array
 from npsaci_r.data.cohort import Cohort
-from npsaci_r.data.design_variables import UNKNOWN
 from npsaci_r.designs.assignment import Assignment
 
 _FEWEST_IN_A_PART = 100  # observed outcomes, from which a part fits its own slopes on the covariates
@@ -51,7 +50,7 @@ def level_indicators(variables: list[Array], rows: Array) -> Array:
     """Return a centred column for each level of the variables that vary among these people, as (rows, columns).
 
     They are not standardised, so that a level with few people is shrunk more than one with many. Where a variable has
-    more than 200 levels, the smallest share the intercept. Someone whose level is unknown is put at the mean.
+    more than 200 levels, the smallest share the intercept.
 
     Args:
         variables: Everyone's level of each variable.
@@ -59,11 +58,9 @@ def level_indicators(variables: list[Array], rows: Array) -> Array:
     """
     blocks = [np.empty((len(rows), 0))]
     for variable in variables:
-        is_known = variable[rows] != UNKNOWN
-        levels, counts = np.unique(variable[rows[is_known]], return_counts=True)
+        levels, counts = np.unique(variable[rows], return_counts=True)
         if len(levels) > 1:
             largest = levels[np.argsort(-counts, kind="stable")[:_MOST_LEVELS]]
             indicators = variable[rows, None] == largest
-            centred = np.where(is_known[:, None], indicators - indicators[is_known].mean(axis=0), 0.0)
-            blocks.append(_INDICATOR_SCALE * centred)
+            blocks.append(_INDICATOR_SCALE * (indicators - indicators.mean(axis=0)))
     return np.hstack(blocks)

@@ -11,6 +11,7 @@ from npsaci_r.data.cohort import Cohort
 from npsaci_r.data.design_variables import design_variables
 from npsaci_r.data.features import own_covariates
 from npsaci_r.data.outcome_kinds import EventTime, OutcomeKind, Response
+from npsaci_r.designs.assignment import Assignment
 from npsaci_r.estimators.fold_diagnostics import CensoringCheck
 from npsaci_r.estimators.probability_floor import ProbabilityFloor
 from npsaci_r.estimators.small_trial.cells import cells, level_indicators
@@ -69,7 +70,9 @@ def person_outcomes(study: Study) -> PersonOutcomes:
     values = np.zeros((len(cohort.treatment), len(study.outcomes)))
     censoring = CensoringCheck(study.outcomes.taus, floor)
     least_observed = 1.0
+    has_value = np.zeros(len(values), dtype=bool)
     for members in cells(cohort, study.assignment, variables):
+        has_value[members] = True
         observed = cohort.observed[members]
         rows = members[observed]
         values[rows] = uncensored(cohort.outcome, rows, covariates_of(rows), study.outcomes, floor, censoring)
@@ -80,7 +83,21 @@ def person_outcomes(study: Study) -> PersonOutcomes:
         probability = np.maximum(probability_observed(of_members[cohort.outcome.missingness_role], observed), floor)
         values[members] = predicted + (observed / probability)[:, None] * (values[members] - predicted)
         least_observed = min(least_observed, float(probability.min()))
+    _fill_unobserved_cells(cohort, study.assignment, has_value, values)
     return PersonOutcomes(values, censoring, least_observed)
+
+
+def _fill_unobserved_cells(cohort: Cohort, assignment: Assignment, has_value: Array, values: Array) -> None:
+    """Give the people of a cell with no observed outcome the mean of their arm, or else of the whole trial.
+
+    That serves a few people lost by chance. Where they are more, the checks of identification withhold the estimate.
+    """
+    arm = cohort.per_person(assignment.arm)
+    lacking = cohort.analysed & ~has_value
+    for position in np.unique(arm[lacking]):
+        in_arm = arm == position
+        donors = has_value & in_arm if has_value[in_arm].any() else has_value
+        values[lacking & in_arm] = values[donors].mean(axis=0)
 
 
 def outcome_without_horizon(cohort: Cohort) -> Array:
