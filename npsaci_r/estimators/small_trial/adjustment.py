@@ -1,8 +1,9 @@
 """Which covariates a small trial can afford to adjust for, and how.
 
 A covariate that varies within clusters gets a slope from the differences between people of one cluster. There are many
-people, so that is free. A covariate of whole clusters goes into the regression of the clusters' means, where it costs
-one of the few degrees of freedom. No choice here looks at the arms, so the randomisation test may use the same ones.
+people, so that is free, but it does little for an imbalance between arms. That needs the regression of the clusters'
+means, in which each covariate of whole clusters, and each cluster's mean of a personal one, costs one of the few
+degrees of freedom. No choice here looks at the arms, so the randomisation test may use the same ones.
 """
 
 from dataclasses import dataclass
@@ -20,6 +21,7 @@ _LEAST_WITHIN = 0.25  # the share of a covariate's variance that must lie within
 _RIDGE_PENALTY = 10.0
 _DEGREES_A_COVARIATE = 10
 _DEGREES_FOR_THE_FIRST = 3
+_DEGREES_FOR_EVERY_MEAN = 20
 # With fewer degrees of freedom, choosing a covariate pulls the estimate towards 0.
 _DEGREES_TO_CHOOSE = 8
 _DEGREES_TO_CHOOSE_IF_MATCHED = 15
@@ -34,7 +36,7 @@ class Covariates:
         between: Those in the regression of the clusters' means, as (clusters, columns).
         within_names: The names of the former.
         between_names: The names of the latter.
-        unused_names: The covariates of whole clusters for which there was no room.
+        unused_names: Those for which that regression had no room.
     """
 
     within: Array
@@ -80,13 +82,20 @@ def choose_covariates(cohort: Cohort, assignment: Assignment, weight: Array) -> 
         else:
             of_clusters[name] = _cluster_means(cohort, values, weight)
     within = side_by_side(list(of_people.values()), len(weight))
-    chosen = _choose_between(cohort, assignment, weight, within, of_clusters)
+    if len(assignment.labels) == 1:
+        # Every comparison is then within clusters.
+        return Covariates(within, np.empty((cohort.cluster_count, 0)), list(of_people), [], list(of_clusters))
+
+    choice = _Choice(cohort, assignment, weight, within)
+    means = choice.means_worth_a_degree([name for name in of_people if name in cohort.covariates], of_clusters)
+    candidates = of_clusters | means
+    chosen = choice.among(of_clusters, means)
     return Covariates(
         within=within,
-        between=side_by_side([of_clusters[name] for name in chosen], cohort.cluster_count),
+        between=side_by_side([candidates[name] for name in chosen], cohort.cluster_count),
         within_names=list(of_people),
         between_names=chosen,
-        unused_names=[name for name in of_clusters if name not in chosen],
+        unused_names=[name for name in candidates if name not in chosen],
     )
 
 
@@ -119,24 +128,100 @@ def _cluster_means(cohort: Cohort, values: Array, weight: Array) -> Array:
     return group_sums(values * weight[:, None], cohort.sizes) / totals[:, None]
 
 
-def _choose_between(
-    cohort: Cohort, assignment: Assignment, weight: Array, within: Array, candidates: dict[str, Array]
-) -> list[str]:
-    """Return the names of the candidates that join the regression of the clusters' means."""
-    arm_count = len(assignment.labels)
-    if arm_count == 1:
-        return []  # every comparison is then within clusters
-    present = group_sums(weight, cohort.sizes) > 0
-    stratum = assignment.stratum[present]
-    degrees = len(stratum) - len(np.unique(stratum)) - (arm_count - 1)
-    if _column_count(candidates, list(candidates)) <= room_for_covariates(degrees):
-        return list(candidates)
-    if degrees < (_DEGREES_TO_CHOOSE_IF_MATCHED if assignment.is_matched else _DEGREES_TO_CHOOSE):
-        return []
-    outcome = _cluster_means(cohort, _left_unexplained(cohort, within, weight), weight)
-    candidates = {name: values[present] for name, values in candidates.items()}
-    room = max(degrees // _DEGREES_A_COVARIATE, 1)
-    return _forward_selection(candidates, outcome[present], stratum, room)
+class _Choice:
+    """The choice of covariates for the regression of the clusters' means.
+
+    Args:
+        cohort: The data.
+        assignment: The trial's design.
+        weight: Each person's weight in the average.
+        within: The covariates that have slopes within clusters, as (people, columns).
+    """
+
+    def __init__(self, cohort: Cohort, assignment: Assignment, weight: Array, within: Array) -> None:
+        self._cohort = cohort
+        self._weight = weight
+        self._within = within
+        self._present = group_sums(weight, cohort.sizes) > 0
+        self._stratum = assignment.stratum[self._present]
+        self._degrees = len(self._stratum) - len(np.unique(self._stratum)) - (len(assignment.labels) - 1)
+        self._room = room_for_covariates(self._degrees)
+        self._can_select = self._degrees >= (
+            _DEGREES_TO_CHOOSE_IF_MATCHED if assignment.is_matched else _DEGREES_TO_CHOOSE
+        )
+
+    def means_worth_a_degree(self, names: list[str], of_clusters: dict[str, Array]) -> dict[str, Array]:
+        """Return the clusters' means of personal covariates, the most reliable first, each as (clusters, columns).
+
+        With 20 degrees of freedom and room for them all, all are worth it, as in an analysis of covariance. Otherwise
+        a mean must be able to pay its way. It adds about 2 / degrees to the squared width of an interval, and takes
+        away at most its reliability, since the slope within clusters has already dealt with the rest of it.
+
+        Args:
+            names: The covariates that vary within clusters.
+            of_clusters: The covariates of whole clusters, which also need room.
+        """
+        included = self._weight > 0
+        means = {}
+        reliability = {}
+        for name in names:
+            # The mark of a missing value is left out, since an arm may change who is measured.
+            width = self._cohort.covariates[name].encoded.shape[1]
+            values = standardised(own_covariates(self._cohort, [name], included)[:, :width], included)
+            if values.size:
+                label = f"the mean of {name}"
+                means[label] = _cluster_means(self._cohort, values, self._weight)
+                reliability[label] = self._reliability(values, means[label])
+        everything = of_clusters | means
+        is_cheap = self._degrees >= _DEGREES_FOR_EVERY_MEAN and self._fits(everything, list(everything))
+        worthy = [label for label in means if is_cheap or reliability[label] * self._degrees > 2]
+        return {label: means[label] for label in sorted(worthy, key=lambda label: -reliability[label])}
+
+    def _reliability(self, values: Array, means: Array) -> float:
+        """Return the largest share of a column's variance between clusters that is not the luck of who is in them."""
+        cohort = self._cohort
+        included = self._weight > 0
+        people = included.sum()
+        within = centred_within(values[included], cohort.cluster[included])
+        within_variance = (within**2).sum(axis=0) / max(people - len(self._stratum), 1)
+        squared_weights = group_sums(self._weight**2, cohort.sizes)[self._present]
+        by_luck = within_variance * np.mean(
+            squared_weights / group_sums(self._weight, cohort.sizes)[self._present] ** 2
+        )
+        between = centred_within(means[self._present], self._stratum)
+        between_variance = (between**2).sum(axis=0) / max(len(self._stratum) - len(np.unique(self._stratum)), 1)
+        return float((1 - by_luck / np.maximum(between_variance, 1e-12)).max())
+
+    def among(self, of_clusters: dict[str, Array], means: dict[str, Array]) -> list[str]:
+        """Return the names of those that join the regression.
+
+        All do if there is room. Otherwise those of whole clusters come first, if there is room for them. The outcome
+        chooses further ones where the trial is large enough for that; in a smaller one, reliability does.
+
+        Args:
+            of_clusters: The covariates of whole clusters, each as (clusters, columns).
+            means: The means of personal covariates, the most reliable first.
+        """
+        candidates = of_clusters | means
+        if self._fits(candidates, list(candidates)):
+            return list(candidates)
+        chosen = list(of_clusters) if self._fits(candidates, list(of_clusters)) else []
+        if self._can_select:
+            return self._selected(candidates, chosen)
+        for name in means:
+            if self._fits(candidates, [*chosen, name]):
+                chosen.append(name)
+        return chosen
+
+    def _fits(self, candidates: dict[str, Array], names: list[str]) -> bool:
+        return _column_count(candidates, names) <= self._room
+
+    def _selected(self, candidates: dict[str, Array], chosen: list[str]) -> list[str]:
+        residuals = _left_unexplained(self._cohort, self._within, self._weight)
+        outcome = _cluster_means(self._cohort, residuals, self._weight)[self._present]
+        room = max(self._degrees // _DEGREES_A_COVARIATE, _column_count(candidates, chosen) + 1)
+        candidates = {name: values[self._present] for name, values in candidates.items()}
+        return _forward_selection(candidates, chosen, outcome, self._stratum, room)
 
 
 def _left_unexplained(cohort: Cohort, within: Array, weight: Array) -> Array:
@@ -151,11 +236,14 @@ def _column_count(candidates: dict[str, Array], names: list[str]) -> int:
     return sum(candidates[name].shape[1] for name in names)
 
 
-def _forward_selection(candidates: dict[str, Array], outcome: Array, stratum: Array, room: int) -> list[str]:
+def _forward_selection(
+    candidates: dict[str, Array], chosen: list[str], outcome: Array, stratum: Array, room: int
+) -> list[str]:
     """Add the covariate that most lowers the leave-one-out error, for as long as one does and there is room.
 
     Args:
         candidates: Each covariate's columns, as (clusters, columns).
+        chosen: Those to start from.
         outcome: The clusters' mean outcomes, as (clusters, 1).
         stratum: Each cluster's stratum.
         room: The most columns that may be chosen.
@@ -165,7 +253,6 @@ def _forward_selection(candidates: dict[str, Array], outcome: Array, stratum: Ar
         columns = side_by_side([candidates[name] for name in names], len(outcome))
         return _leave_one_out_error(columns, outcome, stratum)
 
-    chosen: list[str] = []
     while True:
         extended = [[*chosen, name] for name in candidates if name not in chosen]
         affordable = [names for names in extended if _column_count(candidates, names) <= room]
