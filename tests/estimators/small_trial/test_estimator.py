@@ -54,6 +54,39 @@ def test_the_variance_is_estimatrs_cr2(average, tmp_path):
     np.testing.assert_allclose([row["est"], row["se"]], list(map(float, run_r(code, tmp_path).split())), rtol=1e-8)
 
 
+def with_baseline(clusters):
+    """A baseline measure that says much of its cluster, and nothing more of its own person."""
+    rng = np.random.default_rng(5)
+    cluster = np.repeat(np.arange(clusters), 30)
+    level = rng.normal(size=clusters)[cluster]
+    before, after, age = rng.normal(size=(3, len(cluster)))
+    columns = {"before": level + 1.2 * before, "Y": level + 1.2 * after, "age": age}
+    return pd.DataFrame({"id": cluster, "A": cluster % 2, **columns})
+
+
+@pytest.mark.parametrize("clusters", [8, 24])
+def test_a_baseline_measure_gives_the_analysis_of_covariance(clusters):
+    data = with_baseline(clusters)
+    means = data.groupby("id").mean()
+    design = np.column_stack([np.ones(clusters), means["A"], means["before"]])
+    row = overall(analyse(data, covariates=["before"]))
+    assert row["est"] == pytest.approx(np.linalg.lstsq(design, means["Y"])[0][1])
+    assert row["se"] < overall(analyse(data))["se"] / 2
+
+
+def test_a_mean_that_does_not_differ_between_clusters_costs_a_tiny_trial_nothing():
+    data = with_baseline(8)
+    data["age"] -= 0.5 * data.groupby("id")["age"].transform("mean")
+    assert analyse(data, covariates=["age", "before"]).settings["trial"]["between"] == ["the mean of before"]
+    assert analyse(data, covariates=["age"]).settings["trial"]["degrees"][0] == pytest.approx(6)
+
+
+def test_options_of_cross_fitting_are_noted_as_unused():
+    (note,) = analyse(trial(), learners="parametric", bounded=False, weights="exposure").settings["notes"]
+    assert note.code == "unused-options" and all(name in note for name in ("learners=", "bounded=", "weights="))
+    assert not analyse(trial()).settings["notes"]
+
+
 def test_without_covariates_the_risks_are_kaplan_meiers():
     data = trial(outcome="censored")
     data["Y"] = data["Y"].round(2)
