@@ -127,6 +127,7 @@ PLAN = [
         help="A treated share, and its means if treated and if untreated: 0.6=0.12,0.21, or 0=0.3.",
     ),
     click.option("--cluster-size", required=True, metavar="NUMBERS", help="The people in a cluster, or several sizes."),
+    click.option("--size-cv", type=float, help="The coefficient of variation of the sizes, about one mean size."),
     click.option("--icc", type=float, help="The intracluster correlation."),
     click.option("--cv", type=float, help="In its place, the coefficient of variation of the clusters' true means."),
     click.option("--power", type=float, help="The power wanted. Default: 0.8."),

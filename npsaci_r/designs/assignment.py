@@ -164,9 +164,6 @@ class Assignment(ABC):
     def chance(self) -> Array:
         return self.probability
 
-    def arm_chances(self, among: Array | slice = slice(None)) -> Array:
-        return self.arm_probabilities(among)
-
 
 def known_propensity(probability: Array) -> Propensity:
     """Return the treatment model in which people are treated independently, with these probabilities."""
@@ -284,5 +281,4 @@ class FixedCounts(Assignment):
         return self._mixed_over_arms(clusters, counts_by_arm)
 
 
-known_chances = known_propensity
 PersonCoins = IndependentByPerson

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from npsaci_r.identification import cases, follow_up, positivity, requirements, sizes
+from npsaci_r.identification import cases, follow_up, positivity, requirements, sizes, unused_options
 from npsaci_r.identification.check import Check, Note, Unsupported
 from npsaci_r.study.findings import Withheld
 from npsaci_r.study.populations import Target
@@ -24,6 +24,7 @@ CHECKS: tuple[Check, ...] = (
     follow_up.end_of_follow_up,
     cases.few_events_so_far,
     cases.few_cases,
+    unused_options.options_of_cross_fitting,
 )
 
 

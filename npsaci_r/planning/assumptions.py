@@ -75,7 +75,8 @@ class Assumptions:
             raise InputError(
                 Text(
                     "Say how much clusters differ with one of `icc=`, the intracluster correlation, and `cv=`, the "
-                    "coefficient of variation of the clusters' true means. That of their sizes is `size_cv=` (--size-cv)."
+                    "coefficient of variation of the clusters' true means. That of their sizes is `size_cv=` "
+                    "(--size-cv)."
                 )
             )
         if self.sd is not None and self.tau is not None:

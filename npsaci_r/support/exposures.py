@@ -15,7 +15,7 @@ from npsaci_r.arrays import Array, group_sums
 from npsaci_r.data.cohort import Cohort
 from npsaci_r.data.exposure import NamedPeers, WholeClusters
 from npsaci_r.designs.as_assigned import AsAssigned
-from npsaci_r.designs.assignment import Assignment, FixedCounts, known_chances
+from npsaci_r.designs.assignment import Assignment, FixedCounts, known_propensity
 from npsaci_r.designs.trial_designs import Blocked
 from npsaci_r.learners.models import Propensity
 from npsaci_r.policies.base import Subsampling
@@ -143,7 +143,7 @@ class Exposures:
         """Policies that build on the treatment model get the counts of similar clusters in its place."""
         share = np.clip(law @ np.arange(size + 1) / size, 1e-3, 1 - 1e-3)
         # A user's policy may rank or standardise the propensities, so they differ a little.
-        linear = known_chances(np.full((len(clusters), size), share)).linear + np.linspace(-1e-6, 1e-6, size)
+        linear = known_propensity(np.full((len(clusters), size), share)).linear + np.linspace(-1e-6, 1e-6, size)
         plain = ClusterBatch.of_cohort(self._cohort, clusters, Propensity(linear, "logit", 0.0))
         return ExchangeableBatch.of(plain, law[None])
 
@@ -184,7 +184,7 @@ class PeerExposures(Exposures):
         every = np.flatnonzero((cohort.peer_counts + 1 == size) & (weight > 0))
         people, shares = _spaced(every, weight, size)
         self._is_outside = ~cohort.can_be_treated[people]
-        overall = known_chances(np.full(len(self._cohort.time), self._cohort.treatment.mean()))
+        overall = known_propensity(np.full(len(self._cohort.time), self._cohort.treatment.mean()))
         batch = neighbourhoods(cohort, people, overall)
         if self._assignment:
             batch = self._assignment.neighbourhoods(batch, cohort.can_be_treated[people])

@@ -22,6 +22,7 @@
 #' @param allocation The arms' shares of the clusters, in the order of `arms` or named like them. By default, equal.
 #' @param effects Those of `"de"`, `"oe"`, `"se_1"` and `"se_0"` to plan for. By default, all that the arms inform.
 #' @param level The confidence level; the tests are two-sided.
+#' @param size_cv The coefficient of variation of the clusters' sizes, whose mean is then `cluster_size`.
 #' @param plan,x,object A plan.
 #' @param coverages Whether the arms' treated shares may change too.
 #' @param nsim The number of synthetic trials.
@@ -37,7 +38,8 @@
 #' suggest_design(plan, "se_0")
 #' @export
 plan_trial <- function(arms, cluster_size, icc = NULL, cv = NULL, power = NULL, clusters = NULL, sd = NULL, tau = NULL,
-                       lost = 0, uptake = 1, r_squared = 0, allocation = NULL, effects = NULL, level = 0.95) {
+                       lost = 0, uptake = 1, r_squared = 0, allocation = NULL, effects = NULL, level = 0.95,
+                       size_cv = NULL) {
   options <- Filter(Negate(is.null), as.list(environment()))
   if (is.null(names(arms)) || anyNA(suppressWarnings(as.numeric(names(arms))))) {
     refuse("Name `arms` by their treated shares, as in list(`0` = c(NA, 0.3), `0.6` = c(0.12, 0.21)).")

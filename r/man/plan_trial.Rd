@@ -22,7 +22,8 @@ plan_trial(
   r_squared = 0,
   allocation = NULL,
   effects = NULL,
-  level = 0.95
+  level = 0.95,
+  size_cv = NULL
 )
 
 suggest_design(plan, effects = NULL, coverages = TRUE)
@@ -61,6 +62,8 @@ two-stage trial.}
 \item{effects}{Those of \code{"de"}, \code{"oe"}, \code{"se_1"} and \code{"se_0"} to plan for. By default, all that the arms inform.}
 
 \item{level}{The confidence level; the tests are two-sided.}
+
+\item{size_cv}{The coefficient of variation of the clusters' sizes, whose mean is then \code{cluster_size}.}
 
 \item{plan, x, object}{A plan.}
 

@@ -67,8 +67,6 @@ def compared_effects(target: Target, is_shown: Array) -> Iterator[tuple[str, int
                 yield name, value
 
 
-
-
 def _covariate_names(chosen: list[Covariates]) -> dict[str, Any]:
     """Return the covariates that were used within and between clusters, and left unused, in any population."""
     names: dict[str, list[str]] = {"within": [], "between": [], "unused": []}
