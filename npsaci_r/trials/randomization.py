@@ -43,22 +43,34 @@ class RandomizationTests:
         outcomes = person_outcomes(study).values
         names = np.array([outcome.name for outcome in study.outcomes.outcomes for _ in outcome.taus], dtype=object)
         blocks = []
-        for target, support in zip(study.targets, study.support, strict=True):
+        for target, support, withheld in zip(study.targets, study.support, study.withheld, strict=True):
             if not isinstance(target.policy, AsAssigned):
                 continue
-            for estimand, theta, comparison in _comparisons(study.cohort, target, support.unseen < 1, outcomes):
-                if len(comparison.first):
-                    keys = {"outcome": names, "estimand": estimand, "theta": theta, "tau": study.outcomes.taus}
-                    blocks.append(target.labels | keys | comparison.test(rng))
+            # Too few clusters for an interval are enough for a test. Outcomes that were never seen are not.
+            is_unseen = withheld.estimate | (withheld.interval & support.holds[..., None])
+            for estimand, value, comparison in _comparisons(study.cohort, target, support.unseen < 1, outcomes):
+                if not len(comparison.first):
+                    continue
+                test = comparison.test(rng)
+                test["p_value"][_rests_on(is_unseen, estimand, value, target.policy.reference_index)] = np.nan
+                theta = target.policy.grid[value]
+                keys = {"outcome": names, "estimand": estimand, "theta": theta, "tau": study.outcomes.taus}
+                blocks.append(target.labels | keys | test)
         if not blocks:
             return pd.DataFrame(columns=_COLUMNS)
         return stacked(blocks)
 
 
+def _rests_on(marked: Array, estimand: str, value: int, reference: int) -> Array:
+    """Return in which columns an effect has a mean that is marked in a (values, 3, columns) array."""
+    first, second, at_reference = DEFINITIONS[estimand]
+    return marked[value, first] | marked[reference if at_reference else value, second]
+
+
 def _comparisons(
     cohort: Cohort, target: Target, is_shown: Array, outcomes: Array
-) -> Iterator[tuple[str, float, Comparison]]:
-    """Yield the estimand, the policy value and the two groups of each effect.
+) -> Iterator[tuple[str, int, Comparison]]:
+    """Yield the estimand, the position of the value and the two groups of each effect.
 
     Args:
         cohort: The data.
@@ -77,7 +89,7 @@ def _comparisons(
             arms = policy.arms[[value, policy.reference_index]]
             mean = DEFINITIONS[estimand][0]
             comparison = _of_clusters(cohort, target, adjusted, covariates.between, arms, mean)
-        yield estimand, policy.grid[value], comparison
+        yield estimand, value, comparison
 
 
 def _of_people(cohort: Cohort, target: Target, outcomes: Array, arm: int) -> Comparison:
