@@ -57,9 +57,17 @@ def _without_views(kind: pa.DataType) -> pa.DataType:
     return pa.large_string() if pa.types.is_string_view(kind) else kind
 
 
-def opaque(rows: int) -> pd.Series:
-    """Stands for a column that holds no plain values. It is refused if it is used, and harmless if not."""
-    return pd.Series([[]] * rows, dtype=object)
+class Opaque(list[Any]):
+    """The cell of a column that holds no plain values. `reason` ends a sentence that starts with the column's name."""
+
+    reason = "holds lists or other objects, not one plain value a person. Make a column of numbers or text from it."
+
+
+def opaque(rows: int, reason: str = Opaque.reason) -> pd.Series:
+    """Return a column of so many `rows` that is refused for this `reason` if it is used, and is harmless if not."""
+    cell = Opaque()
+    cell.reason = reason
+    return pd.Series([cell] * rows, dtype=object)
 
 
 def typed_frame(columns: list[tuple[str, pd.Series]]) -> pd.DataFrame:

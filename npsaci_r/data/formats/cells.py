@@ -19,6 +19,10 @@ _FOOTNOTE = re.compile(r"[*#†‡(\[©`]|(notes?|sources?|totals?|abbreviations
 Line = tuple[int, list[str]]
 
 
+class NoHeaderError(InputError):
+    """A table starts with numbers, which cannot be the names of a study's columns."""
+
+
 class Merged(NamedTuple):
     """Cells of one column that a spreadsheet shows as one. Positions count from 0."""
 
@@ -140,7 +144,7 @@ def _header_position(rows: list[list[str]], source: str) -> int:
         else:
             break
     if header is None:
-        raise InputError(f"{source} has no header row of column names.")
+        raise NoHeaderError(f"{source} has no header row of column names.")
     return header
 
 

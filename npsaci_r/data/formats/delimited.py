@@ -34,10 +34,7 @@ def read_delimited(file: Path, encoding: str | None, decimal: str | None) -> pd.
     if decimal is not None:
         require_choice("decimal", decimal, (".", ","))
     text, damage = read_text(file, encoding)
-    if declared := re.match(r'"?sep=([^"\r\n])"?[ \t]*[\r\n]', text):
-        text, delimiter = text[declared.end() - 1 :], declared[1]
-    else:
-        delimiter = max(_DELIMITERS, key=functools.partial(_regularity, text[:100_000]))
+    text, delimiter = _with_delimiter(text)
     frame, doubt = _plain_table(text, delimiter) if len(text) > _LARGE else None, None
     if frame is None:
         with _without_collection():
@@ -49,6 +46,20 @@ def read_delimited(file: Path, encoding: str | None, decimal: str | None) -> pd.
     for notice in filter(None, (damage, doubt)):
         remark(frame, "notice", notice)
     return frame
+
+
+def read_rows(file: Path) -> list[list[str]]:
+    """Return the cells of each line of a `file`."""
+    text, _ = read_text(file, None)
+    rows, _ = _all_rows(*_with_delimiter(text), file.name)
+    return rows
+
+
+def _with_delimiter(text: str) -> tuple[str, str]:
+    """Return the text, without any line of Excel's that declares the delimiter, and the delimiter."""
+    if declared := re.match(r'"?sep=([^"\r\n])"?[ \t]*[\r\n]', text):
+        return text[declared.end() - 1 :], declared[1]
+    return text, max(_DELIMITERS, key=functools.partial(_regularity, text[:100_000]))
 
 
 def _plain_table(text: str, delimiter: str) -> pd.DataFrame | None:

@@ -1,17 +1,17 @@
 """Value labels, and the formats that have them: Stata, SAS and SPSS."""
 
-import re
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from npsaci_r.data.formats.arrow import opaque
+from npsaci_r.data.formats.time_formats import apply_time_formats
+from npsaci_r.data.parsing import day_numbers
 from npsaci_r.data.remarks import remark
 from npsaci_r.messages import InputError
 from npsaci_r.text import Notice, Text
 
-_DATE_FORMAT = re.compile(r"%-?(t[cCd]|d)|.*(DATE|TIME|YY|8601)")
+_PROGRAMS = {"dta": "Stata", "sav": "SPSS", "zsav": "SPSS", "por": "SPSS", "sas7bdat": "SAS", "xpt": "SAS"}
 
 
 def apply_labels(frame: pd.DataFrame, labels_by_column: dict[str, dict[Any, str]]) -> pd.DataFrame:
@@ -33,19 +33,18 @@ def read_labelled(file: Path, encoding: str | None) -> pd.DataFrame:
     read = getattr(pyreadstat, "read_" + {"zsav": "sav", "xpt": "xport"}.get(suffix, suffix))
     options = {"encoding": encoding} if encoding and suffix != "por" else {}
     try:
-        frame, metadata = read(str(file), **options)
-    except (OverflowError, ValueError) as error:
-        if isinstance(error, UnicodeError):
-            template = "{file} is not UTF-8. Name its encoding with `read_data(encoding=)` (--encoding)."
-            raise InputError(Text(template, file=file.name)) from None
-        # One impossible date must not stop an analysis that never uses it.
+        # pyreadstat knows only some formats of dates, stops at a far year, and wraps durations round at 24 hours.
         frame, metadata = read(str(file), disable_datetime_conversion=True, **options)
-        for name, shown_as in metadata.original_variable_types.items():
-            if _DATE_FORMAT.match(shown_as or ""):
-                frame[name] = opaque(len(frame))
+    except UnicodeError:
+        template = "{file} is not UTF-8. Name its encoding with `read_data(encoding=)` (--encoding)."
+        raise InputError(Text(template, file=file.name)) from None
+    program = _PROGRAMS[suffix]
     labels = dict(metadata.variable_value_labels)
-    if suffix in ("sas7bdat", "xpt"):
+    if program == "SAS":
         labels |= _catalog_labels(file, frame, metadata.original_variable_types)
+    apply_time_formats(frame, program, metadata.original_variable_types)
+    if program != "SPSS":
+        frame.attrs["program"] = day_numbers.STATA_OR_SAS
     return apply_labels(frame, labels)
 
 

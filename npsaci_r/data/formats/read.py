@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from npsaci_r.data.formats import arrow, r_frames
 from npsaci_r.data.formats.cells import frame_from_cells
-from npsaci_r.data.formats.delimited import read_delimited
+from npsaci_r.data.formats.delimited import read_delimited, read_rows
 from npsaci_r.data.formats.labelled import read_labelled
 from npsaci_r.data.formats.workbook import read_sheets
 from npsaci_r.messages import InputError, listing, suggestion
@@ -86,14 +86,31 @@ def _read(file: Path, name: str | None, encoding: str | None, decimal: str | Non
         case ".dta" | ".sav" | ".zsav" | ".por" | ".sas7bdat" | ".xpt":
             return read_labelled(file, encoding)
         case ".xlsx" | ".xlsm":
-            sheets = read_sheets(file)
-            tables = {title: sheet for title, sheet in sheets.items() if sheet.holds_table()}
-            sheet = _the_one(file, tables if tables and name is None else sheets, name, "sheet")
+            sheet = _the_sheet(file, name)
             frame = frame_from_cells(sheet.rows, file.name, sheet.merged)
             frame.attrs["decimal"] = decimal  # for numbers typed as text: the others have no mark to doubt
+            frame.attrs["program"] = sheet.program
             return frame
         case _:
             return read_delimited(file, encoding, decimal)
+
+
+def read_cells(path: str | os.PathLike[str]) -> list[list[str]] | None:
+    """Return the filled rows of a text file or a workbook, with no header picked out; None for another format."""
+    file = Path(path).expanduser()
+    if file.suffix.lower() in (".xlsx", ".xlsm"):
+        rows = _the_sheet(file, None).rows
+    elif file.suffix.lower() in (".csv", ".tsv", ".txt", ".dat", ".edgelist"):
+        rows = read_rows(file)
+    else:
+        return None
+    return [row for row in rows if "".join(row).strip()]
+
+
+def _the_sheet(file: Path, name: str | None) -> Any:
+    sheets = read_sheets(file)
+    tables = {title: sheet for title, sheet in sheets.items() if sheet.holds_table()}
+    return _the_one(file, tables if tables and name is None else sheets, name, "sheet")
 
 
 def _the_one(file: Path, tables: dict[str, Any], name: str | None, kind: str) -> Any:

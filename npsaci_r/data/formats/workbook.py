@@ -5,11 +5,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from npsaci_r.data.formats.cells import Merged
+from npsaci_r.data.parsing import day_numbers
 
 
 class Sheet(NamedTuple):
     rows: list[list[str]]
     merged: list[Merged]
+    program: str  # whose day numbers the workbook has
 
     def holds_table(self) -> bool:
         """A sheet of notes has no two rows with several cells."""
@@ -21,10 +23,11 @@ def read_sheets(file: Path) -> dict[str, Sheet]:
 
     with file.open("rb") as stream:
         workbook = openpyxl.load_workbook(stream, read_only=True, data_only=True)
-        return {sheet.title: _cells(sheet) for sheet in workbook.worksheets}
+        program = day_numbers.EXCEL_1904 if workbook.epoch.year == 1904 else day_numbers.EXCEL
+        return {sheet.title: _cells(sheet, program) for sheet in workbook.worksheets}
 
 
-def _cells(sheet: Any) -> Sheet:
+def _cells(sheet: Any, program: str) -> Sheet:
     sheet.reset_dimensions()  # some writers record a wrong extent, which would cut rows off
     rows = [["" if cell is None else str(cell) for cell in row] for row in sheet.values]
     merged = [each for each in _merged_down(sheet) if each.first < len(rows) and each.column < len(rows[each.first])]
@@ -35,7 +38,7 @@ def _cells(sheet: Any) -> Sheet:
         for row in rows[first + 1 : last + 1]:
             if any(row):
                 row[column] = rows[first][column]
-    return Sheet(rows, merged)
+    return Sheet(rows, merged, program)
 
 
 def _merged_down(sheet: Any) -> list[Merged]:
