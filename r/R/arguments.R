@@ -35,13 +35,32 @@ option_value <- function(name, expression, value, columns) {
 # Columns may be written without quotes. A variable that holds their names, or a number, still stands for its value.
 column_names <- function(expression, value, columns = NULL) {
   parts <- if (function_name(expression) == "c") as.list(expression)[-1] else list(expression)
-  if (!length(parts) || !all(vapply(parts, function(each) is.name(each) || is_string(each), NA))) return(value)
+  crossed <- if (function_name(expression) != "+") crossed_columns(expression)
+  if (length(crossed) > 1) return(crossed)
+  if (!length(parts) || !all(vapply(parts, function(each) is.name(each) || is_string(each), NA))) {
+    return(tryCatch(value, error = function(error) {
+      refuse(
+        "Could not find the columns that ", deparse1(expression), " names (", conditionMessage(error), "). Give the ",
+        "names of columns, as in c(site, sex). To use a computed value, add it to the data first."
+      )
+    }))
+  }
   written <- vapply(parts, as.character, "")
   value <- tryCatch(value, error = function(error) error)
   is_column <- all(written %in% columns)
   holds_names <- is.character(value) && !anyDuplicated(value) && (!is_column || all(value %in% columns))
   holds_one <- !is_column && is.atomic(value) && length(value) == 1
   if (is.null(value) || (holds_names && length(value) <= max(length(columns), 10)) || holds_one) value else written
+}
+
+# The columns of interaction(a, b), strata(a, b), a:b or ~ a + b, which together name a group; otherwise NULL.
+crossed_columns <- function(expression) {
+  if (is.name(expression)) return(as.character(expression))
+  if (!function_name(expression) %in% c("interaction", "strata", "~", ":", "+")) return(NULL)
+  parts <- as.list(expression)[-1]
+  if (!is.null(names(parts))) parts <- parts[!nzchar(names(parts))] # such as drop = TRUE
+  names <- lapply(parts, crossed_columns)
+  if (all(lengths(names) > 0)) unlist(names, use.names = FALSE)
 }
 
 check_options <- function(options) {
@@ -93,6 +112,7 @@ check_fraction <- function(x, name) {
 
 # The values of a policy, or the times of an outcome.
 check_numbers <- function(x, subject, least = -Inf, most = Inf) {
+  x <- as_base_class(x, subject)
   if (!(is.numeric(x) || inherits(x, "difftime")) || !length(x) || !all(is.finite(x))) {
     refuse(subject, " must be finite numbers, not ", substr(deparse1(x), 1, 60), ".")
   }

@@ -6,11 +6,18 @@ prepare <- function(formula, data, options, subset = NULL, with_unused = FALSE) 
     refuse("`formula` must have two sides, as in Surv(time, status) ~ age + sex.")
   }
   if (!is.data.frame(data)) refuse("`data` must be a data frame, not a ", class(data)[1], ".")
+  # An sf data frame keeps its geometry through every choice of columns.
+  if (inherits(data, "sf")) class(data) <- "data.frame"
+  if (is_object_of(options[["peers"]], "Nearby")) {
+    positions <- with_plain_positions(options$peers, data)
+    options$peers <- positions$peers
+    data <- positions$data
+  }
   study <- list(data = data, codes = missing_codes(options$na_values, data))
   named <- named_columns(options, data)
   outcome <- read_outcome(formula, study)
   taken <- c(setdiff(names(named), options$by), all.vars(formula[[2]]), if (length(options$imputation)) ".id")
-  dot <- setdiff(names(data), taken)
+  dot <- setdiff(names(data), c(taken, names(Filter(function(x) inherits(x, "sfc"), data))))
   treatment <- c(options[["treatment"]], options[["treatment_time"]])
   by_model <- lapply(model_formulas(formula, options$covariates), read_covariates, study, dot, treatment)
   covariates <- unlist(unname(by_model), recursive = FALSE)
@@ -20,14 +27,17 @@ prepare <- function(formula, data, options, subset = NULL, with_unused = FALSE) 
   columns <- columns[!duplicated(names(columns))]
   options[names(outcome$roles)] <- outcome$roles
   options$covariates <- lapply(by_model, function(each) as.list(names(each)))
-  if (!is.null(outcome$roles$time)) options$outcome <- with_functions_tabulated(options$outcome, outcome$columns[[1]])
+  if (!is.null(outcome$roles$time)) {
+    options <- with_times_converted(options, outcome$columns[[1]], outcome$roles$time)
+    options$outcome <- with_functions_tabulated(options$outcome, outcome$columns[[1]])
+  }
   # An expression has had the codes taken out of its variables, and its own values are not codes.
   as_given <- intersect(names(columns), names(data))
   options$na_values <- if (length(options$na_values)) sapply(as_given, study$codes, simplify = FALSE)
   if (with_unused) columns <- c(columns, unused_columns(data, c(names(columns), all.vars(formula))))
   if (is.null(subset)) return(list(columns = columns, options = options))
   rows <- chosen_rows(eval(subset, plain_columns(study, all.vars(subset)), environment(formula)), data)
-  within_subset(columns, options, rows)
+  c(within_subset(columns, options, rows), list(rows = rows))
 }
 
 named_columns <- function(options, data) {
@@ -41,6 +51,9 @@ named_columns <- function(options, data) {
   }
   for (name in c("design", "peers")) {
     if (inherits(options[[name]], "npsaci_object")) given[[name]] <- options[[name]]$column
+    if (!is.null(given[[name]]) && !is.character(given[[name]])) {
+      refuse("Give `", name, "` the names of columns, and not their values, as in strata = c(site, sex).")
+    }
   }
   roles <- rep(names(given), lengths(given))
   Map(column_named, unlist(given, use.names = FALSE), list(data), paste0("given as `", roles, "`"))
@@ -50,8 +63,9 @@ named_columns <- function(options, data) {
 unused_columns <- function(data, used, most = 100) {
   is_plain <- function(x) is.atomic(x) && is.null(dim(x)) && !is.complex(x) && !is.raw(x) && !inherits(x, "integer64")
   names <- setdiff(names(data), c(used, "", NA, names(data)[duplicated(names(data))]))
-  columns <- utils::head(Filter(is_plain, as.list(data)[names]), most)
-  lapply(columns, function(x) if (is.factor(x) || inherits(x, c("Date", "POSIXct"))) x else as.vector(unclass(x)))
+  columns <- Filter(function(x) is_plain(x) && !isS4(x), as.list(data)[names])
+  may_number_imputations <- grepl("imp|mi_m|mj", names(columns), ignore.case = TRUE)
+  columns[seq_along(columns) <= most | may_number_imputations]
 }
 
 column_named <- function(name, data, place) {
@@ -63,7 +77,7 @@ column_named <- function(name, data, place) {
     )
   }
   if (matches > 1) refuse(matches, " columns are named '", name, "'. Rename all but one.")
-  data[[name]]
+  as_base_class(data[[name]], paste0("Column '", name, "'"))
 }
 
 model_formulas <- function(formula, own) {

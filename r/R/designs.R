@@ -11,8 +11,8 @@
 #' | `cluster_randomized()` | to whole clusters |
 #'
 #' @param probability The probability of treatment, or the name of a column that holds each person's.
-#' @param strata The column, or columns, within which treatment was randomised; pairs are strata of two. For `blocked()`
-#'   they are parts of a cluster.
+#' @param strata The column, or columns, within which treatment was randomised, as in `c(site, sex)` or
+#'   `interaction(site, sex)`; pairs are strata of two. For `blocked()` they are parts of a cluster.
 #' @param arm The column of arms. An arm may treat no one.
 #' @param coins If people were treated independently in the second stage, the probabilities, named by arm.
 #' @return An object for the `design` of [npsaci()].

@@ -32,7 +32,7 @@ evaluated <- function(expression, study, environment) {
   if (NROW(value) != nrow(study$data)) {
     refuse(label, " has ", NROW(value), " values, but the data have ", nrow(study$data), " rows.")
   }
-  value
+  as_base_class(value, label)
 }
 
 is_variable <- function(name, environment) exists(name, environment) && !is.function(get(name, environment))
@@ -53,7 +53,7 @@ read_outcome <- function(formula, study) {
     labels[["event"]] <- "(event)"
   }
   if (any(vapply(columns, NCOL, 1L) != 1)) refuse("The left side must be Surv(time, status) or one response.")
-  columns <- lapply(columns, function(x) if (inherits(x, "difftime") || is.matrix(x)) as.vector(unclass(x)) else x)
+  columns <- lapply(columns, function(x) if (is.matrix(x)) as.vector(unclass(x)) else x)
   list(columns = stats::setNames(columns, labels), roles = as.list(labels))
 }
 
@@ -88,7 +88,11 @@ surv_columns <- function(surv) {
     censored <- c(attr(surv, "inputAttributes")$event$levels, "(censored)")[1]
     status <- factor(status, seq(0, length(states)), c(censored, states))
   }
-  list(time = unname(unclass(surv)[, "time"]), event = unname(status))
+  time <- unname(unclass(surv)[, "time"])
+  # Surv() keeps the class and the unit of a difftime beside its numbers.
+  time_was <- attr(surv, "inputAttributes")$time
+  if ("difftime" %in% time_was$class) time <- as.difftime(time, units = time_was$units)
+  list(time = time, event = unname(status))
 }
 
 # In the survival package a factor's first level is censoring. The next is then the event, and the rest compete with it.

@@ -179,11 +179,12 @@ ask_about_formula <- function(task, arguments, question) {
   options$missing <- missing_choice(options[["na.action"]], options$missing)
   options[["na.action"]] <- NULL
   if (!is.null(options$labels)) options$labels <- as.list(options$labels)
-  if (inherits(options[["peers"]], "npsaci_object") && is.data.frame(edges <- options$peers$arguments$edges)) {
-    write_data(as.list(edges), options$peers$arguments$edges <- tempfile(fileext = ".rds"))
-    on.exit(unlink(options$peers$arguments$edges))
-  }
   prepared <- prepare(question$formula, question$data, options, question$subset, with_unused = TRUE)
+  if (is_object_of(options[["peers"]], "Network")) {
+    edges_file <- tempfile(fileext = ".rds")
+    on.exit(unlink(edges_file))
+    prepared$options$peers <- with_edges_written(options$peers, question$data, prepared$rows, edges_file)
+  }
   amend <- function(text) {
     has_rows <- !is.null(question$subset) && grepl("\\brows? [0-9]", text)
     if (has_rows) paste(text, "Rows are counted within `subset`.") else text

@@ -5,12 +5,16 @@ new_object <- function(.class, ..., column = NULL) {
   structure(object, made_by = deparse1(sys.call(sys.parent())[[1]]), class = "npsaci_object")
 }
 
+is_object_of <- function(x, class) inherits(x, "npsaci_object") && identical(x$class, class)
+
 #' @export
 format.npsaci_object <- function(x, ...) {
   shown <- function(value) {
     if (inherits(value, "npsaci_object")) return(format(value))
     if (is.function(value)) return("<function>")
     if (is.data.frame(value)) return("<data frame>")
+    if (is_graph(value)) return("<graph>")
+    if (has_unit(value)) return(toString(format(value)))
     if (!is.list(value)) return(deparse1(value))
     paste0("list(", arguments_text(value), ")")
   }

@@ -10,7 +10,7 @@
 #' | `mean_time()` | T itself; refused unless nearly everyone has the event during follow-up |
 #' | `mean_response()` | an uncensored response, for which it is the default |
 #'
-#' @param taus The times, in the unit of the data.
+#' @param taus The times, in the unit of the data. A `difftime` is converted to that unit, which must then be known.
 #' @param fun A vectorised R function from times to finite numbers.
 #' @param name The outcome's name in the tables.
 #' @return An object for the `outcome` of [npsaci()].

@@ -9,12 +9,15 @@
 #' | `sharing()` | who have the same value of a column, such as the household |
 #' | `among()` | whom a yes/no column marks, such as the children |
 #'
-#' @param edges A data frame or a file, whose first two columns are a person and one of that person's peers. The ids are
-#'   those of the `person` of [npsaci()].
-#' @param directed `FALSE` adds the reverse of each edge.
-#' @param coordinates Two columns.
-#' @param distance In the unit of the coordinates; with `degrees`, in metres.
-#' @param degrees Whether the coordinates are longitude and latitude.
+#' @param edges A data frame or a file, whose first column is a person, and whose other columns of ids are that person's
+#'   peers. The ids are those of the `person` of [npsaci()]. Or an adjacency matrix, in which each person's row marks
+#'   their peers; an igraph graph; or spdep's `nb` or `listw`. Nodes without names are the rows of the data, in order.
+#' @param directed `FALSE` adds the reverse of each edge. Unless it is given, there is a warning if the edges look like
+#'   ties that are listed once. A graph has its own direction.
+#' @param coordinates Two columns, or the geometry column of an sf data frame of points.
+#' @param distance In the unit of the coordinates; with `degrees`, in metres. A length from the units package is
+#'   converted.
+#' @param degrees Whether the coordinates are longitude and latitude. A geometry's reference system settles that.
 #' @param column A column, with or without quotes.
 #' @return An object for the `peers` of [npsaci()].
 #' @examples
@@ -28,15 +31,26 @@ NULL
 #' @rdname peers
 #' @export
 network <- function(edges, directed = TRUE) {
-  if (is.matrix(edges)) edges <- as.data.frame(edges)
-  if (!is.data.frame(edges) && !is_string(edges)) refuse("`edges` must be a data frame or the path of a file.")
-  new_object("Network", edges = if (is_string(edges)) path.expand(edges) else edges, directed = directed)
+  if (inherits(edges, "sfc")) refuse("A geometry has no edges. For peers within a distance, use nearby().")
+  if (is.matrix(edges) && !is_graph(edges)) edges <- as.data.frame(edges)
+  if (is_string(edges)) {
+    edges <- path.expand(edges)
+  } else if (!is.data.frame(edges) && !is_graph(edges)) {
+    refuse(
+      "`edges` must be a data frame or a file of edges, an adjacency matrix, or an object of igraph or spdep, not a ",
+      class(edges)[1], ". Make a data frame with a person in its first column and a peer in its second."
+    )
+  }
+  new_object("Network", edges = edges, directed = if (!missing(directed)) directed)
 }
 
 #' @rdname peers
 #' @export
 nearby <- function(coordinates, distance, degrees = FALSE) {
   coordinates <- column_names(substitute(coordinates), coordinates)
+  if (!is.character(coordinates)) {
+    refuse("Name the columns of `coordinates`, as in nearby(c(x, y), 500), or nearby(geometry, 500) for sf's points.")
+  }
   new_object("Nearby", coordinates = coordinates, distance = distance, degrees = degrees, column = coordinates)
 }
 

@@ -32,7 +32,8 @@
 #' @return A plan: a list with the `table` of effects, the `arms` and the number of `clusters`. `simulate()` returns a
 #'   data frame with the simulated `power`, its Monte Carlo error `mcse`, and the `formula`'s power.
 #' @examplesIf npsaci_ready()
-#' plan <- plan_trial(list(`0` = c(NA, 0.30), `0.6` = c(0.12, 0.21)), cluster_size = 20, icc = 0.04, power = 0.8)
+#' arms <- list(`0` = c(NA, 0.30), `0.6` = c(0.12, 0.21))
+#' plan <- plan_trial(arms, cluster_size = 20, icc = 0.04, power = 0.8)
 #' plan
 #' explain(plan)
 #' suggest_design(plan, "se_0")

@@ -1,5 +1,15 @@
 # Running a program, with no shell between.
 
+# processx takes over the signal by which R learns that a child has ended. Unless it passes that on, the forks of
+# parallel::mclapply() stay as zombies, and R hangs as it quits. It reads this variable once, when it is loaded.
+load_processx <- function() {
+  if (!nzchar(Sys.getenv("PROCESSX_NOTIFY_OLD_SIGCHLD"))) {
+    Sys.setenv(PROCESSX_NOTIFY_OLD_SIGCHLD = "true")
+    on.exit(Sys.unsetenv("PROCESSX_NOTIFY_OLD_SIGCHLD"))
+  }
+  loadNamespace("processx")
+}
+
 # Hands each line of output to `on_line`. However this function is left, the program and its workers have stopped.
 run_process <- function(program, arguments, on_line) {
   errors <- tempfile("npsaci")

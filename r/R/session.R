@@ -53,6 +53,9 @@ stop_server <- function(...) {
   invisible()
 }
 
-.onLoad <- function(...) reg.finalizer(session, stop_server, onexit = TRUE) # nolint: object_name_linter.
+.onLoad <- function(...) { # nolint: object_name_linter.
+  load_processx()
+  reg.finalizer(session, stop_server, onexit = TRUE)
+}
 
 .onUnload <- stop_server # nolint: object_name_linter.

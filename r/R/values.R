@@ -5,6 +5,7 @@ as_json <- function(x) {
     return(sprintf('{"class": %s, "arguments": %s}', as_json(x$class), json_map(x$arguments)))
   }
   if (is.null(x)) return("null")
+  if (inherits(x, "POSIXlt")) x <- format(x)
   if (is.list(x) && !is.null(names(x))) return(json_map(x))
   if (is.list(x)) return(paste0("[", paste(vapply(x, as_json, ""), collapse = ", "), "]"))
   items <- json_scalars(x)
@@ -29,11 +30,12 @@ json_map <- function(x) {
 json_scalars <- function(x) {
   if (is.function(x)) refuse("A function was given in place of its value. Call it, as in blocked() or risk(360).")
   if (!is.atomic(x)) refuse("An R ", class(x)[1], " cannot be passed to Python. For Python code, see python_object().")
+  if (has_unit(x)) refuse("A value with a unit (", format(x[1]), ") cannot be converted here. Give a plain number.")
   items <- if (inherits(x, "integer64")) {
     as.character(x)
   } else if (is.logical(x)) {
     tolower(x)
-  } else if (is.numeric(x) || inherits(x, "difftime")) {
+  } else if (is.numeric(x)) {
     # Seventeen digits keep a double exactly: a horizon must not slip to the other side of an event's time.
     sub("Inf", "Infinity", sprintf("%.17g", as.double(x)))
   } else {

@@ -2,6 +2,7 @@
 
 import datetime
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -103,7 +104,11 @@ def _factor(value: RValue) -> pd.Series:
 
 def _in_zone(in_utc: pd.Series, zones: list[str]) -> pd.Series:
     """Return times as R shows them: in the column's own zone, or else in this machine's."""
-    zone = tz.gettz(zones[0] if zones and zones[0] else None)
+    zone: datetime.tzinfo
+    try:
+        zone = ZoneInfo(zones[0]) if zones and zones[0] else tz.tzlocal()
+    except (KeyError, ValueError, OSError):  # such as "UTC+3", which R also takes
+        zone = tz.gettz(zones[0]) or datetime.UTC
     seasons = [datetime.datetime(2000, month, 1, tzinfo=zone) for month in (1, 7)]
     if not any(season.utcoffset() for season in seasons):
         return in_utc

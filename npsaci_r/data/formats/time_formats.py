@@ -12,7 +12,9 @@ from npsaci_r.data.remarks import remark
 from npsaci_r.text import Notice
 
 _DAY = 86_400
-_FURTHEST = 9e12  # seconds from 1970, about as far as microseconds reach
+_FURTHEST = 9e12  # seconds, about as many as microseconds can count
+# Python's dates have the years 1 to 9999, in any time zone.
+_CALENDAR = np.array(["0001-01-02", "9999-12-31T09:00"], dtype="datetime64[s]").astype(float)
 _STATA_PERIODS = {"w": "weeks", "m": "months", "q": "quarters", "h": "half-years", "b": "business days"}
 
 
@@ -88,7 +90,8 @@ def remark_on_durations(frame: pd.DataFrame, name: str, unit: str) -> None:
 
 def as_dates(seconds: Array) -> pd.Series:
     """Return `seconds` since 1970 as dates. A slip such as the year 9999 stays a date, so that it can be pointed out."""
-    return pd.Series(_microseconds(seconds).view("datetime64[us]"))
+    within_the_calendar = np.where(np.isfinite(seconds), np.clip(seconds, *_CALENDAR), np.nan)
+    return pd.Series(_microseconds(within_the_calendar).view("datetime64[us]"))
 
 
 def _microseconds(seconds: Array) -> Array:

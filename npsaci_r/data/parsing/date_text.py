@@ -23,7 +23,7 @@ _YEAR_FIRST = re.compile(
     rf"(?P<month>\d\d?){_MARK}?(?P<day>\d\d?)(?P<after>.*)"
 )
 _ONLY_A_MONTH = re.compile(r"\d+[-/. ]\d+")
-_MONTH_NAME = re.compile(r"(?i)jan|feb|mar(?!t)|apr|may|jun|jul|aug|sep|oct|nov|dec")
+_MONTH_NAME = re.compile(r"(?i)jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec")
 _SAS_DATE_TIME = re.compile(r"^(\d\d?[A-Za-z]{3}\d+):")
 _ORDERS = {"dmy": "day first", "mdy": "month first"}
 _TWO_DEFAULTS = (datetime.datetime(2000, 1, 1), datetime.datetime(2004, 3, 3))
@@ -42,7 +42,7 @@ def is_day_first(columns: Sequence[pd.Series], order: str | None, notes: list[st
     for column in columns:
         if column.dtype.kind in "OU":
             cells = list(as_text(column).dropna().unique())
-            in_either_order = [match for cell in cells if (match := _in_either_order(cell))]
+            in_either_order = [match for cell in cells if (match := _EITHER_ORDER.fullmatch(cell))]
             _refuse_half_converted(column.name, cells, in_either_order)
             dates += in_either_order
 
@@ -82,7 +82,7 @@ def parse_date(text: str, day_first: bool) -> datetime.datetime | None:
     except ValueError:
         pass
     try:
-        if match := _in_either_order(text):
+        if match := _EITHER_ORDER.fullmatch(text):
             day, month = int(match["first"]), int(match["second"])
             if not day_first:
                 day, month = month, day
@@ -94,11 +94,6 @@ def parse_date(text: str, day_first: bool) -> datetime.datetime | None:
     except (ValueError, OverflowError):
         pass
     return None
-
-
-def _in_either_order(text: str) -> re.Match[str] | None:
-    match = _EITHER_ORDER.fullmatch(text)
-    return match if match and not _MONTH_NAME.search(text) else None
 
 
 def _spelled(date: re.Match[str]) -> str:
