@@ -68,8 +68,9 @@ QUESTION = [
     _question(
         "--peers",
         metavar="PEERS",
-        help="Whose treatment affects a person: network:FILE, undirected-network:FILE, nearby:X,Y:DISTANCE, "
-        "nearby-degrees:LONGITUDE,LATITUDE:METRES, sharing:COLUMN or among:COLUMN. Default: their whole cluster.",
+        help="Whose treatment affects a person: network:FILE, directed-network:FILE, undirected-network:FILE, "
+        "nearby:X,Y:DISTANCE, nearby-degrees:LONGITUDE,LATITUDE:METRES, sharing:COLUMN or among:COLUMN. Default: "
+        "their whole cluster.",
     ),
     _question(
         "--confounding",

@@ -35,6 +35,7 @@ _DESIGNS = {
 }
 _PEERS = {
     "network": "FILE",
+    "directed-network": "FILE",
     "undirected-network": "FILE",
     "nearby": "X,Y:DISTANCE",
     "nearby-degrees": "LONGITUDE,LATITUDE:METRES",
@@ -86,8 +87,10 @@ def peers(text: str | None) -> Any:
         raise InputError(f"Write --peers {word}:{_PEERS[word]}, not {text}.")
     if word.startswith("nearby"):
         return Nearby(column_names([coordinates], ()), _number("--peers", distance), degrees=word != "nearby")
+    if word == "network":
+        return Network(argument)
     if word.endswith("network"):
-        return Network(argument, directed=word == "network")
+        return Network(argument, directed=word == "directed-network")
     return Sharing(argument) if word == "sharing" else Among(argument)
 
 

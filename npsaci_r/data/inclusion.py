@@ -38,10 +38,9 @@ def _missing_values(source: Source, columns: Columns, people: People) -> Missing
     others: Gaps = {}
     if people.subgroups is not None:
         others[columns.by] = people.subgroups.codes < 0
-    if columns.peers is not None:
-        others |= columns.peers.gaps(source)
+    placement = {} if columns.peers is None else columns.peers.gaps(source)
     covariates: Gaps = {covariate.name: np.isnan(covariate.encoded[:, 0]) for covariate in people.covariates}
-    return MissingValues(membership, outcome, others, covariates)
+    return MissingValues(membership, outcome, others | placement, covariates, placement)
 
 
 def _not_out_by(landmark: float, time: Array) -> Array:

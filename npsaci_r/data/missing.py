@@ -24,12 +24,14 @@ class MissingValues:
         outcome: Those in the outcome's columns, which can be adjusted for.
         others: Those in further columns that someone needs in order to be analysed.
         covariates: Those that can be imputed.
+        placement: Those of `others` without which someone is no one's named peer, such as coordinates.
     """
 
     membership: Gaps
     outcome: Gaps
     others: Gaps
     covariates: Gaps
+    placement: Gaps
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,7 @@ class Inclusion:
         analysed: Who is averaged over.
         no_outcome: Who lacks an outcome, and nothing else.
         dropped: How many are not analysed because of a missing value.
+        peers_only: How many of those still count as peers.
         notes: What was done, in words.
     """
 
@@ -48,6 +51,7 @@ class Inclusion:
     analysed: Array
     no_outcome: Array
     dropped: int
+    peers_only: int
     notes: tuple[str, ...]
 
 
@@ -84,18 +88,19 @@ def handle_missing(
     analysed = has_the_rest if adjusts else is_complete
     kept = included & ~in_any(missing.membership.values()) & np.isin(cluster, cluster[analysed])
     dropped = included & ~analysed
+    peers_only = int((dropped & kept & ~in_any(missing.placement.values())).sum())
 
     notes = []
     if dropped.any():
         causes = [name for name in gaps if not (adjusts and name in missing.outcome)]
         template = "Dropped {count:,} people with missing values in {names}; {peers:,} of them still count as peers."
-        notes.append(Notice("dropped", template, count=dropped.sum(), names=listing(causes), peers=kept[dropped].sum()))
+        notes.append(Notice("dropped", template, count=dropped.sum(), names=listing(causes), peers=peers_only))
     imputed_counts = {name: mask[analysed].sum() for name, mask in missing.covariates.items()}
     if imputed := [f"{name} ({count:,})" for name, count in imputed_counts.items() if count]:
         notes.append(
             Notice("imputed", "Imputed missing values within training folds: {names}.", names=listing(imputed))
         )
-    return Inclusion(kept, analysed, no_outcome, int(dropped.sum()), tuple(notes))
+    return Inclusion(kept, analysed, no_outcome, int(dropped.sum()), peers_only, tuple(notes))
 
 
 def in_any(masks: Iterable[Array]) -> Array:

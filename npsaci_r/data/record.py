@@ -37,7 +37,7 @@ def record_of(cohort: Cohort, columns: Columns, people: People, inclusion: Inclu
     record: Record = {
         "rows": len(people.cluster),
         "people": int(analysed.sum()),
-        "peers_only": int((~analysed).sum()),
+        "peers_only": inclusion.peers_only,
         "clusters": {
             "column": str(names["cluster"]),
             "count": cohort.cluster_count,

@@ -9,10 +9,11 @@ import pandas as pd
 import pyarrow as pa
 
 from npsaci_r.arrays import Array
-from npsaci_r.data.formats.arrow import from_arrow_column
+from npsaci_r.data.formats.arrow import Opaque, from_arrow_column
 from npsaci_r.data.parsing.levels import Levels
 from npsaci_r.data.parsing.numerals import Numerals, parse_formatted, parse_numbers
 from npsaci_r.data.parsing.text import are_words, as_number, rows_of, trimmed
+from npsaci_r.data.parsing.units import Unit, recorded_unit
 from npsaci_r.messages import InputError, as_list, listing, suggestion
 from npsaci_r.text import Notice
 
@@ -66,6 +67,15 @@ class Source:
     def value_codes(self, name: Hashable) -> dict[str, Any]:
         """Return the code behind each value label that the file has for the column `name`."""
         return self._attrs.get("value_codes", {}).get(name, {})
+
+    def unit(self, name: Hashable) -> Unit | None:
+        """Return the unit of time that the file gives the column `name`, if any."""
+        return recorded_unit(self._attrs, self.frame[name]) if name in self.used else None
+
+    @property
+    def program(self) -> str | None:
+        """Which program wrote the file, if that says from which day its day numbers count."""
+        return self._attrs.get("program")
 
     def has_no_codes(self, name: Hashable) -> bool:
         """Return whether the user has said, by an empty list, that every value of the column `name` is real."""
@@ -186,10 +196,7 @@ def _plain(column: pd.Series) -> pd.Series:
         return column
     first = column.iloc[column.notna().to_numpy().argmax()]
     if isinstance(first, list | dict | set | np.ndarray):
-        raise InputError(
-            f"Column {column.name!r} holds lists or other objects, not one plain value a person. "
-            "Make a column of numbers or text from it."
-        )
+        raise InputError(f"Column {column.name!r} {getattr(first, 'reason', Opaque.reason)}")
     return column
 
 

@@ -8,14 +8,16 @@ is_graph <- function(x) {
 # Three people with two friends each also make a square.
 is_table_of_ids <- function(x) is.matrix(x) && nrow(x) == 3 && any(x > 1, na.rm = TRUE)
 
-# The edges between numbered nodes, the nodes' names if they have any, and whether the object states its direction.
+# The edges between numbered nodes, the nodes' names if they have any, and whether it is directed, if the object says.
 graph_parts <- function(x) {
   if (inherits(x, "igraph")) return(igraph_parts(x))
   if (inherits(x, "listw")) x <- x$neighbours
   if (inherits(x, "nb")) {
     edges <- data.frame(from = rep(seq_along(x), lengths(x)), to = unlist(x), weight = 1)
     # spdep marks someone without neighbours by a 0.
-    return(list(edges = edges[edges$to > 0, ], size = length(x), names = attr(x, "region.id"), has_direction = TRUE))
+    edges <- edges[edges$to > 0, ]
+    is_mutual <- all(paste(edges$to, edges$from) %in% paste(edges$from, edges$to))
+    return(list(edges = edges, size = length(x), names = attr(x, "region.id"), directed = !is_mutual))
   }
   matrix_parts(x)
 }
@@ -26,7 +28,7 @@ igraph_parts <- function(x) {
   edges <- data.frame(from = ends[, 1], to = ends[, 2], weight = if (is.numeric(weight)) weight else rep(1, nrow(ends)))
   if (!igraph::is_directed(x)) edges <- rbind(edges, stats::setNames(edges, c("to", "from", "weight")))
   ids <- igraph::vertex_attr(x, "name")
-  list(edges = edges, size = igraph::vcount(x), names = ids, has_direction = TRUE, names_are_ids = TRUE)
+  list(edges = edges, size = igraph::vcount(x), names = ids, directed = igraph::is_directed(x), names_are_ids = TRUE)
 }
 
 matrix_parts <- function(x) {
@@ -38,7 +40,7 @@ matrix_parts <- function(x) {
   at <- if (is.matrix(x)) which(x != 0, arr.ind = TRUE) else Matrix::which(x != 0, arr.ind = TRUE)
   edges <- data.frame(from = unname(at[, 1]), to = unname(at[, 2]), weight = as.numeric(x[at]))
   names <- if (is.null(rownames(x))) colnames(x) else rownames(x)
-  list(edges = edges, size = nrow(x), names = names, has_direction = FALSE)
+  list(edges = edges, size = nrow(x), names = names)
 }
 
 # A network whose edges are in the file `path`, for the `rows` of the data that are sent.
@@ -53,8 +55,8 @@ with_edges_written <- function(network, data, rows, path) {
   graph <- graph_parts(edges)
   # dist() and spdep name nodes after the data's rows, which are not people's ids.
   row_names <- list(row.names(data), as.character(seq_len(nrow(data))))
-  if (!isTRUE(graph$names_are_ids) && list(as.character(graph$names)) %in% row_names) graph$names <- NULL
-  if (is.null(graph$names) && !is.null(rows) && graph$size == nrow(data)) {
+  if (!isTRUE(graph$names_are_ids) && list(as.character(graph[["names"]])) %in% row_names) graph$names <- NULL
+  if (is.null(graph[["names"]]) && !is.null(rows) && graph$size == nrow(data)) {
     graph$edges[c("from", "to")] <- lapply(graph$edges[c("from", "to")], match, rows)
     graph$edges <- stats::na.omit(graph$edges)
     graph$size <- length(rows)
@@ -62,7 +64,7 @@ with_edges_written <- function(network, data, rows, path) {
   write_data(as.list(graph$edges), path)
   network$arguments$edges <- new_object(
     "graph_from_r",
-    path = path, size = graph$size, names = graph$names, has_direction = graph$has_direction
+    path = path, size = graph$size, names = graph[["names"]], directed = graph$directed
   )
   network
 }

@@ -18,6 +18,7 @@ import pandas as pd
 import npsaci_r as nps
 from npsaci_r.arrays import Array
 from npsaci_r.commands.parsing import users_object
+from npsaci_r.data.peers.graphs import Graph
 from npsaci_r.messages import InputError, listing, suggestion
 from npsaci_r.text import Text, shown
 
@@ -43,7 +44,19 @@ class Tabulated:
         return np.atleast_1d(self.values)[places]
 
 
-_OWN_CLASSES: dict[str, Callable[..., Any]] = {"Tabulated": Tabulated, "users_object": users_object}
+def graph_from_r(path: str, size: int, names: Any = None, directed: bool | None = None) -> Graph:
+    """Return the graph whose edges R has written to `path`, between nodes that are numbered from 1 to `size`."""
+    edges = nps.read_data(path)
+    person, peer = (edges[end].to_numpy(dtype=np.int64) - 1 for end in ("from", "to"))
+    weight = edges["weight"].to_numpy(dtype=float, na_value=np.nan)
+    return Graph(person, peer, weight, size, None if names is None else pd.Series(names, dtype=object), directed)
+
+
+_OWN_CLASSES: dict[str, Callable[..., Any]] = {
+    "Tabulated": Tabulated,
+    "graph_from_r": graph_from_r,
+    "users_object": users_object,
+}
 
 
 def from_r(value: Any) -> Any:

@@ -60,8 +60,8 @@ def read_column(value: RValue, rows: int) -> Column:
         return Column(column, unit)
     if unknown := [name for name in classes if name not in _PLAIN_CLASSES]:
         reason = (
-            f"has R's class {unknown[0]!r}, whose stored numbers may not be what it shows. Convert it to plain numbers, "
-            "dates, text or a factor."
+            f"has R's class {unknown[0]!r}, whose stored numbers may not be what it shows. Convert it to plain "
+            "numbers, dates, text or a factor."
         )
         return Column(opaque(rows, reason))
     return Column(column)

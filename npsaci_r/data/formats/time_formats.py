@@ -89,7 +89,7 @@ def remark_on_durations(frame: pd.DataFrame, name: str, unit: str) -> None:
 
 
 def as_dates(seconds: Array) -> pd.Series:
-    """Return `seconds` since 1970 as dates. A slip such as the year 9999 stays a date, so that it can be pointed out."""
+    """Return `seconds` since 1970 as dates. A slip such as the year 9999 stays a date, to be pointed out."""
     within_the_calendar = np.where(np.isfinite(seconds), np.clip(seconds, *_CALENDAR), np.nan)
     return pd.Series(_microseconds(within_the_calendar).view("datetime64[us]"))
 

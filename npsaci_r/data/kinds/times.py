@@ -14,6 +14,7 @@ from npsaci_r.data.kinds.numbers import read_numbers
 from npsaci_r.data.parsing.dates import days_since
 from npsaci_r.data.parsing.missing_codes import CODES
 from npsaci_r.data.parsing.text import rows_of, spelled
+from npsaci_r.data.parsing.units import in_unit, require_duration
 from npsaci_r.data.source import Source
 from npsaci_r.messages import InputError
 from npsaci_r.text import Notice, Text
@@ -37,6 +38,7 @@ class Clock:
 
     Attributes:
         days: Each column's days since the origin, by name. It is empty without an origin.
+        unit: The unit that the file gives the first column, if any. Without an origin, the others are converted to it.
     """
 
     def __init__(
@@ -50,9 +52,12 @@ class Clock:
         self.origin = origin
         self.marks = list(marks)
         self.days: dict[Hashable, Array] = {}
+        self.unit = source.unit(names[0]) if names else None
         if origin is not None:
-            dates = days_since(origin, {name: source.used[name] for name in names}, date_order)
+            units = {name: source.unit(name) for name in (origin.name, *names)}
+            dates = days_since(origin, {name: source.used[name] for name in names}, date_order, units, source.program)
             source.notes += dates.notes
+            source.notices += dates.notices
             self.days = dates.days
 
 
@@ -79,7 +84,10 @@ class Time(Kind):
             if self.ends_follow_up:
                 _refuse_dates_before_origin(name, times)
             return with_near_ties_joined(times, clock.marks)
-        times = with_near_ties_joined(self._read_numbers(source.measured(name)), clock.marks)
+        require_duration(name, source.unit(name))
+        times = self._read_numbers(source.measured(name))
+        times = in_unit(name, times, source.unit(name), clock.unit, source.notes, source.notices)
+        times = with_near_ties_joined(times, clock.marks)
         look_among_numbers(source, name, times)
         source.warn(name, _dates_as_times(name, times))
         return times

@@ -126,7 +126,7 @@ def _offset(_name: str | None, seconds: int | None) -> datetime.timezone | None:
 
 
 def _refuse_half_converted(name: object, cells: list[str], in_either_order: list[re.Match[str]]) -> None:
-    """A spreadsheet that expects the other order swaps the day and month wherever it can, and leaves the rest as text."""
+    """A spreadsheet that expects the other order swaps day and month where it can, and leaves the rest as text."""
     if not in_either_order or any(max(int(date["first"]), int(date["second"])) <= 12 for date in in_either_order):
         return
     converted = [match for cell in cells if (match := re.match(r"\d{4}-(\d\d)-(\d\d)", cell))]
@@ -134,7 +134,7 @@ def _refuse_half_converted(name: object, cells: list[str], in_either_order: list
     if swappable and all(int(match[2]) <= 12 for match in converted):
         raise InputError(
             f"Column {name!r} mixes date cells, such as {swappable[0]}, which all have days up to 12, with text, such "
-            f"as {_spelled(in_either_order[0])}, which all has days over 12. A spreadsheet does that when it expects the "
-            "other order of day and month, and it has then swapped the two in the date cells. Import the original "
+            f"as {_spelled(in_either_order[0])}, which all has days over 12. A spreadsheet does that when it expects "
+            "the other order of day and month, and it has then swapped the two in the date cells. Import the original "
             "file again with this column as text, or write every date as 2021-03-14."
         )

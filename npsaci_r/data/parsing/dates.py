@@ -127,8 +127,8 @@ def _days_on_the_calendar(name: Hashable, start: _Moments, end: _Moments, dates:
     remainders = set(np.unique(np.nan_to_num(np.abs(seconds - whole_days * _DAY))))
     if _HOUR in remainders and remainders <= {0, _HOUR} and all(map(_is_one_time_of_day, (start, end))):
         template = (
-            "Read the times from the origin to {name} as whole days. Some were an hour more or less, as when local dates "
-            "are kept in UTC across a change to summer time."
+            "Read the times from the origin to {name} as whole days. Some were an hour more or less, as when local "
+            "dates are kept in UTC across a change to summer time."
         )
         dates.notes.append(Notice("summer-time", template, name=name))
         return np.asarray(whole_days)
@@ -158,8 +158,8 @@ def _refuse_early_day_numbers(name: Hashable, gaps: Array, program: str | None) 
     for maker, days in reversed(day_numbers.readings(gaps, 1, program).items()):
         if np.nanquantile(days, 0.02) >= 0:
             template = (
-                "The numbers in column {name!r} could be days since the origin, or dates as day numbers of {program}. If "
-                "they are dates, convert them to dates. If they are days since the origin, leave out {option}."
+                "The numbers in column {name!r} could be days since the origin, or dates as day numbers of {program}. "
+                "If they are dates, convert them to dates. If they are days since the origin, leave out {option}."
             )
             raise InputError(Text(template, name=name, program=maker, option=option("origin")))
 

@@ -18,7 +18,15 @@ SECONDS_IN = {
     "months": 2_629_800,
     "years": 31_557_600,
 }
-_ABBREVIATIONS = {"s": "seconds", "sec": "seconds", "min": "minutes", "h": "hours", "hr": "hours", "d": "days", "yr": "years"}
+_ABBREVIATIONS = {
+    "s": "seconds",
+    "sec": "seconds",
+    "min": "minutes",
+    "h": "hours",
+    "hr": "hours",
+    "d": "days",
+    "yr": "years",
+}
 
 
 class Unit(NamedTuple):
@@ -58,8 +66,8 @@ def require_duration(name: Hashable, unit: Unit | None) -> None:
     """Refuse the column `name` if its `unit` is a period of the calendar, which has no fixed number of days."""
     if unit is not None and unit.is_current and unit.name not in SECONDS_IN:
         raise InputError(
-            f"Column {name!r} counts {unit.name}, so its numbers are neither days nor times since the start. Convert it "
-            "to dates, or subtract each person's start to give a number."
+            f"Column {name!r} counts {unit.name}, so its numbers are neither days nor times since the start. Convert "
+            "it to dates, or subtract each person's start to give a number."
         )
 
 
@@ -76,6 +84,12 @@ def in_unit(
         notes: Where to record a conversion.
         notices: Where to warn that a conversion may be needed, but was not made.
     """
+    if unit is not None and unit.name != "days" and wanted is None:
+        template = (
+            "Column {name!r} is in {unit}, but the times of follow-up have no unit, so its numbers were used as they "
+            "are. If those times are not in {unit} too, convert it."
+        )
+        notices.append(Notice("units-in-doubt", template, name=name, unit=unit.name))
     if unit is None or wanted is None or unit.name == wanted.name or not {unit.name, wanted.name} <= SECONDS_IN.keys():
         return values
     words = {"name": name, "unit": unit.name, "wanted": wanted.name}

@@ -11,7 +11,7 @@ from npsaci_r.arrays import Array
 from npsaci_r.data.columns import Columns
 from npsaci_r.data.parsing.text import as_text
 from npsaci_r.data.source import Source
-from npsaci_r.messages import InputError
+from npsaci_r.messages import InputError, listing
 from npsaci_r.text import Notice, Text
 
 MAX_LINKS = 20_000_000
@@ -67,6 +67,7 @@ class Peers(ABC):
             cluster: The number of each row's cluster.
             kept: The mask of the rows that are in the cohort.
         """
+        _warn_of_unknown_peers(source, self.gaps(source), kept)
         pairs = self._pairs(source, columns, np.where(kept, cluster, -1))
         is_another = pairs.person != pairs.peer
         positions = (pairs.person[is_another], pairs.peer[is_another])
@@ -84,6 +85,21 @@ def require_room(link_count: float) -> None:
     """Refuse more links than memory should hold, before they are made."""
     if link_count > MAX_LINKS:
         raise InputError(f"peers would make {link_count:,.0f} links, and the limit is {MAX_LINKS:,}. Name fewer peers.")
+
+
+def _warn_of_unknown_peers(source: Source, gaps: dict[Hashable, Array], kept: Array) -> None:
+    names = [name for name, mask in gaps.items() if mask[kept].any()]
+    if not names:
+        return
+    is_unplaced = kept & np.any([gaps[name] for name in names], axis=0)
+    template = (
+        "{count:,} people ({share:.0%}) have no value in {names}, so they are not analysed and count as no one's "
+        "peers. Those whom they do affect get a treated share from their other peers alone, which biases spillover "
+        "towards 0. Fill in those values if you can."
+    )
+    share = is_unplaced.sum() / kept.sum()
+    notice = Notice("unknown-peers", template, count=is_unplaced.sum(), share=share, names=listing(names))
+    source.notices.append(notice)
 
 
 def _report_links_between_clusters(source: Source, between: int, within: int) -> None:

@@ -9,13 +9,14 @@ import numpy as np
 from npsaci_r.arrays import Array
 from npsaci_r.data import roles
 from npsaci_r.data.columns import Columns
-from npsaci_r.data.parsing.text import rows_of
 from npsaci_r.data.peers.base import Pairs, Peers, require_room
+from npsaci_r.data.peers.positions import are_named_as_degrees, longitude_and_latitude, refuse_placeholders
 from npsaci_r.data.source import Source
 from npsaci_r.messages import InputError, listing, require_flag
-from npsaci_r.text import Text
+from npsaci_r.text import Notice, Text
 
 _EARTH_RADIUS = 6_371_008.8  # metres
+_GPS_ERROR = 5  # metres
 _ROUNDING = 1e-9  # someone at exactly the distance is a peer
 
 
@@ -38,6 +39,8 @@ class Nearby(Peers):
     def __post_init__(self) -> None:
         if not isinstance(self.coordinates, list | tuple) or len(self.coordinates) != 2:
             template = "`Nearby` needs two columns of coordinates, as in `['x', 'y']`, not {given!r}."
+            if isinstance(self.coordinates, str):
+                template += " From a column of geometry, first make a column for each coordinate."
             raise InputError(Text(template, given=self.coordinates))
         is_number = isinstance(self.distance, numbers.Real) and not isinstance(self.distance, bool)
         if not is_number or not 0 < self.distance < np.inf:
@@ -57,38 +60,42 @@ class Nearby(Peers):
     def _pairs(self, source: Source, columns: Columns, cluster: Array) -> Pairs:
         points = roles.COORDINATES.read(source, self.coordinates)
         rows = np.flatnonzero((cluster >= 0) & np.isfinite(points).all(axis=1))
+        refuse_placeholders(self.coordinates, points, cluster)
         if self.degrees:
-            points = _on_the_unit_sphere(*self._longitude_and_latitude(points))
+            self._doubt_metres(source)
+            points = _on_the_unit_sphere(*longitude_and_latitude(source, self.coordinates, points))
             radius = _chord(self.distance)
         else:
-            self._refuse_unstated_degrees(points[rows])
+            self._doubt_plane(source, points[rows])
             radius = float(self.distance)
         pairs = _pairs_within(radius * (1 + _ROUNDING), points[rows], cluster[rows])
         return Pairs(rows[pairs.person], rows[pairs.peer], pairs.between_clusters)
 
-    def _longitude_and_latitude(self, points: Array) -> tuple[Array, Array]:
-        """Return the two columns in that order. A first column that is named as the latitude is taken at its word."""
-        first_name, second_name = (str(name).lower() for name in self.coordinates)
-        longitude, latitude = points.T
-        if "lat" in first_name and "lat" not in second_name:
-            latitude, longitude = points.T
-        is_outside = (np.abs(latitude) > 90) | (np.abs(longitude) > 360)
-        if is_outside.any():
+    def _doubt_metres(self, source: Source) -> None:
+        if self.distance < _GPS_ERROR:
             template = (
-                "With `degrees=True`, {names} must be longitude and latitude, in that order, but they are out of range "
-                "in {rows}."
+                "With `degrees=True` the distance is in metres, and {distance:g} is less than the error of a GPS "
+                "device, so only people at the very same spot are peers. If it is in kilometres or degrees, convert it."
             )
-            raise InputError(Text(template, names=listing(self.coordinates), rows=rows_of(is_outside)))
-        return longitude, latitude
+            source.notices.append(Notice("tiny-distance", template, distance=self.distance))
 
-    def _refuse_unstated_degrees(self, points: Array) -> None:
+    def _doubt_plane(self, source: Source, points: Array) -> None:
+        """Refuse or doubt coordinates that look like degrees, but are not said to be."""
+        if np.abs(points).max() > 180:
+            return
+        values = {"distance": self.distance, "names": listing(self.coordinates)}
+        advice = " If they are, give `degrees=True` to `Nearby`; the distance is then in metres."
         diagonal = np.hypot(*np.ptp(points, axis=0))
-        if np.abs(points).max() <= 180 and self.distance >= max(10, 2 * diagonal):
+        if self.distance >= max(10, 2 * diagonal):
             template = (
-                "A distance of {distance:g} spans all the points of {names}, which look like longitude and latitude. "
-                "If they are, give `degrees=True` to `Nearby`; the distance is then in metres."
+                "A distance of {distance:g} spans all the points of {names}, which look like longitude and latitude."
             )
-            raise InputError(Text(template, distance=self.distance, names=listing(self.coordinates)))
+            raise InputError(Text(template + advice, **values))
+        if are_named_as_degrees(self.coordinates):
+            template = (
+                "The distance of {distance:g} was read in the unit of {names}, which look like longitude and latitude."
+            )
+            source.notices.append(Notice("distance-in-degrees", template + advice, **values))
 
 
 def _on_the_unit_sphere(longitude: Array, latitude: Array) -> Array:

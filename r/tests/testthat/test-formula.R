@@ -47,7 +47,8 @@ test_that("a status reaches Python as the data have it", {
   expect_identical(sent(survival::Surv(event = state, time = Y) ~ age, data)$columns$state, data$state)
   expect_identical(sent(Surv(Y) ~ age)$columns$`(event)`, rep(TRUE, 240))
   expect_identical(sent(Surv(Y, D, origin = -1) ~ age)$columns[[3]], study$Y + 1)
-  expect_identical(sent(Surv(as.difftime(Y, units = "weeks"), D) ~ age)$columns[[3]], study$Y)
+  in_weeks <- sent(Surv(as.difftime(Y, units = "weeks"), D) ~ age)$columns[[3]]
+  expect_identical(in_weeks, as.difftime(study$Y, units = "weeks"))
   expect_equal(sent(D ~ age)$options$response, "D")
 })
 

@@ -43,6 +43,22 @@ test_that("forked workers leave the session's process alone", {
   expect_identical(session$server$process$get_pid(), process$get_pid())
 })
 
+test_that("forks made after a call leave no zombies", {
+  skip_on_os("windows")
+  skip_without_python()
+  skip_if_not_installed("ps")
+  code <- c(
+    "fork <- function() invisible(parallel::mclapply(1:2, identity, mc.cores = 2))",
+    "fork(); invisible(npsaci::synthetic_vaccine(5)); fork(); Sys.sleep(0.5)",
+    "cat(sum(vapply(ps::ps_children(ps::ps_handle()), ps::ps_status, '') == 'zombie'))"
+  )
+  ended <- withr::with_envvar(
+    c(PROCESSX_NOTIFY_OLD_SIGCHLD = NA),
+    processx::run(file.path(R.home("bin"), "Rscript"), rbind("-e", code))
+  )
+  expect_identical(c(ended$stdout, ended$stderr), c("0", ""))
+})
+
 test_that("the process ends with R", {
   skip_without_python()
   skip_if_not_installed("ps")
