@@ -89,9 +89,9 @@ surv_columns <- function(surv) {
     status <- factor(status, seq(0, length(states)), c(censored, states))
   }
   time <- unname(unclass(surv)[, "time"])
-  # Surv() keeps the class and the unit of a difftime beside its numbers.
-  time_was <- attr(surv, "inputAttributes")$time
-  if ("difftime" %in% time_was$class) time <- as.difftime(time, units = time_was$units)
+  # Surv() keeps the unit of a difftime beside its numbers.
+  unit <- attr(surv, "inputAttributes")[["time"]]$units
+  if (is_string(unit)) time <- as.difftime(time, units = unit)
   list(time = time, event = unname(status))
 }
 

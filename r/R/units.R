@@ -33,6 +33,7 @@ as_base_class <- function(x, subject) {
 with_times_converted <- function(options, time, name) {
   unit <- if (is.null(options[["origin"]])) unit_length(time) else seconds_in[["day"]]
   if (is.na(unit) && is_string(options$labels$time)) unit <- length_of_unit(options$labels$time)
+  if (is.na(unit) && name %in% c("days", "weeks", "months", "years")) unit <- length_of_unit(name)
   converted <- function(x, subject) {
     if (!has_unit(x)) return(x)
     x <- as_base_class(x, subject)

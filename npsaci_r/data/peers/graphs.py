@@ -78,7 +78,7 @@ def adjacency_in(table: pd.DataFrame, ids: pd.Series | None) -> Graph | None:
 
     column_names = comparable_ids(pd.Series(square.columns))
     if ids is None or not column_names.isin(ids).any():
-        column_names = column_names.str.replace(r"^X(?=\d)", "", regex=True)  # as R's read.csv() names them
+        column_names = column_names.str.replace(r"^X(\d)", r"\1", regex=True)  # as R's read.csv() names them
     are_numbered = list(column_names) == [f"V{position + 1}" for position in range(size)]
     if isinstance(square.columns, pd.RangeIndex) or are_numbered:
         return _from_matrix(matrix, None)

@@ -99,9 +99,9 @@ def _doubt_direction(source: Source, person: Array, peer: Array, cluster: Array)
     expected = (edge_counts**2 / np.maximum(sizes * (sizes - 1), 1)).sum()
     if reversed_count == 0 or reversed_count < min(expected / 4, len(person) / 20):
         template = (
-            "{count:,} of the {total:,} edges have their reverse, as when each tie is listed once. Each was read one "
-            "way: the first person is affected by the second. If ties work both ways, about half of everyone's peers "
-            "are missed, and spillover is understated: give `directed=False` (--peers undirected-network:FILE). If "
-            "not, give `directed=True` (--peers directed-network:FILE)."
+            "Only {count:,} of the {total:,} edges have their reverse, as when each tie is listed once. Each was read "
+            "one way: the first person is affected by the second. If ties work both ways, about half of everyone's "
+            "peers are missed, and spillover is understated: give `directed=False` (--peers undirected-network:FILE). "
+            "If not, give `directed=True` (--peers directed-network:FILE)."
         )
         source.notices.append(Notice("one-way-edges", template, count=reversed_count, total=len(person)))
