@@ -37,15 +37,18 @@ column_names <- function(expression, value, columns = NULL) {
   parts <- if (function_name(expression) == "c") as.list(expression)[-1] else list(expression)
   crossed <- if (function_name(expression) != "+") crossed_columns(expression)
   if (length(crossed) > 1) return(crossed)
-  if (!length(parts) || !all(vapply(parts, function(each) is.name(each) || is_string(each), NA))) {
-    return(tryCatch(value, error = function(error) {
-      refuse(
-        "Could not find the columns that ", deparse1(expression), " names (", conditionMessage(error), "). Give the ",
-        "names of columns, as in c(site, sex). To use a computed value, add it to the data first."
-      )
-    }))
+  if (length(parts) && all(vapply(parts, function(each) is.name(each) || is_string(each), NA))) {
+    return(value_or_names(value, vapply(parts, as.character, ""), columns))
   }
-  written <- vapply(parts, as.character, "")
+  tryCatch(value, error = function(error) {
+    refuse(
+      "Could not find the columns that ", deparse1(expression), " names (", conditionMessage(error), "). Give the ",
+      "names of columns, as in c(site, sex). To use a computed value, add it to the data first."
+    )
+  })
+}
+
+value_or_names <- function(value, written, columns) {
   value <- tryCatch(value, error = function(error) error)
   is_column <- all(written %in% columns)
   holds_names <- is.character(value) && !anyDuplicated(value) && (!is_column || all(value %in% columns))

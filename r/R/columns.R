@@ -49,14 +49,17 @@ named_columns <- function(options, data) {
     is_name <- is.character(given[[role]]) && (role == "cluster" || length(given[[role]]) == 1)
     if (!is_name) refuse("`", role, "` must be the name of a column.")
   }
-  for (name in c("design", "peers")) {
-    if (inherits(options[[name]], "npsaci_object")) given[[name]] <- options[[name]]$column
-    if (!is.null(given[[name]]) && !is.character(given[[name]])) {
-      refuse("Give `", name, "` the names of columns, and not their values, as in strata = c(site, sex).")
-    }
-  }
+  for (name in c("design", "peers")) given[[name]] <- columns_of_object(options[[name]], name)
   roles <- rep(names(given), lengths(given))
   Map(column_named, unlist(given, use.names = FALSE), list(data), paste0("given as `", roles, "`"))
+}
+
+columns_of_object <- function(object, role) {
+  names <- if (inherits(object, "npsaci_object")) object$column
+  if (!is.null(names) && !is.character(names)) {
+    refuse("Give `", role, "` the names of columns, and not their values, as in strata = c(site, sex).")
+  }
+  names
 }
 
 # The checks of the data look in these for a time of treatment, strata, or several rows a person.

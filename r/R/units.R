@@ -40,8 +40,8 @@ with_times_converted <- function(options, time, name) {
     if (is.na(unit_length(x))) refuse(subject, " has a unit that is not one of time.")
     if (is.na(unit)) {
       refuse(
-        subject, " has a unit, but the times in '", name, "' have none. Give plain numbers in the unit of that column, ",
-        'or name its unit, as in labels = c(time = "days").'
+        subject, " has a unit, but the times in '", name, "' have none. Give plain numbers in the unit of that ",
+        'column, or name its unit, as in labels = c(time = "days").'
       )
     }
     as.vector(unclass(x)) * unit_length(x) / unit
@@ -64,8 +64,8 @@ refuse_other_unit <- function(taus, time, name) {
   times <- as.vector(unclass(time))
   if (max(taus) < min(times[times > 0], Inf, na.rm = TRUE)) {
     refuse(
-      "The times in '", name, "' are in ", format(attr(time, "units")), ", and all are later than ", max(taus), ". Give ",
-      "the outcome's times a unit, as in risk(as.difftime(", max(taus), ', units = "days")).'
+      "The times in '", name, "' are in ", format(attr(time, "units")), ", and all are later than ", max(taus), ". ",
+      "Give the outcome's times a unit, as in risk(as.difftime(", max(taus), ', units = "days")).'
     )
   }
 }

@@ -19,8 +19,8 @@ cluster_randomized(strata = NULL)
 \arguments{
 \item{probability}{The probability of treatment, or the name of a column that holds each person's.}
 
-\item{strata}{The column, or columns, within which treatment was randomised; pairs are strata of two. For \code{blocked()}
-they are parts of a cluster.}
+\item{strata}{The column, or columns, within which treatment was randomised, as in \code{c(site, sex)} or
+\code{interaction(site, sex)}; pairs are strata of two. For \code{blocked()} they are parts of a cluster.}
 
 \item{arm}{The column of arms. An arm may treat no one.}
 

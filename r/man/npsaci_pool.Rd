@@ -34,7 +34,8 @@ trial <- synthetic_trial(36)
 trial$age[1:20] <- NA
 imputed <- mice::mice(trial[names(trial) != "arm"], m = 3, printFlag = FALSE, seed = 1)
 fits <- lapply(mice::complete(imputed, "all"), function(each) {
-  npsaci(Surv(Y, D) ~ age, cbind(each, arm = trial$arm), A, id, design = two_stage(arm), outcome = risk(360))
+  each$arm <- trial$arm
+  npsaci(Surv(Y, D) ~ age, each, A, id, design = two_stage(arm), outcome = risk(360))
 })
 head(missing_information(npsaci_pool(fits)))
 \dontshow{\}) # examplesIf}

@@ -20,7 +20,7 @@ mean_time()
 mean_response()
 }
 \arguments{
-\item{taus}{The times, in the unit of the data.}
+\item{taus}{The times, in the unit of the data. A \code{difftime} is converted to that unit, which must then be known.}
 
 \item{fun}{A vectorised R function from times to finite numbers.}
 

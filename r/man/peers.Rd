@@ -17,16 +17,19 @@ sharing(column)
 among(column)
 }
 \arguments{
-\item{edges}{A data frame or a file, whose first two columns are a person and one of that person's peers. The ids are
-those of the \code{person} of \code{\link[=npsaci]{npsaci()}}.}
+\item{edges}{A data frame or a file, whose first column is a person, and whose other columns of ids are that person's
+peers. The ids are those of the \code{person} of \code{\link[=npsaci]{npsaci()}}. Or an adjacency matrix, in which each person's row marks
+their peers; an igraph graph; or spdep's \code{nb} or \code{listw}. Nodes without names are the rows of the data, in order.}
 
-\item{directed}{\code{FALSE} adds the reverse of each edge.}
+\item{directed}{\code{FALSE} adds the reverse of each edge. Unless it is given, there is a warning if the edges look like
+ties that are listed once. A graph has its own direction.}
 
-\item{coordinates}{Two columns.}
+\item{coordinates}{Two columns, or the geometry column of an sf data frame of points.}
 
-\item{distance}{In the unit of the coordinates; with \code{degrees}, in metres.}
+\item{distance}{In the unit of the coordinates; with \code{degrees}, in metres. A length from the units package is
+converted.}
 
-\item{degrees}{Whether the coordinates are longitude and latitude.}
+\item{degrees}{Whether the coordinates are longitude and latitude. A geometry's reference system settles that.}
 
 \item{column}{A column, with or without quotes.}
 }

@@ -92,7 +92,8 @@ assumes that each mean is linear in the coverage, through those of the arms give
 }
 \examples{
 \dontshow{if (npsaci_ready()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
-plan <- plan_trial(list(`0` = c(NA, 0.30), `0.6` = c(0.12, 0.21)), cluster_size = 20, icc = 0.04, power = 0.8)
+arms <- list(`0` = c(NA, 0.30), `0.6` = c(0.12, 0.21))
+plan <- plan_trial(arms, cluster_size = 20, icc = 0.04, power = 0.8)
 plan
 explain(plan)
 suggest_design(plan, "se_0")

@@ -84,3 +84,42 @@ in_trial <- function(formula = Surv(Y, D) ~ age, data = trial, design = two_stag
   skip_without_python()
   quietly(npsaci(formula, data, "A", "id", outcome = risk(c(1, 2)), design = design, seed = 1, ...))
 }
+
+# A blocked trial with a column for every role, and ways to analyse it with some columns changed.
+people <- withr::with_seed(3, {
+  rows <- 96
+  data.frame(
+    id = rep(1:12, each = 8), who = seq_len(rows) * 1e5, A = rep(0:1, rows / 2), age = round(runif(rows, 20, 60)),
+    Y = 7 * sample(2:40, rows, replace = TRUE), D = rbinom(rows, 1, 0.7), w = sample(1:3, rows, replace = TRUE) / 2,
+    site = rep(1:2, each = rows / 2), sex = rep(c(0, 0, 1, 1), rows / 4), score = round(rnorm(rows), 2),
+    x = rep(1:12 * 5000, each = 8) + runif(rows, 0, 300), y = 2e6 + runif(rows, 0, 300),
+    start = as.Date("2021-02-01") + sample(0:90, rows, replace = TRUE)
+  )
+})
+people$end <- people$start + people$Y
+people$dosed <- ifelse(people$A == 1, 7, 21)
+people$took <- people$A * (seq_len(96) %% 6 != 0)
+people$could <- as.integer(people$A == 1 | seq_len(96) %% 8 != 1)
+
+changed <- function(...) {
+  data <- people
+  columns <- list(...)
+  for (name in names(columns)) data[[name]] <- columns[[name]]
+  data
+}
+
+analysed <- function(data = people, formula = Surv(Y, D) ~ age, outcome = risk(182), design = blocked(), ...) {
+  skip_without_python()
+  quietly(npsaci(formula, data, "A", "id", outcome = outcome, design = design, seed = 1, ...))
+}
+
+checked <- function(data = people, formula = score ~ 1, ...) {
+  skip_without_python()
+  quietly(npsaci_check(formula, data, cluster = "id", ...))
+}
+
+expect_same_numbers <- function(fit, clean, label = NULL) {
+  columns <- c("est", "se")
+  testthat::expect_equal(fit$table[columns], clean$table[columns], tolerance = 1e-10, label = label)
+  testthat::expect_length(fit$diagnostics$warnings, length(clean$diagnostics$warnings))
+}

@@ -1,43 +1,5 @@
 # The same study in each of R's ordinary classes gives the clean result, or the user is told.
 
-people <- withr::with_seed(3, {
-  rows <- 96
-  data.frame(
-    id = rep(1:12, each = 8), who = seq_len(rows) * 1e5, A = rep(0:1, rows / 2), age = round(runif(rows, 20, 60)),
-    Y = 7 * sample(2:40, rows, replace = TRUE), D = rbinom(rows, 1, 0.7), w = sample(1:3, rows, replace = TRUE) / 2,
-    site = rep(1:2, each = rows / 2), sex = rep(c(0, 0, 1, 1), rows / 4), score = round(rnorm(rows), 2),
-    x = rep(1:12 * 5000, each = 8) + runif(rows, 0, 300), y = 2e6 + runif(rows, 0, 300),
-    start = as.Date("2021-02-01") + sample(0:90, rows, replace = TRUE)
-  )
-})
-people$end <- people$start + people$Y
-people$dosed <- ifelse(people$A == 1, 7, 21)
-people$took <- people$A * (seq_len(96) %% 6 != 0)
-people$could <- as.integer(people$A == 1 | seq_len(96) %% 8 != 1)
-
-changed <- function(...) {
-  data <- people
-  columns <- list(...)
-  for (name in names(columns)) data[[name]] <- columns[[name]]
-  data
-}
-
-analysed <- function(data = people, formula = Surv(Y, D) ~ age, outcome = risk(182), design = blocked(), ...) {
-  skip_without_python()
-  quietly(npsaci(formula, data, "A", "id", outcome = outcome, design = design, seed = 1, ...))
-}
-
-checked <- function(data = people, formula = score ~ 1, ...) {
-  skip_without_python()
-  quietly(npsaci_check(formula, data, cluster = "id", ...))
-}
-
-expect_same_numbers <- function(fit, clean, label = NULL) {
-  columns <- c("est", "se")
-  expect_equal(fit$table[columns], clean$table[columns], tolerance = 1e-10, label = label)
-  expect_length(fit$diagnostics$warnings, length(clean$diagnostics$warnings))
-}
-
 test_that("each role takes each ordinary class", {
   for (package in c("bit64", "haven", "units")) skip_if_not_installed(package)
   yes_no <- list(
@@ -45,10 +7,12 @@ test_that("each role takes each ordinary class", {
     function(x) ordered(x, 0:1, c("No", "Yes")), function(x) haven::labelled(x, c(No = 0, Yes = 1)), as.matrix
   )
   number <- list(
-    I, as.matrix, ts, function(x) haven::labelled(x, c(refused = -99), "A label"), function(x) units::set_units(x, "kg"),
-    function(x) structure(x, class = c("labelled", "numeric"), label = "As Hmisc has it")
+    I, as.matrix, ts, function(x) haven::labelled(x, c(refused = -99), "A label"),
+    function(x) units::set_units(x, "kg"), function(x) structure(x, class = c("labelled", "numeric"), label = "Hmisc's")
   )
-  id <- list(as.double, factor, bit64::as.integer64, function(x) ordered(x, rev(unique(x))), function(x) sprintf("%08d", x))
+  id <- list(
+    as.double, factor, bit64::as.integer64, function(x) ordered(x, rev(unique(x))), function(x) sprintf("%08d", x)
+  )
   kinds <- list(
     A = yes_no, D = yes_no, took = yes_no, could = yes_no, Y = number, age = number, w = number, id = id, who = id,
     sex = id
@@ -81,7 +45,9 @@ test_that("durations and their units are converted, or refused", {
     in_days, `units<-`(in_days, "weeks"), `units<-`(in_days, "secs"), lubridate::weeks(people$Y / 7),
     lubridate::ddays(people$Y), lubridate::interval(people$start, people$end), units::set_units(people$Y * 24, "h")
   )
-  taus <- list(as.difftime(26, units = "weeks"), lubridate::days(182), units::set_units(182, "d"), lubridate::dweeks(26))
+  taus <- list(
+    as.difftime(26, units = "weeks"), lubridate::days(182), units::set_units(182, "d"), lubridate::dweeks(26)
+  )
   for (i in seq_along(times)) {
     expect_same_numbers(analysed(changed(Y = times[[i]]), outcome = risk(taus[[i %% 4 + 1]])), clean, paste("time", i))
   }
@@ -104,9 +70,9 @@ test_that("durations and their units are converted, or refused", {
 test_that("dates count days on the local calendar, in any class", {
   clean <- analysed()
   zoned <- function(zone, convert = as.POSIXct) function(x) convert(format(x), tz = zone)
-  classes <- list(identity, format, zoned("Europe/London"), zoned("America/Santiago"), zoned("Asia/Tokyo", as.POSIXlt))
+  classes <- list(identity, format, zoned("Europe/London"), zoned("Asia/Tokyo", as.POSIXlt))
   dated <- function(start, end) analysed(changed(start = start, end = end), Surv(end, D) ~ age, origin = "start")
-  for (convert in classes[-4]) expect_same_numbers(dated(convert(people$start), convert(people$end)), clean)
+  for (convert in classes) expect_same_numbers(dated(convert(people$start), convert(people$end)), clean)
   expect_same_numbers(dated(people$start, as.numeric(people$end)), clean)
   expect_same_numbers(dated(people$start, zoned("Australia/Sydney")(people$end)), clean)
   withr::with_timezone("America/New_York", expect_same_numbers(dated(people$start, zoned("")(people$end)), clean))
