@@ -23,10 +23,19 @@ class Outcome(ABC):
 
     @abstractmethod
     def values(self, times: Array) -> Array:
-        """R at each time, as (times, taus). An infinite time stands for outliving the fitted curve."""
+        """R at each time, as (times, taus). An infinite time stands for outliving the fitted curve.
+
+        Args:
+            times: Event times.
+        """
 
     def for_follow_up(self, time: Array, event: Array) -> "Outcome":
-        """This outcome, checked against the observed times."""
+        """This outcome, checked against the observed times.
+
+        Args:
+            time: Each person's observed time.
+            event: Whether it is that of an event.
+        """
         return self
 
     def __repr__(self) -> str:

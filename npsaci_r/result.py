@@ -17,7 +17,12 @@ if TYPE_CHECKING:
 
 
 class Result(Views):
-    """Estimates with their confidence intervals, tests, diagnostics, and the settings that produced them."""
+    """Estimates with their confidence intervals, tests, diagnostics, and the settings that produced them.
+
+    Args:
+        diagnostics: Tables by which to judge the fit, and its warnings.
+        settings: What was asked and how it was done, as a dict of JSON values.
+    """
 
     @classmethod
     def of(cls, contents: ResultTables) -> Self:

@@ -64,7 +64,13 @@ class TreatmentData:
 
 @runtime_checkable
 class SurvivalLearner(Protocol):
-    def fit_survival(self, data: SurvivalData, seed: int) -> SurvivalModel: ...
+    def fit_survival(self, data: SurvivalData, seed: int) -> SurvivalModel:
+        """Return a fitted model of the time to the exit that `data.status` marks.
+
+        Args:
+            data: The training rows.
+            seed: Fixes whatever the fit draws at random.
+        """
 
     def describe(self) -> dict[str, Any]:
         """The learner's `name` and all that decides its fit, as JSON. Results record it; the cache is keyed by it.
@@ -75,7 +81,13 @@ class SurvivalLearner(Protocol):
 
 @runtime_checkable
 class TreatmentLearner(Protocol):
-    def fit_treatment(self, data: TreatmentData, seed: int) -> Propensity: ...
+    def fit_treatment(self, data: TreatmentData, seed: int) -> Propensity:
+        """Return the fitted probabilities of treatment for the rows to predict.
+
+        Args:
+            data: The training rows, and the rows to predict.
+            seed: Fixes whatever the fit draws at random.
+        """
 
     def describe(self) -> dict[str, Any]:
         """As for a survival learner."""

@@ -130,7 +130,11 @@ class Policy:
         return None
 
     def cautions(self, cohort: Cohort) -> list[str]:
-        """Return this policy's own warnings about the data of `cohort`."""
+        """Return this policy's own warnings about the data of `cohort`.
+
+        Args:
+            cohort: The eligible people.
+        """
         return []
 
     def notes(self) -> list[str]:
@@ -148,7 +152,12 @@ class Policy:
     # A trial's own arms are scored person by person. Every other policy gives these.
 
     def count_law(self, batch: ClusterBatch, subsampling: Subsampling) -> Array:
-        """Return how the policy's weight is spread over the treated counts, as (clusters, values, people + 1)."""
+        """Return how the policy's weight is spread over the treated counts, as (clusters, values, people + 1).
+
+        Args:
+            batch: Clusters of one size, with their treatment model.
+            subsampling: Whether the sum over allocations is exact or drawn.
+        """
         return self.tables(batch, subsampling).counts
 
     def tables(self, batch: ClusterBatch, subsampling: Subsampling) -> PolicyTables:
@@ -161,7 +170,11 @@ class Policy:
         raise NotImplementedError
 
     def own_tables(self, batch: ClusterBatch) -> PolicyTables:
-        """Return the batch's exact tables of w alone, which define the estimand."""
+        """Return the batch's exact tables of w alone, which define the estimand.
+
+        Args:
+            batch: Clusters of one size, with their treatment model.
+        """
         raise NotImplementedError
 
     def observed_weights(self, batch: ClusterBatch, kind: str) -> ObservedWeights:
@@ -179,25 +192,55 @@ class CountPolicy(Policy, ABC):
 
     @abstractmethod
     def log_counts(self, batch: ClusterBatch) -> Array:
-        """The log probability of each treated count, as (clusters, values, people + 1)."""
+        """Return the log probability of each treated count, as (clusters, values, people + 1).
+
+        Args:
+            batch: Clusters of one size, with their treatment model.
+        """
 
     @abstractmethod
     def shares(self, batch: ClusterBatch) -> Array:
-        """Who is treated, given the count; see `counts`."""
+        """Return who is treated, given the count; see `counts`.
+
+        Args:
+            batch: Clusters of one size, with their treatment model.
+        """
 
     @abstractmethod
     def log_probabilities(self, batch: ClusterBatch, allocations: Array) -> tuple[Array, Array]:
-        """log Q(a) as (clusters, values, allocations, 1), and log Q of a with each person's treatment reversed."""
+        """Return log Q(a) as (clusters, values, allocations, 1), and the same with each person's treatment reversed.
+
+        Args:
+            batch: Clusters of one size, with their treatment model.
+            allocations: Treatments for each cluster's people, as (clusters, allocations, people).
+        """
 
     def count_probabilities(self, batch: ClusterBatch) -> Array:
+        """Return the probability of each treated count, as (clusters, values, people + 1).
+
+        Args:
+            batch: Clusters of one size, with their treatment model.
+        """
         return np.exp(self.log_counts(batch))
 
     def exact_tables(self, batch: ClusterBatch, counts: Array) -> list[Table]:
-        """The tables of w + phi; a policy that depends on H adds its influence function here."""
+        """Return the tables of w + phi; a policy that depends on H adds its influence function here.
+
+        Args:
+            batch: Clusters of one size, with their treatment model.
+            counts: The policy's probability of each treated count, as (clusters, values, people + 1).
+        """
         return [TableByCount(counts, self.shares(batch))]
 
     def sampled_tables(self, batch: ClusterBatch, allocations: Array, own: Array, flipped: Array) -> list[Table]:
-        """The same from drawn allocations, given the importance weights of Q at each and at its reversals."""
+        """Return the same from drawn allocations, given the importance weights of Q at each and at its reversals.
+
+        Args:
+            batch: Clusters of one size, with their treatment model.
+            allocations: Treatments for each cluster's people, as (clusters, allocations, people).
+            own: The importance weight of Q at each allocation.
+            flipped: The same with each person's treatment reversed.
+        """
         return [TableByAllocation(allocations, own, own + flipped)]
 
     def tables(self, batch: ClusterBatch, subsampling: Subsampling) -> PolicyTables:
@@ -220,13 +263,21 @@ class CountPolicy(Policy, ABC):
         return self.exposure_weights(batch) if kind == "exposure" else self.allocation_weights(batch)
 
     def allocation_weights(self, batch: ClusterBatch) -> ObservedWeights:
-        """The paper's weights w_j(A) / H(A) at the observed allocation A."""
+        """Return the paper's weights w_j(A) / H(A) at the observed allocation A.
+
+        Args:
+            batch: Clusters of one size, with their treatment model.
+        """
         logs = self.log_probabilities(batch, batch.treatment[:, None, :])
         own, flipped = (by_allocation[:, :, 0] - batch.log_observed[..., None] for by_allocation in logs)
         return ObservedWeights.from_logs(batch, own, np.logaddexp(own, flipped))
 
     def exposure_weights(self, batch: ClusterBatch) -> ObservedWeights:
-        """The table at each person's observed count of treated peers, with their own treatment and the other."""
+        """Return the table at each person's observed count of treated peers, with their own treatment and the other.
+
+        Args:
+            batch: Clusters of one size, with their treatment model.
+        """
         with np.errstate(divide="ignore"):
             log_shares = np.log(batch.at_observed_peers(self.shares(batch))) - batch.log_observed_exposure[..., None]
         own, flipped = (np.where(batch.treatment == t, log_shares[..., 1], log_shares[..., 0]) for t in (1, 0))

@@ -15,7 +15,11 @@ class FixedOddsPolicy(TiltedPolicy):
 
     @abstractmethod
     def log_odds(self, batch: ClusterBatch) -> Array:
-        """Return each person's log odds of treatment before the tilt, as (clusters, people)."""
+        """Return each person's log odds of treatment before the tilt, as (clusters, people).
+
+        Args:
+            batch: Clusters of one size, with their treatment model.
+        """
 
     def _independent(self, batch: ClusterBatch) -> IndependentTreatments:
         return IndependentTreatments(self.log_odds(batch)[:, None])

@@ -15,14 +15,28 @@ class TiltedPolicy(CountPolicy):
 
     @abstractmethod
     def log_untilted(self, batch: ClusterBatch, allocations: Array) -> tuple[Array, Array]:
-        """Return the first term as (clusters, allocations, 1), and again with each person's treatment reversed."""
+        """Return the first term as (clusters, allocations, 1), and again with each person's treatment reversed.
+
+        Args:
+            batch: Clusters of one size, with their treatment model.
+            allocations: Treatments for each cluster's people, as (clusters, allocations, people).
+        """
 
     @abstractmethod
     def log_tilt(self, batch: ClusterBatch) -> Array:
-        """Return the second term, as (clusters, values, people + 1)."""
+        """Return the second term, as (clusters, values, people + 1).
+
+        Args:
+            batch: Clusters of one size, with their treatment model.
+        """
 
     def log_tilt_at(self, batch: ClusterBatch, counts: Array) -> Array:
-        """Return the second term at some counts for each cluster, as (clusters, values, counts)."""
+        """Return the second term at some counts for each cluster, as (clusters, values, counts).
+
+        Args:
+            batch: Clusters of one size, with their treatment model.
+            counts: Treated counts, as (clusters, counts).
+        """
         return np.take_along_axis(self.log_tilt(batch), counts[:, None, :], axis=2)
 
     def log_probabilities(self, batch: ClusterBatch, allocations: Array) -> tuple[Array, Array]:

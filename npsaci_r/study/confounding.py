@@ -34,7 +34,11 @@ class Confounding:
         self.cluster = _ratios("cluster", cluster)
 
     def reach(self, name: str) -> float:
-        """Tipping points in this ratio are sought between 1 / reach and reach, which takes in its grid."""
+        """Tipping points in this ratio are sought between 1 / reach and reach, which takes in its grid.
+
+        Args:
+            name: Which ratio: "person" or "cluster".
+        """
         grid = getattr(self, name)
         return float(max(_SEARCHED[name], grid[-1], 1 / grid[0]))
 

@@ -28,7 +28,13 @@ class ResponseModel(Protocol):
 
 @runtime_checkable
 class ResponseLearner(Protocol):
-    def fit_response(self, data: ResponseData, seed: int) -> ResponseModel: ...
+    def fit_response(self, data: ResponseData, seed: int) -> ResponseModel:
+        """Return a fitted model of the mean response.
+
+        Args:
+            data: The training rows.
+            seed: Fixes whatever the fit draws at random.
+        """
 
     def describe(self) -> dict[str, Any]:
         """The learner's `name` and all that decides its fit, as JSON. Results record it; the cache is keyed by it."""
