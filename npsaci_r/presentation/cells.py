@@ -10,7 +10,7 @@ from npsaci_r.inference.estimands import AGAINST_REFERENCE, EFFECTS
 from npsaci_r.presentation.parts import Part, Section, at, first_row
 from npsaci_r.presentation.words import terms
 from npsaci_r.presentation.words.numbers import p_value, ratio
-from npsaci_r.text import Text, Wording
+from npsaci_r.text import Wording
 
 UNSUPPORTED = "unsupported"
 EXTRAPOLATED = "*"
@@ -23,6 +23,7 @@ HEADINGS = {
     "oe": "Overall effect",
     "te": "Total effect: treated vs untreated at the reference",
 }
+_UNSUPPORTED_NOTE = "Unsupported: the data hold too little on that estimate to give it a confidence interval."
 _MOST_VALUES = 5  # in a table for a manuscript
 
 
@@ -111,7 +112,7 @@ def support_notes(rows: list[list[str]]) -> list[str]:
     cells = [cell for row in rows for cell in row[1:]]
     notes: list[str] = []
     if UNSUPPORTED in cells:
-        notes.append(Text("Unsupported: too few people had that <treatment> with that share of treated peers."))
+        notes.append(_UNSUPPORTED_NOTE)
     if any(cell.endswith(EXTRAPOLATED) for cell in cells):
         notes.append(EXTRAPOLATION_NOTE)
     return notes

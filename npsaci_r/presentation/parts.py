@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 from npsaci_r.arrays import Array
-from npsaci_r.inference.estimands import AGAINST_REFERENCE, DEFINITIONS, EFFECTS, NAMES
+from npsaci_r.inference.estimands import AGAINST_REFERENCE, DEFINITIONS, EFFECTS, MEANS, NAMES
 from npsaci_r.messages import InputError, listing, require_choice, require_grid
+from npsaci_r.presentation.words.exposure import exposure_words
 from npsaci_r.presentation.words.labels import LabelledWording
 from npsaci_r.presentation.words.measure import Measure
 from npsaci_r.presentation.words.numbers import brief, capital, clauses, phrase
@@ -65,6 +66,7 @@ class Part:
 
         self.terms = policy_terms(self.settings, self.policy)
         self.outcome_words = outcome_words(self.settings)
+        self.exposure_words = exposure_words(self.settings)
         self.wording = LabelledWording(self.settings)
         self.time_unit = self.outcome_words.time_unit(time_unit)
         self.reference = self.terms.reference
@@ -76,7 +78,15 @@ class Part:
         self.taus = np.unique(self._estimates["tau"])
         self.populations = Population.all_in(self._estimates)
         self.estimands = list(self._estimates["estimand"].unique())
-        self.shown = [name for name in self.estimands if name in self.terms.shown_estimands]
+        worth_showing = {name for population in self.populations for name in self.meaningful(population)}
+        self.shown = [name for name in self.estimands if name in worth_showing]
+
+    def meaningful(self, population: Population) -> list[str]:
+        """Return the estimands that say something of a population. Where no one has peers, there is no spillover."""
+        if self.exposure_words.has_peers(population):
+            return list(self.terms.shown_estimands)
+        of_peers = ("se_0", "se_1", "te", "oe") if self.population.is_ineligible else ("se_0", "se_1", "te")
+        return [name for name in self.terms.shown_estimands if name not in of_peers]
 
     def own(self, table: pd.DataFrame) -> pd.DataFrame:
         """Return a table's rows for this policy and outcome."""
@@ -92,10 +102,20 @@ class Part:
 
     @cached_property
     def sound_taus(self) -> Array:
-        """The times at which enough people are still followed, or all if there is none such."""
+        """The times at which the data support the most means, and of those, any with enough people still followed.
+
+        They are the same for every policy and population, so that all the parts of one outcome can be compared.
+        """
+        if len(self.taus) == 1:
+            return self.taus
+        means = at(self.whole.table, outcome=self.outcome)
+        means = means[means["estimand"].isin(MEANS)]
+        supported_counts = pd.Series(is_supported(self.whole, means)).groupby(means["tau"].to_numpy()).sum()
+        best_supported = supported_counts.index[supported_counts == supported_counts.max()].to_numpy()
         follow_up = at(self.result.diagnostics.follow_up, outcome=self.outcome)
-        sound = follow_up[(follow_up["at_risk"] >= _FEW_AT_RISK) & (follow_up["truncated"] == 0)]
-        return np.unique(sound["tau"]) if len(sound) else self.taus
+        followed = follow_up[(follow_up["at_risk"] >= _FEW_AT_RISK) & (follow_up["truncated"] == 0)]
+        sound = np.intersect1d(best_supported, followed["tau"])
+        return sound if len(sound) else best_supported
 
     @property
     def main_tau(self) -> float:
@@ -116,11 +136,15 @@ class Part:
 
     @cached_property
     def support(self) -> pd.DataFrame:
-        """The support of the shown estimands at each of `thetas`, less the comparisons of the reference with itself."""
-        rows = at(self.result.full_support, policy=self.policy)
-        return rows[rows["theta"].isin(self.thetas) & rows["estimand"].isin(self.shown) & ~self.trivial(rows)]
+        """Whether each shown estimand is supported at each of `thetas`, at the main time; see `support_at`."""
+        return self.support_at(self.main_tau)
 
-    @property
+    def support_at(self, tau: float) -> pd.DataFrame:
+        """Return the shown estimands' rows at a time, less the comparisons of the reference with itself."""
+        rows = self.rows_at(tau)
+        return rows[rows["estimand"].isin(self.shown) & ~self.trivial(rows)]
+
+    @cached_property
     def lacking(self) -> pd.DataFrame:
         """The rows of `support` for the table's unsupported estimands."""
         return self.support[~self.support["supported"] & (self.support["estimand"] != "te")]
@@ -130,13 +154,19 @@ class Part:
         return (rows["theta"] == self.reference) & rows["estimand"].isin([*AGAINST_REFERENCE, "te"])
 
     def rows_at(self, tau: float, scale: str = "difference") -> pd.DataFrame:
-        """Return the estimates at one time, with `supported` and `p_value`. A risk is shown within [0, 1]."""
+        """Return the estimates at one time, with `supported` and `p_value`.
+
+        A risk is shown within [0, 1], and `is_clipped` marks one that was estimated outside.
+        """
         key = (str(tau), scale)
         if key not in self._rows:
             estimates = at(self._estimates, tau=tau)
             rows = tidy.tested(self.result, estimates, scale)
+            rows["supported"] &= rows["se"].notna()
+            rows["is_clipped"] = False
             if "rarity" in estimates and estimates["rarity"].notna().any():
-                rows["est"] = rows["est"].where(rows["estimand"].isin(EFFECTS), rows["est"].clip(0, 1))
+                rows["is_clipped"] = rows["estimand"].isin(MEANS) & ((rows["est"] < 0) | (rows["est"] > 1))
+                rows["est"] = rows["est"].mask(rows["is_clipped"], rows["est"].clip(0, 1))
             self._rows[key] = rows
         return self._rows[key]
 
@@ -227,23 +257,28 @@ class Section:
 
     @property
     def support(self) -> pd.DataFrame:
-        return at(self.part.support, self.population)
+        return at(self.part.support_at(self.tau), self.population)
 
     @property
     def caption(self) -> Text:
         return self.part.caption(self.tau, self.population)
 
     def means_compared(self, effect: Any) -> list[float]:
-        """Return the two means behind one of `rows`, or none if it needs a reference that is not among the values."""
+        """Return the two means behind one of `rows`, if they are both among the rows and differ by just that effect."""
         first, second, at_reference = DEFINITIONS[effect.estimand]
         assert second is not None
-        rows = self.rows()
+        rows = at(self.rows(), is_clipped=False)
         second_theta = self.part.reference if at_reference else effect.theta
         means = [
             *at(rows, estimand=NAMES[first], theta=effect.theta)["est"],
             *at(rows, estimand=NAMES[second], theta=second_theta)["est"],
         ]
         return means if len(means) == 2 else []
+
+
+def is_supported(result: Views, rows: pd.DataFrame) -> Array:
+    """Return which rows of a result's table can be findings: the data support them, and they have an interval."""
+    return tidy.supported(result, rows) & rows["se"].notna().to_numpy()
 
 
 def _chosen_population(result: Views, among: str | None) -> Views:

@@ -9,7 +9,7 @@ from npsaci_r.presentation import cells
 from npsaci_r.presentation.cells import Table
 from npsaci_r.presentation.explanation import WIDTH, trial, wrapped
 from npsaci_r.presentation.explanation.caveats import values_in_words
-from npsaci_r.presentation.parts import Part, Section, at, has_room_for_all, of_each_policy, parts_of
+from npsaci_r.presentation.parts import Part, Section, at, has_room_for_all, parts_of
 from npsaci_r.presentation.words import terms
 from npsaci_r.presentation.words.checks import diagnostic_lines
 from npsaci_r.presentation.words.numbers import capital, clauses, p_clause, phrase
@@ -137,13 +137,11 @@ def _key(parts: list[Part]) -> Text:
 
 
 def _unsupported(parts: list[Part]) -> Iterator[str]:
-    places = [
-        phrase(part.under, values_in_words(part, part.lacking["theta"]))
-        for part in of_each_policy(parts)
-        if len(part.lacking)
-    ]
+    places = [phrase(part.under, values_in_words(part, part.lacking["theta"])) for part in parts if len(part.lacking)]
     if places:
-        yield Text("Some estimands are unsupported {places}. See `result.support`.", places=joined("; ", places))
+        yield Text(
+            "Some estimands are unsupported {places}. See `result.support`.", places=joined("; ", dict.fromkeys(places))
+        )
 
 
 def _subgroup_tests(part: Part) -> Iterator[str]:

@@ -9,7 +9,7 @@ import pandas as pd
 from npsaci_r.arrays import Array
 from npsaci_r.messages import InputError
 from npsaci_r.options import fraction
-from npsaci_r.results import tables
+from npsaci_r.results import compliers, tables, tidy
 from npsaci_r.results.settings import Settings
 from npsaci_r.results.views.methods import Views
 from npsaci_r.study.populations import Population, population_key
@@ -24,7 +24,7 @@ def coverage_needed(result: Views, mean: float | None = None, reduction: float |
 
     `est`, `PCL` and `PCU` are policy values, interpolated between those estimated. The interval holds the values
     whose own confidence intervals hold the target. Nothing leaves the supported range, `lowest` to `highest`, and
-    `note` says when the answer may lie outside it.
+    `note` says when the target is not reached in it, or the interval may go on outside it.
 
     Args:
         mean: The mean outcome to reach.
@@ -36,7 +36,7 @@ def coverage_needed(result: Views, mean: float | None = None, reduction: float |
     else:
         rows = result.confint(result.settings.level, "ratio").query("estimand == 'oe'")
     with_curves = [name for name, policy in result.settings.policies.items() if "arms" not in policy]
-    rows = rows[rows["policy"].isin(with_curves)].merge(result.full_support)
+    rows = rows[rows["policy"].isin(with_curves)]
     if rows.empty or rows.groupby("policy")["theta"].nunique().max() < 2:
         raise InputError(
             Text(
@@ -44,11 +44,12 @@ def coverage_needed(result: Views, mean: float | None = None, reduction: float |
                 "`TypeB([0.3, 0.4, 0.5, 0.6])`. A trial's own arms say nothing of the coverages between them."
             )
         )
+    rows = rows.assign(supported=tidy.supported(result, rows))
     keys = [*population_key(rows), "policy", "outcome", "tau"]
     asked = {"target": mean if reduction is None else reduction}
     answers = []
     for key, curve in rows.groupby(keys, sort=False, dropna=False):
-        answers.append(dict(zip(keys, key, strict=True)) | asked | _reaching(curve, target))
+        answers.append(dict(zip(keys, key, strict=True)) | asked | _reaching(curve, target, reduction is not None))
     return pd.DataFrame(answers)
 
 
@@ -74,7 +75,7 @@ def _is_finite_number(value: Any) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool) and bool(np.isfinite(float(value)))
 
 
-def _reaching(curve: pd.DataFrame, target: float) -> dict[str, Any]:
+def _reaching(curve: pd.DataFrame, target: float, is_reduction: bool) -> dict[str, Any]:
     """Return the first crossing of the target, and the range of the values whose own intervals hold it."""
     curve = _longest_usable_run(curve)
     answer: dict[str, Any] = dict.fromkeys(("est", "PCL", "PCU", "lowest", "highest"), np.nan)
@@ -82,33 +83,52 @@ def _reaching(curve: pd.DataFrame, target: float) -> dict[str, Any]:
         return answer | {"note": "the data support fewer than two policy values"}
     theta = curve["theta"].to_numpy()
     answer |= {"lowest": theta[0], "highest": theta[-1]}
-
-    # Each is how far the curve, or one of its limits, still is from the target, which is met at 0 or less.
+    # How far the curve and its limits lie above the target.
     gap, lower, upper = (np.minimum(curve[name].to_numpy(), _HUGE) - target for name in ("est", "PCL", "PCU"))
-    hopeful = lower
-    cautious = upper
-    if np.polyfit(theta, gap, 1)[0] > 0:  # the curve rises towards its target
-        gap = -gap
-        hopeful = -upper
-        cautious = -lower
 
-    if gap[0] >= 0 >= gap.min():
-        answer["est"] = _first_crossing(theta, gap)
-    if cautious.max() >= 0 >= hopeful.min():
-        answer["PCL"] = _first_crossing(theta, hopeful)
-        answer["PCU"] = _first_crossing(theta[::-1], -cautious[::-1])
     notes = []
-    if gap[0] < 0:
-        notes.append(f"the target is already met at the lowest supported value, {theta[0]:g}")
-    if gap.min() > 0:
-        notes.append(f"the target lies beyond the highest supported value, {theta[-1]:g}")
-    is_open_below = hopeful[0] <= 0 <= cautious.max()
-    is_open_above = cautious[-1] >= 0 >= hopeful.min()
+    if gap.min() <= 0 <= gap.max():
+        answer["est"] = _first_reach(theta, gap, gap)
+        if is_reduction and gap[0] < 0:
+            notes.append("the target is met below that value, and not just above it")
+    else:
+        notes.append(_why_no_crossing(theta, gap, lower, upper, is_reduction))
+    if lower.min() <= 0 <= upper.max():
+        answer["PCL"] = _first_reach(theta, lower, upper)
+        answer["PCU"] = _first_reach(theta[::-1], lower[::-1], upper[::-1])
+    is_open_below = lower[0] <= 0 <= upper[0]
+    is_open_above = lower[-1] <= 0 <= upper[-1]
     if is_open_below and is_open_above:
         notes.append("the curve is too flat to tell: the interval spans all the supported values")
     elif is_open_below or is_open_above:
         notes.append(f"the interval may go on {'below' if is_open_below else 'above'} the supported values")
     return answer | {"note": "; ".join(notes)}
+
+
+def _why_no_crossing(theta: Array, gap: Array, lower: Array, upper: Array, is_reduction: bool) -> str:
+    """Return the note on a curve that stays on one side of its target.
+
+    A reduction is met on the lower side. For a mean, the data do not say which side is wanted, and nor does the slope
+    of the curve, which for a useless treatment is noise. So its note says only where the curve lies.
+    """
+    is_below = gap[0] < 0
+    if is_reduction and is_below:
+        return f"the target is already met at the lowest supported value, {theta[0]:g}"
+    margins = (upper - lower)[[0, -1]] / 2
+    clearly_nears_target = abs(gap[0]) - abs(gap[-1]) > np.hypot(*margins)
+    if clearly_nears_target:
+        return f"the target is not reached: it lies beyond the highest supported value, {theta[-1]:g}"
+    supported = f"every supported value, from {theta[0]:g} to {theta[-1]:g}"
+    if is_reduction:
+        return f"the target is not reached: the estimated reduction falls short of it at {supported}"
+    if is_below:
+        return f"the estimate is below the target at {supported}"
+    return f"the target is not reached: the estimate is above it at {supported}"
+
+
+def _first_reach(theta: Array, lower: Array, upper: Array) -> float:
+    """Return the first value at which the range from `lower` to `upper` holds 0. It must do so somewhere."""
+    return _first_crossing(theta, -upper if upper[0] < 0 else lower)
 
 
 def _longest_usable_run(curve: pd.DataFrame) -> pd.DataFrame:
@@ -137,7 +157,11 @@ def cases_averted(result: Views, per: float = 1000) -> pd.DataFrame:
 
     The `estimand` is "total"; its "direct" and "spillover" parts, if everyone has the same probability of
     treatment; "without_spillover", which is what the direct effect alone would predict; or "per_person_treated",
-    which is for each extra person treated.
+    which is for each extra person treated in the same population. With `uptake`, that is for each extra person who
+    takes the treatment, and is given only for a trial's own arms.
+
+    The cases are averaged as the fit's means are. With `average="clusters"`, large and small clusters count alike, so
+    for the number averted in the whole population, estimate with `average="people"`.
 
     Args:
         per: The number of people for whom the cases are counted.
@@ -146,9 +170,17 @@ def cases_averted(result: Views, per: float = 1000) -> pd.DataFrame:
 
 
 def cases_averted_by(
-    result: Views, per: Any, policy: str | None = None, outcome: str | None = None, tau: float | None = None
+    result: Views,
+    per: Any,
+    policy: str | None = None,
+    outcome: str | None = None,
+    tau: float | None = None,
+    as_findings: bool = False,
 ) -> pd.DataFrame:
-    """Return the rows of `cases_averted`, or only those of one policy, outcome and time."""
+    """Return the rows of `cases_averted`, or only those of one policy, outcome and time.
+
+    With `as_findings`, a row that rests on extrapolation has no interval, even if the result's table gives it one.
+    """
     if not _is_finite_number(per) or per <= 0:
         raise InputError(f"per must be a positive number of people, such as 1000, not {per!r}.")
     settings = result.settings
@@ -162,6 +194,8 @@ def cases_averted_by(
     is_needed = estimates["outcome"].isin(outcomes) & estimates["estimand"].isin(("oe", "de", "se_1", "se_0"))
     estimates = estimates[is_needed]
     effects = tables.with_limits(estimates, "difference", "theta", settings)
+    if as_findings:
+        effects.loc[~tidy.supported(result, effects), ["se", "PCL", "PCU"]] = np.nan
     # A result that was saved without it gets the widest interval that any correlation could give.
     effects["correlation"] = np.nan_to_num(estimates.get("spillover_correlation", np.nan), nan=1.0)
 
@@ -204,23 +238,36 @@ def _averted(
             shift = averted["total"]["est"] - averted["direct"]["est"] - spillover["est"]
             spillover[["est", "PCL", "PCU"]] = spillover[["est", "PCL", "PCU"]].add(shift, axis=0)
             averted["spillover"] = spillover
-        at_reference = rows[(rows["theta"] == reference) & (rows["estimand"] == "de")].drop(columns="theta")
-        direct_alone = effect["de"][["outcome", "theta", "tau"]].merge(at_reference, how="left")
-        if direct_alone["se"].isna().any():
-            direct_alone = effect["de"]
-        averted["without_spillover"] = _times(direct_alone, -per * extra_coverage)
-    if eligible_share := _eligible_share(result.settings, population):
+        averted["without_spillover"] = _times(
+            _direct_effect_alone(rows, effect["de"], reference), -per * extra_coverage
+        )
+    if population.is_ineligible or result.settings.population.is_ineligible:
+        return averted
+    if not result.settings.uptake:
+        eligible_share = result.settings.of_population("eligible_shares", population, default=1.0)
         extra_treated = np.where(extra_coverage == 0, np.nan, extra_coverage) * eligible_share
         averted["per_person_treated"] = _times(effect["oe"], -1 / extra_treated)
+    elif len(per_taker := _effect_per_taker(result, effect["oe"])):
+        averted["per_person_treated"] = _times(per_taker, -1)
     return averted
 
 
-def _eligible_share(settings: Settings, population: Population) -> float:
-    """Return the share of a population that could be treated. Results that did not record it had no one ineligible."""
-    # The part of a result that is about one population names it in its settings, and not in its tables.
-    population = Population.of(Population.of(settings).labels | population.labels)
-    shares = dict(zip(map(Population.of, settings.averages or []), settings.eligible_shares or [], strict=False))
-    return shares.get(population, 1.0)
+def _direct_effect_alone(rows: pd.DataFrame, direct: pd.DataFrame, reference: float) -> pd.DataFrame:
+    """Return, for each row of `direct`, the direct effect at the reference, or its own where that has no interval."""
+    at_reference = rows[(rows["theta"] == reference) & (rows["estimand"] == "de")].drop(columns="theta")
+    alone = direct[["outcome", "theta", "tau"]].merge(at_reference, how="left")
+    numbers = ["est", "se", "PCL", "PCU"]
+    return direct.assign(**{name: alone[name].where(alone["se"].notna(), direct[name]) for name in numbers})
+
+
+def _effect_per_taker(result: Views, overall: pd.DataFrame) -> pd.DataFrame:
+    """Return some overall effects over those on uptake, with Fieller's limits. Only a trial's arms have the latter."""
+    # Earlier releases kept the overall effect on uptake only where whole clusters were assigned.
+    on_uptake = result._tables.get("overall_uptake", result._tables.get("uptake_effects"))
+    if on_uptake is None or on_uptake.empty:
+        return overall.iloc[:0]
+    ratios = compliers.complier_effects(result._estimates, on_uptake, result.settings)
+    return ratios.merge(overall.dropna(subset="se")[tables.row_key(overall)])
 
 
 def _times(rows: pd.DataFrame, factor: Array | float) -> pd.DataFrame:

@@ -8,7 +8,7 @@ import pandas as pd
 from npsaci_r.arrays import Array
 from npsaci_r.designs.as_assigned import AsAssigned
 from npsaci_r.estimators.small_trial.adjustment import choose_covariates
-from npsaci_r.estimators.small_trial.arm_means import arm_means
+from npsaci_r.estimators.small_trial.arm_means import ArmMeans, arm_means
 from npsaci_r.inference import estimands
 from npsaci_r.inference.bands import correlation_of_draws
 from npsaci_r.inference.estimates import Estimates
@@ -19,18 +19,28 @@ from npsaci_r.study.study import Study
 
 
 def uptake_of(study: Study, by_target: list[Estimates]) -> Supplement:
-    """Return the table of uptake by arm, and the divisors of the complier effects.
+    """Return the table of uptake by arm, and the divisors of the complier effects and of the cases for each taker.
 
     Args:
         study: A trial with a column of uptake.
         by_target: Each target's mean outcomes, with their scores.
     """
     uptake = _filled_uptake(study)
-    blocks = []
+    for_compliers = []
+    overall = []
     for target, means in zip(study.targets, by_target, strict=True):
-        if isinstance(target.policy, AsAssigned) and target.mean_count == len(estimands.MEANS):
-            blocks += _effects_on_uptake(study, target, means, uptake)
-    return Supplement({"uptake": _by_arm(study), "uptake_effects": stacked(blocks)})
+        if not isinstance(target.policy, AsAssigned) or target.population.is_ineligible:
+            continue
+        assignment = target.policy.assignment
+        covariates = choose_covariates(study.cohort, assignment, target.average.weight)
+        taken = arm_means(study.cohort, target, covariates, uptake[:, None])
+        overall += _effects_on_uptake(study, target, means, taken, "oe")
+        if target.mean_count == len(estimands.MEANS):
+            # A complier effect is of the direct effect; with whole clusters, of the overall one.
+            assigns_people = (assignment.coverage % 1 != 0).any()
+            for_compliers += _effects_on_uptake(study, target, means, taken, "de" if assigns_people else "oe")
+    tables = {"uptake": _by_arm(study), "uptake_effects": stacked(for_compliers), "overall_uptake": stacked(overall)}
+    return Supplement(tables)
 
 
 def _filled_uptake(study: Study) -> Array:
@@ -45,14 +55,11 @@ def _filled_uptake(study: Study) -> Array:
     return uptake.fillna(0).to_numpy()
 
 
-def _effects_on_uptake(study: Study, target: Target, means: Estimates, uptake: Array) -> list[dict[str, Any]]:
-    """Return a block of rows for each outcome. The effect is the direct one; with whole clusters, the overall one."""
+def _effects_on_uptake(
+    study: Study, target: Target, means: Estimates, taken: ArmMeans, name: str
+) -> list[dict[str, Any]]:
+    """Return a block of rows for each outcome, with the effect `name` on the uptake whose means are `taken`."""
     policy = target.policy
-    assignment = policy.assignment
-    assigns_people = (assignment.coverage % 1 != 0).any()
-    name = "de" if assigns_people else "oe"
-    covariates = choose_covariates(study.cohort, assignment, target.average.weight)
-    taken = arm_means(study.cohort, target, covariates, uptake[:, None])
     effect = estimands.estimand(taken.estimate, name, policy.reference_index)
     influence = estimands.estimand(taken.influence, name, policy.reference_index)
     variance = (influence**2).sum(axis=0)

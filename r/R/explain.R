@@ -52,8 +52,14 @@ knit_print.npsaci_explanation <- function(x, ...) { # nolint: object_name_linter
 
 is_knitting_markdown <- function() isTRUE(knitr::opts_knit$get("out.format") %in% c("markdown", "jekyll"))
 
-# Users' names stay text.
-literally <- function(text) gsub("([][\\\\`*_$<>#|~^@&])", "\\\\\\1", text)
+# Users' names stay text. R Markdown reads an escaped bracket as the start of mathematics, and kable() escapes a bar
+# again, so these become character references.
+literally <- function(text) {
+  text <- gsub("([\\\\`*_$<>#~^@&])", "\\\\\\1", text)
+  references <- c("[" = "&#91;", "]" = "&#93;", "|" = "&#124;")
+  for (mark in names(references)) text <- gsub(mark, references[[mark]], text, fixed = TRUE)
+  text
+}
 
 as_markdown <- function(text) {
   text <- gsub("(?m)^(.+)\n-{3,}$", "**\\1**", literally(text), perl = TRUE)

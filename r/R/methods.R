@@ -14,7 +14,9 @@
 #'   `"complier_effects"`, `"cases_averted"` or `"subgroup_differences"`.
 #' @param ... Not used.
 #' @return `as.data.frame()` gives the table that [npsaci()] describes, and `tidy()` the same with broom's names.
-#'   `glance()` gives one row on the data and the settings. `coef()` and `confint()` name each row as
+#'   `nobs()` counts the people whose outcomes were analysed. `glance()` gives one row on those people and the
+#'   settings; its `n.events` is `NA` for a response that is no yes or no.
+#'   `coef()` and `confint()` name each row as
 #'   `estimand[policy=theta, outcome=tau]`. Intervals that the data do not support are `NA`. In `tidy()`,
 #'   `reference` marks a comparison of the reference with itself, which is 0 by definition and has no interval.
 #' @examplesIf npsaci_ready()
@@ -132,6 +134,10 @@ with_reference_marked <- function(rows, settings) {
 glance.npsaci <- function(x, ...) {
   settings <- x$settings
   counts <- settings$data
+  # Earlier releases recorded 0 events for any response.
+  if (is.null(settings$attrition) && !is.null(settings[["response"]])) {
+    counts$events <- settings$reading$response[["count"]]
+  }
   data.frame(
     nobs = stats::nobs(x), n.clusters = counts$clusters, n.treated = counts$treated, n.events = c(counts$events, NA)[1],
     method = settings$method, folds = settings$folds, splits = settings$splits, conf.level = settings$level,

@@ -7,17 +7,13 @@ import pytest
 
 import npsaci_r as nps
 from tests.examples import EXAMPLES
-from tests.helpers import COLUMNS, cell, fit
+from tests.helpers import COLUMNS, cell, fit, flat
 
 NUMBER = r"-?\d[\d,]*(?:\.\d+)?"
 SIDES = {"de": ("mu_1", "mu_0"), "oe": ("mu", "mu"), "se_0": ("mu_0", "mu_0"), "se_1": ("mu_1", "mu_1")}
 SIDES["te"] = SIDES["de"]
 NAMES = {"Mean": "mu", "Direct effect": "de", "Overall effect": "oe", "Total effect": "te"}
 NAMES |= {"Spillover if untreated": "se_0", "Spillover if treated": "se_1"}
-
-
-def flat(text):
-    return " ".join(text.split())
 
 
 def blocks(explanation, section="Findings"):

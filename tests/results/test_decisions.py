@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import expit
 
 import npsaci_r as nps
-from tests.helpers import cell, fit
+from tests.helpers import QUICK, KnownTreatment, cell, cluster_trial, fit, fit_trial, flat, small_cohort
 
 
 @pytest.fixture(scope="module")
@@ -56,3 +57,36 @@ def test_decisions_survive_saving_and_have_sentences_and_figures(curve, tmp_path
 def test_one_target_is_needed(curve, target):
     with pytest.raises(nps.InputError, match="target"):
         curve.coverage_needed(**target)
+
+
+@pytest.mark.parametrize("slope", [-0.01, 0.01])
+@pytest.mark.parametrize("target", [{"reduction": 0.5}, {"mean": 0.01}], ids=str)
+def test_a_useless_treatment_reaches_no_target_whichever_way_its_curve_drifts(curve, slope, target):
+    useless = nps.Result.of(curve)
+    rows = curve._estimates
+    useless._estimates = rows.assign(est=slope * (rows["theta"] - 0.3) + np.where(rows["estimand"] == "mu", 0.2, 0))
+    row = useless.coverage_needed(**target).iloc[0]
+    assert np.isnan(row["est"]) and row["note"].startswith("the target is not reached")
+    assert "beyond" not in row["note"] and "already" not in useless.explain(**target)
+
+
+@pytest.mark.parametrize("peers", [None, nps.Sharing("half")], ids=["clusters", "peers"])
+def test_a_subgroup_has_its_own_coverage(peers):
+    data = small_cohort(80, (4, 6)).assign(high=lambda data: data["x1"] > 0, half=lambda data: data.index % 2)
+    learners = nps.Learners(QUICK.event, QUICK.censoring, KnownTreatment(slope=2, sd=0, link="logit"))
+    result = fit(data, by="high", average="people", policy=nps.CIPS([0.2, 1]), learners=learners, peers=peers)
+    extra = (expit(2 * data["x1"] + np.log(0.2)) - expit(2 * data["x1"])).groupby(data["high"]).mean()
+    averted = result.cases_averted(per=1).query("tau == 6").pivot(index="group", columns="estimand", values="est")
+    np.testing.assert_allclose(averted["total"] / averted["per_person_treated"], extra, rtol=1e-6)
+
+
+@pytest.mark.parametrize("is_two_stage", [False, True])
+def test_with_uptake_cases_are_for_each_person_who_took_the_treatment(is_two_stage):
+    data = cluster_trial(sizes=(8, 8)).assign(arm=lambda data: data["A"], place=lambda data: data.index % 8)
+    design = nps.TwoStage("arm") if is_two_stage else nps.ClusterRandomized()
+    assigned = data["A"] * (data["place"] < (4 if is_two_stage else 8))
+    data = data.assign(A=assigned, took=assigned * (data["place"] % 2))
+    result = fit_trial(data, design=design, uptake="took", covariates=[], labels={"event": "illness"})
+    averted = result.cases_averted(per=1).set_index("estimand")["est"]
+    assert averted["total"] / averted["per_person_treated"] == pytest.approx(data.query("arm == 1")["took"].mean())
+    assert "Each extra person who takes treatment" in flat(result.explain())

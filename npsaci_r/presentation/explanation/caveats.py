@@ -7,7 +7,7 @@ import pandas as pd
 
 from npsaci_r.data.description import dropped_count, landmark_in_words
 from npsaci_r.inference.estimands import EFFECTS
-from npsaci_r.presentation.parts import Part, at, of_each_policy
+from npsaci_r.presentation.parts import Part, at
 from npsaci_r.presentation.words.exposure import exposure_words
 from npsaci_r.presentation.words.numbers import capital, clauses, listed, phrase
 from npsaci_r.presentation.words.terms import ESTIMANDS
@@ -17,8 +17,12 @@ from npsaci_r.text import Text, joined
 
 
 def unsupported(parts: list[Part]) -> Iterator[str]:
-    """Yield what the data do not support. That does not depend on the outcome, so each policy is described once."""
-    for part in of_each_policy(parts):
+    """Yield what the data do not support at the main times, once for all the outcomes that share it."""
+    yield from dict.fromkeys(_unsupported(parts))
+
+
+def _unsupported(parts: list[Part]) -> Iterator[str]:
+    for part in parts:
         populations_by_gap: dict[str, list[Population]] = {}
         for population in part.populations:
             if gap := _lacking(part, population):
@@ -38,7 +42,11 @@ def _lacking(part: Part, population: Population) -> str:
     for estimand, rows in lacking.groupby("estimand", sort=False):
         estimands_by_place.setdefault(values_in_words(part, rows["theta"]), []).append(ESTIMANDS[estimand])
     gaps = joined("; or ", [phrase("the", listed(names), place) for place, names in estimands_by_place.items()])
-    if part.settings.extrapolate:
+    # What a policy's exposures lack, they lack at every time and for every outcome. Anything else does not.
+    exposures = at(part.result.full_support, population, policy=part.policy)
+    if lacking[["estimand", "theta"]].merge(exposures)["supported"].any():
+        gaps += f", for the {part.measure.at(part.main_tau)}"
+    if lacking["se"].notna().any():
         consequence = "Their confidence intervals rest on extrapolation, and they are not findings."
     else:
         consequence = "No confidence interval is reported for them, and they are not findings."

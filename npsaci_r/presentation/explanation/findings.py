@@ -69,9 +69,9 @@ def abstract(parts: list[Part], thetas: Any = None, taus: Any = None) -> Text:
     effects = []
     for part, estimand in [(first, "de"), *of_ineligible, (first, "se_0"), (first, "oe")]:
         values = main_values(parts, part, thetas).get(estimand)
-        if not values:
-            continue
         section = part.sections(part.chosen_taus(taus, most=1)[-1])[0]
+        if not values or estimand not in part.meaningful(section.population):
+            continue
         row = first_row(at(section.rows(), estimand=estimand, theta=part.farthest(values), supported=True))
         if row is not None:
             effect = _effect(section, row, again=False)
@@ -130,6 +130,8 @@ def _conditions(part: Part, estimand: str, theta: float) -> tuple[Text, Text]:
 
 def _estimands(section: Section, values: MainValues) -> Iterator[Paragraph]:
     for estimand, thetas in values.items():
+        if estimand not in section.part.meaningful(section.population):
+            continue
         rows = at(section.rows(), estimand=estimand, supported=True)
         describe = _mean if estimand == "mu" else _effect
         described = rows[rows["theta"].isin(thetas)]

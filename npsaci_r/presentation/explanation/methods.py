@@ -79,6 +79,8 @@ def _data(settings: Settings) -> Iterator[str]:
             f"The {unobserved:,} missing outcomes were taken to be missing at random, and adjusted for by a doubly "
             "robust combination of an outcome model and inverse probability weights."
         )
+    if unmatched := sum(arm["incomplete_stratum"] for arm in settings.attrition or []):
+        yield f"We left out {counted(unmatched, 'person', 'people')} in strata that lacked an arm."
     if settings.pooling:
         yield f"We pooled {settings.pooling['imputations']} imputations by Rubin's rules (Barnard and Rubin, 1999)."
 

@@ -11,6 +11,7 @@ from npsaci_r.results import decisions
 from npsaci_r.text import Text
 
 _FEWEST_PEOPLE = 1000  # for whom cases are counted
+_OVER_CLUSTERS = Text(" of a <cluster>, on average over <clusters>, which count alike whatever their size")
 
 
 def has_cases(part: Part) -> bool:
@@ -33,10 +34,10 @@ def cases(section: Section, thetas: list[float]) -> Iterator[tuple[str, str]]:
         return
     per = people_counted(part)
     theta = max(thetas)
-    table = decisions.cases_averted_by(part.result, per, part.policy, part.outcome, section.tau)
+    table = decisions.cases_averted_by(part.result, per, part.policy, part.outcome, section.tau, as_findings=True)
     rows = at(table, section.population, theta=theta).dropna(subset="se")
     averted = {row.estimand: row for row in rows.itertuples()}
-    if "total" not in averted or not at(section.support, estimand="oe", theta=theta)["supported"].all():
+    if "total" not in averted or "oe" not in part.meaningful(section.population):
         return
 
     def count(estimand: str, unit: str = "") -> str:
@@ -47,7 +48,8 @@ def cases(section: Section, thetas: list[float]) -> Iterator[tuple[str, str]]:
 
     sentences: list[str] = [
         Text(
-            "{value} rather than {reference}, {cases} would be averted for each {per:,} people.",
+            "{value} rather than {reference}, {cases} would be averted for each {per:,} people{average}.",
+            average=_OVER_CLUSTERS if part.settings.average == "clusters" else "",
             value=capital(part.terms.condition(theta)),
             reference=part.terms.condition(part.reference, again=True),
             cases=count("total", "cases"),
@@ -56,12 +58,16 @@ def cases(section: Section, thetas: list[float]) -> Iterator[tuple[str, str]]:
     ]
     if averted["total"].est < 0:
         sentences.append("A negative number means more cases.")
-    if "direct" in averted and "spillover" in averted:
+    has_peers = part.exposure_words.has_peers(section.population)
+    if has_peers and "direct" in averted and "spillover" in averted:
         sentences.append(f"Of these, {count('direct')} are averted directly and {count('spillover')} by spillover.")
-    if "without_spillover" in averted:
+    if has_peers and "without_spillover" in averted:
         sentences.append(f"The direct effect alone would have predicted {count('without_spillover')}.")
     if "per_person_treated" in averted:
-        sentences.append(f"Each extra person treated averts {count('per_person_treated', 'cases')}.")
+        row = averted["per_person_treated"]
+        who = Text("who takes <treatment>") if part.settings.uptake else "treated"
+        if np.isfinite(row.PCU - row.PCL):
+            sentences.append(phrase("Each extra person", who, f"averts {count('per_person_treated', 'cases')}."))
     yield "Cases averted", phrase(*sentences)
 
 

@@ -123,15 +123,29 @@ def _over_time(panel: Axes, view: View, rows: pd.DataFrame, lines: list[Curve]) 
         points = at(rows, estimand=curve.estimand, theta=curve.theta)
         colour, line = _STYLES[curve.style % len(_STYLES)]
         if not points["supported"].all():
-            unsupported.append(curve.mention)
+            unsupported.append(_unsupported_times(curve, points))
         if points["se"].notna().any():
             label = f"{curve.label}, with {view.level} uniform band"
-            line_with_marks(panel, points["tau"], points["est"], color=colour, linestyle=line, label=label)
+            line_with_marks(
+                panel,
+                points["tau"],
+                points["est"].where(points["se"].notna()),
+                color=colour,
+                linestyle=line,
+                label=label,
+            )
             edge = {"edgecolor": to_rgba(colour, 0.6), "linestyle": line, "linewidth": 0.5}
             band(panel, points, "tau", "U", facecolor=to_rgba(colour, 0.12), **edge)
     if unsupported:
         note = "\n".join([f"{unsupported_label(view)}:", *unsupported])
         panel.text(0.03, 0.97, note, transform=panel.transAxes, va="top", fontsize=8, color=GREY, style="italic")
+
+
+def _unsupported_times(curve: Curve, points: pd.DataFrame) -> str:
+    """Return a curve's name, with the time from which it is unsupported if its earlier part stands."""
+    if not points["supported"].any():
+        return curve.mention
+    return f"{curve.mention}, from time {points['tau'][~points['supported']].min():g}"
 
 
 def _numbers_at_risk(view: View, counts: pd.DataFrame, lines: list[Curve]) -> dict[str, tuple[Any, pd.Series]]:

@@ -10,10 +10,11 @@ from matplotlib.figure import Figure
 from npsaci_r.arrays import Array
 from npsaci_r.messages import InputError
 from npsaci_r.presentation.explanation.programme import people_counted
-from npsaci_r.presentation.parts import at
+from npsaci_r.presentation.parts import at, is_supported
 from npsaci_r.presentation.plots.view import BLUE, GREY, MID_BLUE, ORANGE, PALE_BLUE, View, legend, panels
 from npsaci_r.presentation.words.numbers import phrase
 from npsaci_r.results import decisions
+from npsaci_r.text import Text
 
 _PARTS = {"direct": ("Averted directly", MID_BLUE), "spillover": ("Averted by spillover", PALE_BLUE)}
 _MOST_BARS = 7
@@ -29,7 +30,10 @@ def cases(figure: Figure, view: View, thetas: Any = None, taus: Any = None) -> N
     """Draw the cases that each policy value averts, with their direct and spillover parts."""
     per = people_counted(view) if view.per == 1 else view.per
     tau = view.chosen_taus(taus, most=1)[-1]
-    table = decisions.cases_averted_by(view.result, per, view.policy, view.outcome, tau).dropna(subset="se")
+    table = decisions.cases_averted_by(view.result, per, view.policy, view.outcome, tau, as_findings=True)
+    table = table.dropna(subset="se")
+    if "se_0" not in view.shown:
+        table = at(table, estimand="total")
     supported = at(table, estimand="total")["theta"].unique()
     values = np.intersect1d(view.chosen_thetas(thetas, most=_MOST_BARS), supported)
     if not len(values):
@@ -48,7 +52,10 @@ def cases(figure: Figure, view: View, thetas: Any = None, taus: Any = None) -> N
             title=view.subgroup_label(population),
             xlim=(-0.7, len(values) - 0.3),
         )
-    axes[0].set_ylabel(view.words(phrase("Cases averted", view.measure.when(tau)) + f"\n(per {per:,.10g} people)"))
+    unit = Text("per {per:,.10g} people", per=per)
+    if view.settings.average == "clusters":
+        unit += Text(",\nmean over <clusters>")
+    axes[0].set_ylabel(view.words(phrase("Cases averted", view.measure.when(tau)) + "\n(" + unit + ")"))
     legend(figure, *axes, most_columns=2)
 
 
@@ -86,7 +93,8 @@ def coverage(figure: Figure, view: View, mean: Any = None, reduction: Any = None
         y_label = f"Reduction {view.comparison('oe')} (%)"
     axes = _one_row(figure, view)
     for panel, section in zip(axes, view.sections(tau), strict=True):
-        rows = section.own(curve).dropna(subset="PCL")
+        rows = section.own(curve)
+        rows = rows[is_supported(view.result, rows)]
         label = f"{view.level} confidence interval"
         panel.fill_between(
             rows["theta"], factor * rows["PCL"], factor * rows["PCU"], color=MID_BLUE, linewidth=0, label=label

@@ -76,10 +76,10 @@ def unsupported_label(view: View) -> str:
 def _scale(panel: Axes, view: View, rows: pd.DataFrame) -> None:
     """Set the range of the y axis. An unsupported estimate may be wild, so it has no say."""
     view.scale_ticks(panel.yaxis)
-    ends = rows[["UCL", "UCU"]].dropna().to_numpy() if (rows["se"] > 0).any() else rows["est"].to_numpy()
+    ends = rows[["UCL", "UCU"] if (rows["se"] > 0).any() else ["est"]].dropna().to_numpy()
     if rows["estimand"].isin(EFFECTS).any():
         ends = np.append(ends, 0)
-    if margin := 0.06 * np.ptp(ends):
+    if ends.size and (margin := 0.06 * np.ptp(ends)):
         panel.set_ylim(ends.min() - margin, ends.max() + margin)
 
 

@@ -52,8 +52,12 @@ def _cells(panel: Axes, view: View, rows: pd.DataFrame, colours: dict[str, Any])
     estimate = rows["est"].where(rows["se"].notna()).to_numpy().reshape(len(positions), -1)
     bounds = edges(positions)
     mesh = panel.pcolormesh(edges(view.taus), bounds, estimate, rasterized=True, **colours)
-    for index in np.flatnonzero(~rows["supported"].to_numpy()[:: len(view.taus)]):
-        panel.axhspan(bounds[index], bounds[index + 1], label=unsupported_label(view), **HATCHED)
+    times = edges(view.taus)
+    for index, supported in enumerate(rows["supported"].to_numpy().reshape(estimate.shape)):
+        if not supported.all():
+            # What a policy value lacks at one time, it lacks at all later ones.
+            start = (times[supported.argmin()] - times[0]) / (times[-1] - times[0])
+            panel.axhspan(bounds[index], bounds[index + 1], xmin=start, label=unsupported_label(view), **HATCHED)
     if rows["estimand"].iloc[0] in EFFECTS:
         y = np.repeat(positions, len(view.taus))
         size = np.clip(110 / max(estimate.shape), 1, 5) ** 2

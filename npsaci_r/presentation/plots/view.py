@@ -13,10 +13,9 @@ from matplotlib.figure import Figure
 from npsaci_r.arrays import Array
 from npsaci_r.inference.estimands import EFFECTS
 from npsaci_r.messages import InputError, listing, require_choice
-from npsaci_r.presentation.parts import Part
+from npsaci_r.presentation.parts import Part, is_supported
 from npsaci_r.presentation.words import terms
 from npsaci_r.presentation.words.numbers import capital, clauses, phrase
-from npsaci_r.results import tidy
 from npsaci_r.results.tables import LIMITS
 from npsaci_r.results.views.methods import Views
 from npsaci_r.study.populations import Population
@@ -81,7 +80,7 @@ class View(Part):
         """Return a table's rows for this policy and outcome, on the figure's scale and with `supported`."""
         rows = self.own(table)
         scaled = {name: self.per * rows[name] for name in ("est", *LIMITS)}
-        return rows.assign(**scaled, supported=tidy.supported(self.result, rows))
+        return rows.assign(**scaled, supported=is_supported(self.result, rows))
 
     def chosen_estimands(self, given: Any, usual: tuple[str, ...]) -> list[str]:
         """Return the estimands to show: those given, or those of the `usual` ones that are worth showing."""

@@ -1,6 +1,7 @@
 """The words that depend on the exposure: whose treatments count for a person, and who could be treated."""
 
 from npsaci_r.results.settings import Settings
+from npsaci_r.study.populations import Population
 from npsaci_r.text import Text
 
 
@@ -16,6 +17,7 @@ class ExposureWords:
     only_counts_matter = Text("peers matter only through how many of them are treated")
 
     def __init__(self, settings: Settings) -> None:
+        self._settings = settings
         self._reading = settings.reading or {}
         self._eligible = self._reading.get("eligible")
 
@@ -23,6 +25,12 @@ class ExposureWords:
     def is_the_papers(self) -> bool:
         """Whether everyone could be treated, as the paper has it."""
         return self._eligible is None
+
+    def has_peers(self, population: Population) -> bool:
+        """Return whether anyone in a population has a peer who could be treated."""
+        # Earlier releases recorded only the largest number of peers.
+        most_peers = self._reading.get("peers", {}).get("max", self._settings.data["largest_cluster"] - 1)
+        return bool(most_peers > 0 and self._settings.of_population("peerless_shares", population, default=0) < 1)
 
     def methods_sentences(self) -> list[str]:
         """Return what a methods section says of the exposure."""

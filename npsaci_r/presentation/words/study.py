@@ -26,6 +26,8 @@ def title(settings: Settings) -> str:
 def overview(settings: Settings) -> dict[str, str]:
     """Return what was read and how it was analysed, as finished words by their labels."""
     lines = dict(opening_lines(settings.reading) or _counts(settings))
+    if settings.reading and settings.reading["people"] != settings.data["people"]:
+        lines["Analysed"] = Text("{people:,} people in {clusters:,} <clusters>", **settings.data)
     lines["Design"] = design(settings) or "not randomised, or not stated"
     if strata := (settings.reading or {}).get("strata"):
         lines["Design"] += f", within {strata['count']:,} strata ({strata['column']})"

@@ -41,6 +41,25 @@ test_that("users' text stays text in a knitted document", {
   )
 })
 
+test_that("brackets in a knitted document are no mathematics", {
+  skip_if_not(requireNamespace("rmarkdown", quietly = TRUE) && rmarkdown::pandoc_available())
+  source <- withr::local_tempfile(fileext = ".md", lines = as_markdown("cholera [confirmed] | $5_$10"))
+  page <- withr::local_tempfile(fileext = ".html")
+  rmarkdown::pandoc_convert(source, "html", from = rmarkdown::from_rmarkdown(), output = page)
+  expect_equal(readLines(page), "<p>cholera [confirmed] | $5_$10</p>")
+})
+
+test_that("glance() counts the cases of a response, in a fit of any release", {
+  settings <- list(
+    response = "y", data = list(people = 9, clusters = 3, treated = 4, events = 0), method = "", folds = 1, splits = 1,
+    reading = list(response = list(count = 5)), level = 0.95, seed = 1
+  )
+  events <- function(settings) glance(structure(list(settings = settings), class = "npsaci"))$n.events
+  expect_equal(events(settings), 5)
+  expect_equal(events(utils::modifyList(settings, list(attrition = 1, data = list(events = 4)))), 4)
+  expect_true(is.na(events(utils::modifyList(settings, list(attrition = 1, data = list(events = NULL))))))
+})
+
 test_that("objects print as they were written", {
   expect_output(print(type_b(c(0.3, 0.6), 0.3)), "type_b(values = c(0.3, 0.6), reference = 0.3)", fixed = TRUE)
   expect_equal(format(two_stage("arm", c(low = 0.2))), 'two_stage(arm = "arm", coins = list(low = 0.2))')
