@@ -38,6 +38,23 @@ def fit(data, **options):
     return nps.estimate(data, **COLUMNS | defaults | {"folds": 2, "seed": 1, "bootstrap": 200} | options)
 
 
+def cluster_trial(clusters=16, sizes=(6, 12)):
+    """The same people in pairs of clusters, of which one is treated, with a binary response y."""
+    data = small_cohort(clusters, sizes).drop(columns="fold")
+    chance = np.random.default_rng(1).random(len(data))
+    treated = data["id"] % 2
+    return data.assign(A=treated, pair=data["id"] // 2, y=(chance < 0.5 - 0.25 * treated).astype(int))
+
+
+def fit_trial(data, **options):
+    defaults = {"cluster": "id", "treatment": "A", "response": "y", "covariates": ["x1"], "seed": 1, "bootstrap": 200}
+    return nps.estimate(data, **defaults | {"design": nps.ClusterRandomized()} | options)
+
+
+def flat(text):
+    return " ".join(text.split())
+
+
 def same(first, second):
     pd.testing.assert_frame_equal(first.table, second.table, check_exact=True)
     return True

@@ -13,6 +13,7 @@ from npsaci_r.data.cohort import Cohort
 from npsaci_r.data.columns import Columns
 from npsaci_r.data.imputations import refuse_stacked_imputations
 from npsaci_r.data.inclusion import who_is_kept
+from npsaci_r.data.left_out import rows_left_out
 from npsaci_r.data.missing import MISSING_CHOICES, Inclusion
 from npsaci_r.data.optional_fields import optional_fields
 from npsaci_r.data.ordering import canonical_order
@@ -49,6 +50,7 @@ def build_cohort(frame: pd.DataFrame, columns: Columns) -> Cohort:
         cohort,
         notes=(*dict.fromkeys(source.notes), *inclusion.notes),
         notices=tuple(dict.fromkeys(source.notices)),
+        left_out=rows_left_out(columns, people, inclusion),
         reading=record_of(cohort, columns, people, inclusion),
     )
 

@@ -34,6 +34,25 @@ class Covariate:
 
 
 @dataclass(frozen=True)
+class LeftOut:
+    """The rows of the data whose outcomes are not analysed. Some may still be in the cohort, as peers or to adjust for.
+
+    Args:
+        reason: Why each one is left out.
+        cluster: Its cluster's id, or None.
+        treatment: 0, 1 or NaN.
+        is_ineligible: Whether the person could not be treated.
+        assignment: Its value in the design's column, or None.
+    """
+
+    reason: Array
+    cluster: Array
+    treatment: Array
+    is_ineligible: Array
+    assignment: Array
+
+
+@dataclass(frozen=True)
 class Cohort:
     """People in consecutive clusters. Arrays have one entry for each person, unless they say otherwise.
 
@@ -68,6 +87,7 @@ class Cohort:
         links: A sparse (people, people) matrix, whose rows mark each person's peers; None for whole clusters.
         size_is_baseline: Whether a cluster's size precedes treatment. Where clusters were randomised, how many are
             recruited may depend on the arm.
+        left_out: The rows of the data whose outcomes are not analysed.
     """
 
     sizes: Array
@@ -96,6 +116,7 @@ class Cohort:
     stratum_labels: tuple[Any, ...] = ()
     links: Any = None
     size_is_baseline: bool = True
+    left_out: LeftOut | None = None
 
     def __post_init__(self) -> None:
         for array in vars(self).values():

@@ -39,6 +39,7 @@ class Inclusion:
     """What became of each row.
 
     Args:
+        included: Who is in the study at all, whatever values they lack.
         kept: Who stays in the cohort, as a peer at least.
         analysed: Who is averaged over.
         no_outcome: Who lacks an outcome, and nothing else.
@@ -47,6 +48,7 @@ class Inclusion:
         notes: What was done, in words.
     """
 
+    included: Array
     kept: Array
     analysed: Array
     no_outcome: Array
@@ -100,7 +102,7 @@ def handle_missing(
         notes.append(
             Notice("imputed", "Imputed missing values within training folds: {names}.", names=listing(imputed))
         )
-    return Inclusion(kept, analysed, no_outcome, int(dropped.sum()), peers_only, tuple(notes))
+    return Inclusion(included, kept, analysed, no_outcome, int(dropped.sum()), peers_only, tuple(notes))
 
 
 def in_any(masks: Iterable[Array]) -> Array:

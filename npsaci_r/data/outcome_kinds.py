@@ -35,8 +35,8 @@ class OutcomeKind(ABC):
 
     @property
     @abstractmethod
-    def case_count(self) -> int:
-        """The number of people with the event, or with a yes. It is 0 for any other response."""
+    def is_case(self) -> Array | None:
+        """Who had the event, or a yes. It is None for any other response."""
 
     @abstractmethod
     def cases(self, tau: float, which: str) -> dict[str, Array]:
@@ -97,8 +97,8 @@ class EventTime(OutcomeKind):
         return True
 
     @property
-    def case_count(self) -> int:
-        return int(self.event.sum())
+    def is_case(self) -> Array:
+        return self.event
 
     @property
     def censored(self) -> Array:
@@ -166,8 +166,8 @@ class Response(OutcomeKind):
         return bool(self.observed_values.min() >= 0)
 
     @property
-    def case_count(self) -> int:
-        return int(self.observed_values.sum()) if self.is_binary else 0
+    def is_case(self) -> Array | None:
+        return self.observed & (self.values == 1) if self.is_binary else None
 
     def cases(self, tau: float, which: str) -> dict[str, Array]:
         if not self.is_binary:

@@ -65,7 +65,7 @@ def _event_time(outcome: EventTime, cohort: Cohort, columns: Columns, flag: Flag
     event = {
         "column": str(columns.event),
         **_coding(flag),
-        "count": outcome.case_count,
+        "count": int(outcome.event.sum()),
         "competing": competing,
         "treated": int(cohort.treatment[outcome.event].sum()),
     }

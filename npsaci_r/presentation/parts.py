@@ -162,7 +162,7 @@ class Part:
         if key not in self._rows:
             estimates = at(self._estimates, tau=tau)
             rows = tidy.tested(self.result, estimates, scale)
-            rows["supported"] &= rows["se"].notna()
+            rows["supported"] &= rows["PCL"].notna()
             rows["is_clipped"] = False
             if "rarity" in estimates and estimates["rarity"].notna().any():
                 rows["is_clipped"] = rows["estimand"].isin(MEANS) & ((rows["est"] < 0) | (rows["est"] > 1))
@@ -278,7 +278,7 @@ class Section:
 
 def is_supported(result: Views, rows: pd.DataFrame) -> Array:
     """Return which rows of a result's table can be findings: the data support them, and they have an interval."""
-    return tidy.supported(result, rows) & rows["se"].notna().to_numpy()
+    return tidy.supported(result, rows) & rows["PCL"].notna().to_numpy()
 
 
 def _chosen_population(result: Views, among: str | None) -> Views:

@@ -71,8 +71,9 @@ def pooled_tables(results: Sequence[ResultTables], column: str | None = None) ->
     if "subgroup_test" in first._tables:
         further["subgroup_differences"] = _subgroup_differences(results, settings.level)
         further["subgroup_test"] = _subgroup_tests(results, further["subgroup_differences"])
-    if "uptake_effects" in first._tables:
-        further["uptake_effects"] = _uptake_effects(results)
+    for name in ("uptake_effects", "overall_uptake"):
+        if all(name in result._tables for result in results):
+            further[name] = _uptake_effects(results, name)
     diagnostics = dataclasses.replace(first.diagnostics, warnings=_distinct_warnings(results))
     scores = ClusterScores.of_imputations([result._scores for result in results])
     tests = _interference_tests(first._tests, estimates, settings)
@@ -203,11 +204,11 @@ def _subgroup_tests(results: Sequence[ResultTables], differences: pd.DataFrame) 
     return tests
 
 
-def _uptake_effects(results: Sequence[ResultTables]) -> pd.DataFrame:
+def _uptake_effects(results: Sequence[ResultTables], name: str) -> pd.DataFrame:
     separate = []
     for result in results:
-        rows = compliers.with_uptake(result._estimates, result._tables["uptake_effects"])
+        rows = compliers.with_uptake(result._estimates, result._tables[name])
         separate.append(compliers.complier_ratios(rows, result.settings))
     together = rubin.pooled_ratio(separate)
     numbers = {"uptake": together.bottom, "uptake_variance": together.bottom_se**2, "correlation": together.correlation}
-    return results[0]._tables["uptake_effects"].assign(**numbers)
+    return results[0]._tables[name].assign(**numbers)

@@ -3,6 +3,8 @@
 import typing
 from typing import Any
 
+from npsaci_r.study.populations import Population
+
 
 class Settings(dict[str, Any]):
     """A plain dict of JSON values to its user and on disk, with a typed attribute for each key.
@@ -20,7 +22,8 @@ class Settings(dict[str, Any]):
     columns: dict[str, str]
     covariates: dict[str, list[str]]
     categorical: list[str]
-    data: dict[str, int]
+    data: dict[str, Any]  # the numbers analysed, and the range of the clusters' sizes
+    attrition: list[dict[str, Any]] | None = None  # the same by arm, with each reason for leaving someone out
     cluster_digest: str | None = None  # of the clusters' ids and sizes, by which imputations are known to be alike
     missing: str
     event_value: str | None
@@ -68,6 +71,17 @@ class Settings(dict[str, Any]):
     bootstrap: int
     small_sample: bool
     keep_scores: bool
+
+    @property
+    def population(self) -> Population:
+        """The population that a part of a result is about. That part's tables lack the columns that named it."""
+        return Population.of(self)
+
+    def of_population(self, key: str, population: Population, default: float) -> float:
+        """Return a population's entry in a setting that has one for each of `averages`, or `default` if it has none."""
+        in_full = Population.of(self.population.labels | population.labels)
+        entries = zip(map(Population.of, self.averages or []), self.get(key) or [], strict=False)
+        return float(dict(entries).get(in_full, default))
 
 
 def _attribute(key: str) -> property:

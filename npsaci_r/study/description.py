@@ -7,8 +7,10 @@ import numpy as np
 
 from npsaci_r.data.build import Columns
 from npsaci_r.data.cohort import Cohort
+from npsaci_r.designs.assignment import Assignment
 from npsaci_r.options import Options
 from npsaci_r.outcomes import Outcome
+from npsaci_r.study.attrition import analysed_counts, attrition
 from npsaci_r.study.populations import Average
 
 _AS_GIVEN = ("level", "bands", "small_sample", "keep_scores", "missing", "average", "extrapolate", "labels")
@@ -28,7 +30,7 @@ def of_options(options: Options) -> dict[str, Any]:
     return recorded
 
 
-def of_data(cohort: Cohort, columns: Columns) -> dict[str, Any]:
+def of_data(cohort: Cohort, columns: Columns, assignment: Assignment | None) -> dict[str, Any]:
     """Return which columns were read, and the counts of people and clusters."""
     ids_and_sizes = sorted(zip(map(str, cohort.labels), cohort.sizes.tolist(), strict=True))
     return {
@@ -36,13 +38,11 @@ def of_data(cohort: Cohort, columns: Columns) -> dict[str, Any]:
         "covariates": cohort.roles,
         "categorical": [name for name, covariate in cohort.covariates.items() if covariate.values.dtype == object],
         "data": {
-            "people": int(cohort.analysed.sum()),
-            "clusters": cohort.cluster_count,
+            **analysed_counts(cohort, assignment),
             "smallest_cluster": int(cohort.sizes.min()),
             "largest_cluster": int(cohort.sizes.max()),
-            "treated": int(cohort.treatment[cohort.analysed].sum()),
-            "events": int(cohort.event.sum()),
         },
+        "attrition": attrition(cohort, assignment),
         "cluster_digest": hashlib.sha256(repr(ids_and_sizes).encode()).hexdigest()[:16],
         "reading": cohort.reading,
     }

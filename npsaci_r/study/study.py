@@ -128,7 +128,7 @@ class Study:
         }
         return {
             **description.of_options(self.options),
-            **description.of_data(self.cohort, self.columns),
+            **description.of_data(self.cohort, self.columns, self.assignment),
             **description.of_populations(self.cohort, self.averages),
             "notes": self.notes,
             "policies": {policy.name: policy.describe() for policy in self.policies},

@@ -20,6 +20,7 @@ from scipy import sparse
 from npsaci_r.arrays import Array
 from npsaci_r.designs.as_assigned import AsAssigned
 from npsaci_r.designs.assignment import Assignment
+from npsaci_r.estimators.crossfit.scores.coverage import coverage_of_first
 from npsaci_r.estimators.crossfit.scores.plug_in import OutcomeRegression
 from npsaci_r.learners.models import Propensity
 from npsaci_r.policies.base import CountPolicy, Subsampling
@@ -195,7 +196,8 @@ class _TermMaker:
         is_ineligible = ~self._cohort.exposure.eligible[people]
         _leave_untreated(plug_in, is_ineligible)
         _leave_untreated(weight, is_ineligible)
-        return _PersonTerms(plug_in, weight, residuals[:, None, None], tables.coverage)
+        coverage = np.where(is_ineligible[:, None], tables.coverage, coverage_of_first(policy, batch, tables))
+        return _PersonTerms(plug_in, weight, residuals[:, None, None], coverage)
 
     def _neighbourhoods(self, people: Array) -> ClusterBatch:
         """Return each person with their peers as a small cluster, under the treatment model H."""

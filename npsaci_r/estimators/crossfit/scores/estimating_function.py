@@ -16,6 +16,7 @@ from npsaci_r.arrays import Array, group_sums
 from npsaci_r.designs.as_assigned import AsAssigned
 from npsaci_r.estimators.crossfit.scores.by_exposure import plug_in_for
 from npsaci_r.estimators.crossfit.scores.by_person import person_sums
+from npsaci_r.estimators.crossfit.scores.coverage import Coverage
 from npsaci_r.estimators.crossfit.scores.delta_method import DeltaTerm
 from npsaci_r.estimators.crossfit.scores.plug_in import OutcomeRegression
 from npsaci_r.options import Options
@@ -94,6 +95,7 @@ def cluster_scores(
     averaged = {average: _AveragedFold(regression, average, residuals) for average in averages}
     plug_in = plug_in_for(regression, residuals, targets)
     delta_terms = [DeltaTerm(target, regression, residuals) for target in targets]
+    coverage = Coverage(regression.cohort, targets)
     batches = _BatchesTwice(regression, sum(len(target.policy.grid) for target in targets), subsampling.draws)
 
     # The first pass finds the weights, since bounding needs the whole fold's before any score is final.
@@ -128,9 +130,9 @@ def cluster_scores(
             scores += weight.sums(averaged[average].residuals[positions], bounded_scale)
             delta_terms[index].add_to(scores, batch.clusters)
 
-            coverage = average.totals[batch.clusters] @ tables[index].coverage
+            treated_share = coverage.of_batch(targets[index], batch, tables[index])
             spread = averaged[average].spread[:, places_in_fold]
-            by_target.append(Scores(batch.clusters, scores, coverage, weight.log_totals, spread))
+            by_target.append(Scores(batch.clusters, scores, treated_share, weight.log_totals, spread))
         yield ScoredBatch(batch, by_target, weights, log_bounds)
 
 
