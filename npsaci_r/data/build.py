@@ -11,6 +11,7 @@ from npsaci_r.data import cross_checks
 from npsaci_r.data.checks.membership import require_folds_of_whole_clusters
 from npsaci_r.data.cohort import Cohort
 from npsaci_r.data.columns import Columns
+from npsaci_r.data.explained import explained_by
 from npsaci_r.data.imputations import refuse_stacked_imputations
 from npsaci_r.data.inclusion import who_is_kept
 from npsaci_r.data.left_out import rows_left_out
@@ -39,13 +40,13 @@ def build_cohort(frame: pd.DataFrame, columns: Columns) -> Cohort:
     columns = columns.found_in(frame)
     refuse_stacked_imputations(frame)
     source = columns.source_in(frame)
-
-    people = read_people(source, columns)
-    cross_checks.check_people(source, columns, people)
-    inclusion = who_is_kept(source, columns, people)
-    cohort, rows = _assembled(source, columns, people, inclusion)
-    cross_checks.check_dropped_outcomes(source, columns, people, inclusion)
-    cross_checks.check_cohort(source, columns, cohort, rows)
+    with explained_by(source.notices):
+        people = read_people(source, columns)
+        cross_checks.check_people(source, columns, people)
+        inclusion = who_is_kept(source, columns, people)
+        cohort, rows = _assembled(source, columns, people, inclusion)
+        cross_checks.check_dropped_outcomes(source, columns, people, inclusion)
+        cross_checks.check_cohort(source, columns, cohort, rows)
     return replace(
         cohort,
         notes=(*dict.fromkeys(source.notes), *inclusion.notes),

@@ -146,6 +146,10 @@ class Columns:
         """Return every column that is a covariate of some model, once."""
         return list(dict.fromkeys(name for names in self.covariates_by_model().values() for name in names))
 
+    def design_names(self) -> list[Hashable]:
+        """Return the columns that a design is checked against."""
+        return [*self.cluster_names(), self.treatment, self.assignment, self.eligible, *as_list(self.strata)]
+
     def uses(self) -> list[tuple[str, Hashable]]:
         """Return every role with its column. A role with several columns comes once for each."""
         uses = [("cluster", name) for name in self.cluster_names()]

@@ -7,7 +7,7 @@ import pandas as pd
 
 from npsaci_r.arrays import Array
 from npsaci_r.data import roles
-from npsaci_r.data.checks import membership, outcomes, rows, times, treatment
+from npsaci_r.data.checks import membership, outcomes, rows, times, treatment, uptake
 from npsaci_r.data.cohort import Cohort
 from npsaci_r.data.columns import Columns
 from npsaci_r.data.missing import Inclusion
@@ -40,6 +40,11 @@ def check_people(source: Source, columns: Columns, people: People) -> None:
         others = _other_columns(source, columns)
         notice = times.treated_during_follow_up(others, people.treatment.values, outcome.time, people.clock.origin)
         source.warn(None, notice)
+    if people.uptake is not None:
+        could_take = np.ones(len(people.uptake), dtype=bool) if people.eligible is None else people.eligible == 1
+        assigned = np.where(could_take, people.treatment.values, np.nan)
+        source.doubt_blanks(columns.uptake, uptake.asked_of_the_assigned_alone(columns.uptake, people.uptake, assigned))
+        source.warn(columns.uptake, uptake.commoner_without_assignment(columns.uptake, people.uptake, assigned))
     if people.eligible is not None:
         is_unknown = np.isnan(people.eligible) & (people.cluster >= 0)
         roles.ELIGIBLE.require_known(columns.eligible, is_unknown)

@@ -5,6 +5,7 @@ import numpy as np
 from npsaci_r.arrays import Array
 from npsaci_r.data.columns import Columns
 from npsaci_r.data.missing import Gaps, Inclusion, MissingValues, handle_missing, in_any
+from npsaci_r.data.parsing.text import rows_of
 from npsaci_r.data.people import People
 from npsaci_r.data.source import Source
 from npsaci_r.messages import InputError
@@ -23,6 +24,8 @@ def who_is_kept(source: Source, columns: Columns, people: People) -> Inclusion:
     included = np.ones(len(people.cluster), dtype=bool)
     if columns.landmark:
         included = _not_out_by(columns.landmark, people.outcome.time)
+        if "adjust" in columns.missing:
+            source.warn(columns.time, _cannot_be_adjusted_for(columns, np.isnan(people.outcome.time)))
     if people.eligible is not None:
         could_be_treated = included & (people.eligible == 1) & ~in_any(missing.membership.values())
         included = _in_clusters_with_any(could_be_treated, people.cluster, included, source)
@@ -48,6 +51,21 @@ def _not_out_by(landmark: float, time: Array) -> Array:
     if not (time > landmark).any():
         raise InputError(f"No one is still at risk at the landmark, {landmark:g}. Choose an earlier one.")
     return ~(time <= landmark)
+
+
+def _cannot_be_adjusted_for(columns: Columns, has_no_time: Array) -> Notice | None:
+    if not has_no_time.any():
+        return None
+    return Notice(
+        "no-time-at-landmark",
+        "Column {name!r} is blank for {count:,} people ({rows}), so it is not known whether they reached the landmark. "
+        "`missing={choice!r}` (--missing) cannot keep them: they were dropped, which can bias every estimate. Give "
+        "each the last day on which they were known to be free of the event, as censored.",
+        name=columns.time,
+        count=has_no_time.sum(),
+        rows=rows_of(has_no_time),
+        choice=columns.missing,
+    )
 
 
 def _in_clusters_with_any(could_be_treated: Array, cluster: Array, included: Array, source: Source) -> Array:

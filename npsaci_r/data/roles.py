@@ -37,7 +37,7 @@ STRATA = _declare(
 )
 
 TIME = _declare(Time("time", ends_follow_up=True))
-TREATMENT_TIME = _declare(Time("treatment_time"))
+TREATMENT_TIME = _declare(Time("treatment_time", blank_means_never=True))
 ORIGIN = _declare(Time("origin", shares_with=("covariate",)))
 
 EVENT = _declare(

@@ -12,7 +12,7 @@ from npsaci_r.arrays import Array
 from npsaci_r.data.formats.arrow import Opaque, from_arrow_column
 from npsaci_r.data.parsing.levels import Levels
 from npsaci_r.data.parsing.numerals import Numerals, parse_formatted, parse_numbers
-from npsaci_r.data.parsing.text import are_words, as_number, rows_of, trimmed
+from npsaci_r.data.parsing.text import are_words, as_number, dates_as_text, rows_of, trimmed
 from npsaci_r.data.parsing.units import Unit, recorded_unit
 from npsaci_r.messages import InputError, as_list, listing, suggestion
 from npsaci_r.text import Notice
@@ -218,7 +218,12 @@ def _holds(column: pd.Series, declared: list[Any], value_codes: dict[str, Any]) 
         in_single_precision = [float(np.float32(number)) for number in numbers if abs(number) < 1e6]
         return np.isin(parse_numbers(column)[0], [*numbers, *in_single_precision])
     words |= {label for label, code in value_codes.items() if code in numbers or code in words}
-    matches_as_written = trimmed(column).isin(words).to_numpy(dtype=bool)
+    codes, cells = pd.factorize(column)
+    cells = pd.Series(cells)
+    is_declared = trimmed(cells).isin(words) | dates_as_text(cells).isin(words)
+    matches_as_written = np.append(is_declared.to_numpy(dtype=bool), False)[codes]
+    if column.dtype.kind in "Mm":
+        return matches_as_written
     rest = column.mask(matches_as_written)
     values, unreadable = parse_numbers(rest)
     if unreadable.any() and (formatted := parse_formatted(rest, unreadable)):

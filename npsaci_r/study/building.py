@@ -6,6 +6,7 @@ from typing import Any
 
 from npsaci_r.data.build import Columns, build_cohort
 from npsaci_r.data.cohort import Cohort
+from npsaci_r.data.explained import explained_by
 from npsaci_r.data.formats.read import as_frame
 from npsaci_r.designs.assignment import Assignment
 from npsaci_r.learners.choice import Learners
@@ -53,7 +54,10 @@ def build_study(data: Any, options: Options, ipcw: bool = False, may_be_open: bo
     frame = as_frame(data)
     columns = columns_of(options)
     cohort = build_cohort(frame, columns)
-    assignment = None if options.design is None else options.design.assignment(cohort.treatable)
+    assignment = None
+    if options.design is not None:
+        with explained_by(cohort.notices, columns.design_names()):
+            assignment = options.design.assignment(cohort.treatable)
     outcome_columns = arguments.outcome_columns(outcomes, cohort)
     if options.weights != "exposure" and _needs_exposure_weights(cohort, assignment, policies):
         note = Notice(

@@ -20,6 +20,8 @@ _PERSON_WORDS = re.compile(r"(person|patient|subject|participant|individual)(no|
 _STARTS = {"start", "tstart", "begin", "from", "entry", "enter"}
 _COUNTS = {"n", "count", "counts", "freq", "frequency", "number", "num"}
 _GLANCE = 200
+_MOST_MEMBERS = 15  # a column with so few ids may number people within households
+_MOST_OF_ONE_BIRTH = 3
 _ADVICE = Text(
     "Each row was read as a person. Keep one row a person, with their last time and status and their covariates at "
     "the start; `person=` (--person) then checks their ids."
@@ -136,18 +138,24 @@ def _repeated_ids(name: Hashable, column: pd.Series, cluster: Array, traits: Seq
     rows = _repeats(keys) & (person >= 0) & (cluster >= 0)
     if not rows.any():
         return None
-    if spelling != "id":
+    is_bare_id = spelling == "id"  # it may be a household's, or the cluster's own
+    if not is_bare_id and len(ids) > _MOST_MEMBERS:
         return rows
-    # A bare id may be a household's or the cluster's own. A person's rows share their treatment and some covariate.
-    if len(pd.unique(keys)) == len(pd.unique(cluster)):
+    if is_bare_id and len(pd.unique(keys)) == len(pd.unique(cluster)):
         return None
-    person_count = len(pd.unique(keys[rows]))
-    same_treatment, *same_covariates = (
-        len(pd.unique(_keys(keys[rows], trait[rows]))) <= 1.05 * person_count for trait in traits
-    )
-    if same_treatment and (not same_covariates or any(same_covariates)):
-        return rows
-    return None
+
+    def is_constant(trait: Array, within: Array) -> bool:
+        return len(pd.unique(_keys(within[rows], trait[rows]))) <= 1.05 * len(pd.unique(within[rows]))
+
+    # A person's rows share their treatment and some covariate. Twins, or the first members of households, do not.
+    treatment, *covariates = traits
+    if is_bare_id:
+        is_person = is_constant(treatment, keys) and (not covariates or any(is_constant(x, keys) for x in covariates))
+    elif personal := [trait for trait in traits if not is_constant(trait, cluster)]:
+        is_person = any(is_constant(trait, keys) for trait in personal)
+    else:
+        is_person = len(ids) > _MOST_OF_ONE_BIRTH
+    return rows if is_person else None
 
 
 def _are_distinct_integers(column: pd.Series) -> bool:

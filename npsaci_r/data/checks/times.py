@@ -1,6 +1,6 @@
 """Times that other columns show not to be what they seem: for cases only, or with treatment during follow-up."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from npsaci_r.data.parsing.dates import days_since
 from npsaci_r.data.parsing.numerals import holds_dates, parse_numbers
 from npsaci_r.data.parsing.text import rows_of
 from npsaci_r.messages import InputError
-from npsaci_r.text import Notice
+from npsaci_r.text import Notice, Text
 
 _GLANCE = 200  # rows, which are enough to rule out most columns
 
@@ -50,29 +50,60 @@ def treated_during_follow_up(
     if is_treated.sum() < 10 or not len(untreated_rows):
         return None
     for name, column in columns.items():
-        try:
-            if not _is_blank_or_zero(column.iloc[untreated_rows[:_GLANCE]]):
-                continue
-            when = parse_numbers(column)[0]
-            if origin is not None and (holds_dates(column) or np.nanmax(when, initial=0) > 10_000):
-                when = days_since(origin, {name: column}, None).days[name]
-        except (TypeError, ValueError):  # an unused column may hold anything
+        if not _is_blank_or_zero(column.iloc[untreated_rows[:_GLANCE]]):
             continue
-        if _lie_inside_follow_up(when, time, is_treated):
-            return Notice(
-                "immortal-time",
-                "Column {name!r} is filled only for the treated, with values inside their follow-up, so it looks like "
-                "the time of <treatment>. Counting people as treated from time 0 then causes immortal time bias: they "
-                "had to stay free of the event in order to be treated, so even a useless <treatment> seems to protect. "
-                "Give `treatment_time={name!r}` (--treatment-time) and a `landmark=` (--landmark) in place of the "
-                "<treatment>.",
-                name=name,
-            )
+        for when, start in _as_times(column, columns, origin):
+            if _lie_inside_follow_up(when, time, is_treated):
+                return _immortal_time(name, start)
     return None
 
 
+def _as_times(
+    column: pd.Series, columns: Mapping[Hashable, pd.Series], origin: pd.Series | None
+) -> Iterator[tuple[Array, Hashable | None]]:
+    """Yield each way to read a column as times of follow-up, with the unused column of start dates that it needs."""
+    numbers = parse_numbers(column)[0]
+    may_hold_dates = holds_dates(column) or np.nanmax(numbers, initial=0) > 10_000
+    if origin is None or not may_hold_dates:
+        yield numbers, None
+    if not may_hold_dates:
+        return
+    if origin is not None:
+        yield from ((days, None) for days in _days_in_either_order(origin, column))
+        return
+    for name, start in columns.items():
+        if start is not column and holds_dates(start.iloc[:_GLANCE], as_numbers=True):
+            yield from ((days, name) for days in _days_in_either_order(start, column))
+
+
+def _days_in_either_order(start: pd.Series, column: pd.Series) -> Iterator[Array]:
+    for order in ("dmy", "mdy"):
+        try:
+            days = days_since(start, {column.name: column}, order).days[column.name]
+        except (TypeError, ValueError):  # an unused column may hold anything
+            continue
+        yield days
+
+
+def _immortal_time(name: Hashable, start: Hashable | None) -> Notice:
+    with_origin = "" if start is None else Text(", `origin={start!r}` (--origin)", start=start)
+    return Notice(
+        "immortal-time",
+        "Column {name!r} is filled only for the treated, with values inside their follow-up, so it looks like the time "
+        "of <treatment>. Counting people as treated from time 0 then causes immortal time bias: they had to stay "
+        "free of the event in order to be treated, so even a useless <treatment> seems to protect. Give "
+        "`treatment_time={name!r}` (--treatment-time){with_origin} and a `landmark=` (--landmark) in place of the "
+        "<treatment>.",
+        name=name,
+        with_origin=with_origin,
+    )
+
+
 def _is_blank_or_zero(column: pd.Series) -> bool:
-    numbers, unreadable = parse_numbers(column)
+    try:
+        numbers, unreadable = parse_numbers(column)
+    except (TypeError, ValueError):  # an unused column may hold anything
+        return False
     return not unreadable.any() and not np.nan_to_num(numbers).any()
 
 

@@ -10,6 +10,7 @@ from npsaci_r.data.kinds.base import Kind
 from npsaci_r.data.kinds.codes import look_among_labels
 from npsaci_r.data.kinds.ids import Groups
 from npsaci_r.data.kinds.labels import spelled_alike
+from npsaci_r.data.kinds.yes_no import look_for_ticks
 from npsaci_r.data.parsing.numerals import parse_numbers
 from npsaci_r.data.parsing.text import as_text
 from npsaci_r.data.source import Source
@@ -29,6 +30,7 @@ class Category(Kind):
         """Return the groups of the column `name`, and leave any warnings with the `source`."""
         groups = read_values(source.used[name])
         source.warn(name, spelled_alike(name, *groups, "categories"))
+        look_for_ticks(source, self.role, name)
         look_among_labels(source, name, *groups, self.read_as)
         return groups
 

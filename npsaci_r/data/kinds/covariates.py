@@ -12,6 +12,7 @@ from npsaci_r.data.cohort import Covariate
 from npsaci_r.data.kinds.base import Kind
 from npsaci_r.data.kinds.codes import look_among_labels, look_among_numbers
 from npsaci_r.data.kinds.labels import numbers_as_categories, spelled_alike
+from npsaci_r.data.kinds.yes_no import look_for_ticks
 from npsaci_r.data.parsing.numerals import holds_dates, not_numbers, parse_numbers, refuse_durations
 from npsaci_r.data.parsing.text import as_text, matches, rows_of
 from npsaci_r.data.source import Source
@@ -35,6 +36,7 @@ class NumberOrCategory(Kind):
             cluster: Each row's cluster, by which the clusters' own ids are recognised and refused.
             is_declared_category: Whether the user listed it in `categorical=`.
         """
+        look_for_ticks(source, self.role, name)
         column = source.used[name]
         if not is_declared_category and not isinstance(column.dtype, pd.CategoricalDtype):
             column = source.measured(name)

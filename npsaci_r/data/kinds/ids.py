@@ -57,6 +57,7 @@ class Id(Kind):
             "blanks-for-ditto",
             "{subject} names each {group} once and has {count:,} missing ({rows}). The blanks may repeat the cell "
             "above, as merged cells do. If so, fill them in.",
+            name=name,
             subject=self.subject(name),
             group=self.singular,
             count=(codes < 0).sum(),

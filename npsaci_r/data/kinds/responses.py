@@ -36,7 +36,7 @@ class YesNoOrNumber(Kind):
             flag = kind.read(source, name, yes_value)
             return flag.values, flag
         numbers = Number(self.role).read(source, name)
-        source.warn(name, _ones_and_twos(name, numbers))
+        source.warn(name, _may_be_yes_and_no(name, numbers))
         return numbers, None
 
 
@@ -48,13 +48,15 @@ def _is_yes_or_no(column: pd.Series) -> bool:
     return bool(unreadable.any() and as_text(column).nunique() <= _MOST_WORDS)
 
 
-def _ones_and_twos(name: Hashable, numbers: Array) -> Notice | None:
-    if set(np.unique(numbers[~np.isnan(numbers)])) != {1, 2}:
+def _may_be_yes_and_no(name: Hashable, numbers: Array) -> Notice | None:
+    values = set(np.unique(numbers[~np.isnan(numbers)]))
+    if values not in ({1, 2}, {-1, 1}):
         return None
     return Notice(
-        "ones-and-twos",
-        "The response {name!r} has only 1 ({rows}) and 2, which were read as numbers. If they mean yes and no, say "
-        "which is yes with `event_value=` (--event-value).",
+        "two-values",
+        "The response {name!r} has only 1 ({rows}) and {other:g}, which were read as numbers. If they mean yes and "
+        "no, say which is yes with `event_value=` (--event-value).",
         name=name,
         rows=rows_of(numbers == 1),
+        other=(values - {1}).pop(),
     )

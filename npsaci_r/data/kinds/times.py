@@ -8,21 +8,24 @@ import pandas as pd
 import pyarrow as pa
 
 from npsaci_r.arrays import Array
+from npsaci_r.data.explained import explained_by
 from npsaci_r.data.kinds.base import Kind, sentences
-from npsaci_r.data.kinds.codes import look_among_numbers
+from npsaci_r.data.kinds.codes import advice_on_codes, codes_among, look_among_numbers
+from npsaci_r.data.kinds.dates import check_numbers_for_dates, look_for_stray_dates
 from npsaci_r.data.kinds.numbers import read_numbers
 from npsaci_r.data.parsing.dates import days_since
 from npsaci_r.data.parsing.missing_codes import CODES
 from npsaci_r.data.parsing.text import rows_of, spelled
 from npsaci_r.data.parsing.units import in_unit, require_duration
 from npsaci_r.data.source import Source
-from npsaci_r.messages import InputError
+from npsaci_r.messages import InputError, listing
 from npsaci_r.text import Notice, Text
 
 _SAME_TIME = np.sqrt(np.finfo(float).eps)  # as in R's survival package
 _ADVICE_IF_DATES = Text(
     "Name the dates on which follow-up starts with `origin=` (--origin), or subtract them to give a number."
 )
+_ADVICE_FOR_NEVER = Text("A blank means never, so leave those cells blank, or list inf in `na_values=` (--na-values).")
 _ADVICE_IF_EARLY = "Those times precede the origin: correct them, or leave out people who left before follow-up began."
 
 
@@ -54,10 +57,13 @@ class Clock:
         self.days: dict[Hashable, Array] = {}
         self.unit = source.unit(names[0]) if names else None
         if origin is not None:
+            for column in (origin, *(source.used[name] for name in names)):
+                check_numbers_for_dates(source, column, date_order)
             units = {name: source.unit(name) for name in (origin.name, *names)}
             dates = days_since(origin, {name: source.used[name] for name in names}, date_order, units, source.program)
             source.notes += dates.notes
             source.notices += dates.notices
+            look_for_stray_dates(source, dates.calendar)
             self.days = dates.days
 
 
@@ -67,9 +73,11 @@ class Time(Kind):
 
     Args:
         ends_follow_up: Whether it is when each person left. Other times may precede the origin.
+        blank_means_never: Whether it is the time of something that need not happen.
     """
 
     ends_follow_up: bool = False
+    blank_means_never: bool = False
 
     def read(self, source: Source, name: Hashable, clock: Clock) -> Array:
         """Return the times since the origin, with NaN for a blank.
@@ -82,20 +90,27 @@ class Time(Kind):
         if clock.origin is not None:
             times = clock.days[name]
             if self.ends_follow_up:
-                _refuse_dates_before_origin(name, times)
+                with explained_by(source.notices, [clock.origin.name]):
+                    _refuse_dates_before_origin(name, times)
+            if self.blank_means_never and not source.has_no_codes(name):
+                source.warn(name, _origin_for_never(name, times))
             return with_near_ties_joined(times, clock.marks)
         require_duration(name, source.unit(name))
         times = self._read_numbers(source.measured(name))
+        if self.blank_means_never:
+            source.warn(name, _codes_for_never(source, name, times))
+        else:
+            look_among_numbers(source, name, times)
         times = in_unit(name, times, source.unit(name), clock.unit, source.notes, source.notices)
         times = with_near_ties_joined(times, clock.marks)
-        look_among_numbers(source, name, times)
         source.warn(name, _dates_as_times(name, times))
         return times
 
     def _read_numbers(self, column: pd.Series) -> Array:
         subject = self.subject(column.name)
         if not self.ends_follow_up:
-            return _as_typed(read_numbers(column, subject, _ADVICE_IF_DATES))
+            advice_if_infinite = _ADVICE_FOR_NEVER if self.blank_means_never else ""
+            return _as_typed(read_numbers(column, subject, _ADVICE_IF_DATES, advice_if_infinite))
         if pd.api.types.is_bool_dtype(column):
             raise InputError(f"{subject} is logical. Are time and event swapped?")
         advice_if_infinite = "Give someone without an event their last time of follow-up, as censored."
@@ -124,6 +139,51 @@ def _refuse_dates_before_origin(name: Hashable, days: Array) -> None:
             f"In {rows_of(days < 0)}, the date in {name!r} is before the origin, by up to {-np.nanmin(days):g} days. "
             "Correct those dates, or leave out people who left before follow-up began."
         )
+
+
+def _heap_in_place_of_blanks(times: Array) -> float | None:
+    """Return the value that many rows have, if hardly any are blank, as when "never" is written some other way."""
+    values, counts = np.unique(times[~np.isnan(times)], return_counts=True)
+    if not len(values):
+        return None
+    most = counts.max()
+    if most < max(5, 0.05 * len(times), 10 * np.isnan(times).sum()):
+        return None
+    return float(values[counts.argmax()])
+
+
+def _codes_for_never(source: Source, name: Hashable, times: Array) -> Notice | None:
+    if source.has_no_codes(name):
+        return None
+    suspects = set(codes_among(source, name, times))
+    heap = _heap_in_place_of_blanks(times)
+    if heap is not None and (heap <= 0 or heap in CODES):
+        suspects.add(heap)
+    if not suspects:
+        return None
+    return Notice(
+        "code-for-never",
+        "Column {name!r} has {shown} in {rows}. That looks like a code for never, but was read as a time. If it means "
+        "never, give {blank}, since a blank means never. If it means unknown, leave out those people. If it is real, "
+        "{real} says so.",
+        name=name,
+        shown=listing(map(spelled, sorted(suspects))),
+        rows=rows_of(np.isin(times, list(suspects))),
+        **advice_on_codes(name, sorted(suspects)),
+    )
+
+
+def _origin_for_never(name: Hashable, days: Array) -> Notice | None:
+    if _heap_in_place_of_blanks(days) != 0:
+        return None
+    return Notice(
+        "code-for-never",
+        "Column {name!r} has hardly any blanks, which mean never, and is at the origin in {rows}. If that means never, "
+        "leave those cells blank. If it is real, {real} says so.",
+        name=name,
+        rows=rows_of(days == 0),
+        real=advice_on_codes(name, [])["real"],
+    )
 
 
 def _dates_as_times(name: Hashable, times: Array) -> Notice | None:
@@ -165,9 +225,9 @@ def with_near_ties_joined(times: Array, marks: Sequence[float]) -> Array:
     is_known = ~np.isnan(times)
     if not is_known.any():
         return times
-    distinct = np.unique(np.append(times[is_known], marks))
-    tolerance = _SAME_TIME * np.median(np.abs(times[is_known]))
-    starts_run = np.diff(distinct, prepend=-np.inf) > tolerance
+    distinct_times = np.unique(times[is_known])
+    distinct = np.union1d(distinct_times, marks)
+    starts_run = np.diff(distinct, prepend=-np.inf) > _tolerance(distinct_times)
     if starts_run.all():
         return times
     run = np.cumsum(starts_run) - 1
@@ -177,3 +237,13 @@ def with_near_ties_joined(times: Array, marks: Sequence[float]) -> Array:
     joined = times.copy()
     joined[is_known] = value_of_run[run[np.searchsorted(distinct, times[is_known])]]
     return joined
+
+
+def _tolerance(distinct_times: Array) -> float:
+    """Return the greatest difference between tied times, as `aeqSurv` in R's survival package has it.
+
+    That is a share of the distinct times' mean size, but at least an absolute amount. We limit that amount for times
+    that are all below about 0.0001, which it would merge merely because of their unit.
+    """
+    size = float(np.abs(distinct_times).mean())
+    return max(_SAME_TIME * size, min(_SAME_TIME, 1e-4 * size))

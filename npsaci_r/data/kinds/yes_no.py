@@ -8,6 +8,8 @@ import numpy as np
 
 from npsaci_r.arrays import Array
 from npsaci_r.data.kinds.base import Kind, sentences
+from npsaci_r.data.kinds.codes import look_among_labels
+from npsaci_r.data.kinds.labels import spelled_alike
 from npsaci_r.data.parsing.levels import Levels
 from npsaci_r.data.parsing.missing_codes import is_code_for_missing
 from npsaci_r.data.parsing.text import as_number, meaning, name_words, rows_of
@@ -16,6 +18,8 @@ from npsaci_r.messages import InputError, as_list
 from npsaci_r.text import Notice, Text, option
 
 _MOST_STATES = 20
+_GLANCE = 200  # rows, which are enough to rule out most columns
+_TICKS = {"x", "checked", "\N{CHECK MARK}"}
 _NEGATIONS = {"not", "non", "no"}
 _FILLERS = {"is", "arm", "group"}  # words of a column's name that say nothing of its sense
 
@@ -93,13 +97,14 @@ class TwoValued(Kind):
         opening = f"{self.subject(levels.name)} has {count:,} levels ({levels.shown(levels.labels)})"
         if count > _MOST_STATES:
             return InputError(sentences(f"{opening}, but should have only a few. Is it the right column?", advice))
-        rarest = levels.rarest()
+        codes = {label for label in levels.labels if is_code_for_missing(label)}
+        rarest = codes if len(levels.meanings(set(levels.labels) - codes)) == 2 else levels.rarest()
         rows = levels.mask(rarest)
         if rows[-1] and rows.sum() == 1 and _last_row_sums_up(levels):
             advice = "The last row looks like a total or a mean, not a person. Delete it."
         elif len({label.casefold() for label in levels.labels}) <= 2:
             advice = "Some differ only by case: spell them alike."
-        elif all(is_code_for_missing(label) for label in rarest):
+        elif rarest <= codes:
             advice = sentences("That looks like a code for 'unknown'.", advice_for_codes)
         return InputError(sentences(f"{opening}, with {levels.shown(rarest)} in {rows_of(rows)}.", advice))
 
@@ -167,6 +172,7 @@ class TwoValued(Kind):
             "blanks-for-no",
             "{subject} has only {yes} and {count:,} missing ({rows}). The blanks may mean no, and without them only "
             "one value is left. If they do, {cure}.",
+            name=name,
             subject=self.subject(name),
             yes=flag.yes,
             count=is_blank.sum(),
@@ -180,12 +186,12 @@ class YesNo(TwoValued):
     """A column of 0 and 1, logical values, yes and no, or two labels of which the user names one.
 
     Args:
-        advice_if_many: What to tell a user whose column has more than two values.
+        advice_if_many: What to tell a user whose column has more than two values, if not the usual advice.
         opposite_sense: What a no means, such as "the untreated".
         picks_one_value: Whether the user may write "column=value", so that every other value means no.
     """
 
-    advice_if_many: str = "Code it as 1 and 0, or as yes and no."
+    advice_if_many: str = ""
     opposite_sense: str = "the opposite"
     picks_one_value: bool = False
 
@@ -199,6 +205,10 @@ class YesNo(TwoValued):
             cannot_be_yes: The rows in which a blank can only mean no, such as the treatment of the ineligible.
         """
         levels = source.levels(name)
+        if self.picks_one_value and yes_value is not None:
+            labels = np.array(levels.labels, dtype=object)
+            source.warn(name, spelled_alike(name, levels.index, labels, "values"))
+            look_among_labels(source, name, levels.index, labels, f"not {self.sense}", unknown_is_fair=False)
         yes = self._labels_for_yes(levels, yes_value)
         flag = self.flag_of(levels, yes, set(levels.labels) - yes)
         if cannot_be_yes is not None:
@@ -215,8 +225,9 @@ class YesNo(TwoValued):
                 return labels
             absent = f"{self._has_the_values(levels)}, and never {yes_value!r}."
             raise InputError(sentences(absent, self._advice_if_unclear(levels)))
-        if self.value_option is not None and len(levels.meanings(levels.labels)) > 2:
-            raise self.too_many_values(levels, self.advice_if_many, Text("List it in `na_values=` (--na-values)."))
+        if len(levels.meanings(levels.labels)) > 2:
+            advice = self.advice_if_many or self._advice_if_unclear(levels)
+            raise self.too_many_values(levels, advice, Text("List it in `na_values=` (--na-values)."))
         if yes_value is None:
             return self.usual_labels(levels, levels.labels)
         return self.named_labels(levels, yes_value)
@@ -233,6 +244,23 @@ class YesNo(TwoValued):
         words = [word for word in name_words(name) if word not in _FILLERS]
         is_named_as_no = len(words) == 1 and words[0] in self.opposites
         return bool(flag.no) and (is_named_as_no or self.suggests_no(flag.yes))
+
+
+def look_for_ticks(source: Source, role: str, name: Hashable) -> None:
+    """Warn if a column that may have any values has only a tick and blanks.
+
+    Args:
+        source: The data, with which the warning is left.
+        role: The column's role.
+        name: The column.
+    """
+    column = source.used[name]
+    if column.iloc[:_GLANCE].nunique() > 2:  # a tick, and empty text
+        return
+    levels = source.levels(name)
+    if len(levels.labels) == 1 and (meaning(levels.labels[0]) == 1 or levels.labels[0].lower() in _TICKS):
+        kind = YesNo(role)
+        source.warn(name, kind.blanks_for_no(name, kind.flag_of(levels, levels.labels, []), "fill them in"))
 
 
 def _last_row_sums_up(levels: Levels) -> bool:

@@ -43,6 +43,11 @@ def as_text(column: pd.Series) -> pd.Series:
     return pd.Series(levels.array.take(column.cat.codes.to_numpy(), allow_fill=True), column.index, name=column.name)
 
 
+def dates_as_text(column: pd.Series) -> pd.Series:
+    """Return trimmed text, in which a date that was stored with a time of midnight has none, as users would type it."""
+    return trimmed(column).str.replace(r"[ T]00:00:00(\.0+)?(Z|[-+][\d:]+)?$", "", regex=True)
+
+
 def distinct_text(column: pd.Series) -> tuple[Array, pd.Series]:
     """`as_text` for each distinct cell once, if the column is long and repeats; and each row's position, or -1."""
     if isinstance(column.dtype, pd.StringDtype) and len(column) > _LONG and not column.iloc[:_LONG].is_unique:

@@ -31,6 +31,9 @@ class Sharing(Peers):
     def describe(self) -> str:
         return f"those with the same {self.column}"
 
+    def gaps(self, source: Source) -> dict[Hashable, Array]:
+        return {self.column: roles.SHARING.read(source, self.column).codes < 0}
+
     def _pairs(self, source: Source, columns: Columns, cluster: Array) -> Pairs:
         codes, labels = roles.SHARING.read(source, self.column)
         is_known = (cluster >= 0) & (codes >= 0)
@@ -48,6 +51,9 @@ class Among(Sharing):
 
     def describe(self) -> str:
         return f"those marked by {self.column}"
+
+    def gaps(self, source: Source) -> dict[Hashable, Array]:
+        return {self.column: np.isnan(roles.AMONG.read(source, self.column).values)}
 
     def _pairs(self, source: Source, columns: Columns, cluster: Array) -> Pairs:
         is_marked = roles.AMONG.read(source, self.column).values == 1

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 import npsaci_r as nps
+from tests.data_reading.rewritten.studies import over_time
 
 MISSING = "code for|unknown|means missing|na_values"
 
@@ -60,6 +61,30 @@ def labelled(frame, name, labels):
     return write
 
 
+def in_stata(frame, name, form):
+    """A writer of a Stata file, in which the dates of the column `name` have a display format."""
+
+    def write(folder):
+        import pyreadstat
+
+        dates = frame[name]
+        days = (dates - pd.Timestamp("1960-01-01")).dt.days
+        stored = {"%td": days, "%tc": days * 86_400_000.0, "%tm": 12 * (dates.dt.year - 1960) + dates.dt.month - 1}
+        numbers = frame.assign(**{name: stored[form[:3]].astype(float)})
+        pyreadstat.write_dta(numbers, folder / "study.dta", variable_format={name: form})
+        return folder / "study.dta"
+
+    return write
+
+
+def in_excel(frame):
+    def write(folder):
+        frame.to_excel(folder / "study.xlsx", index=False)
+        return folder / "study.xlsx"
+
+    return write
+
+
 def yes_no(study, rng):
     column = study.frame[study.column]
     for kind in ("bool", "float32", "Int8", "boolean", "str", "category"):
@@ -78,7 +103,7 @@ def yes_no(study, rng):
     yield "labels on 1/2", Rewriting(labelled(one_two, study.column, {1: "Yes", 2: "No"}))
     for tick in (1, "yes", "x"):
         yield f"ticked {tick}", written(study, column.map({1: tick}), "may mean no|_value|Code it as")
-    for code in (8, 9, 99, -9, "don't know"):
+    for code in (7, 8, 9, 99, -1, -9, "don't know"):
         yield f"some {code}", unknown_as(study, some_rows(study, rng, 12), code)
     for code in (11, 76):
         stray = unknown_as(study, some_rows(study, rng, 1), code, cause=r"row \d+")
@@ -87,6 +112,25 @@ def yes_no(study, rng):
             f"one stray {code} among labels",
             Rewriting(labelled(stray.data, study.column, {0: "No", 1: "Yes"}), stray.cause, meant=stray.meant),
         )
+    if study.column == "took":
+        assigned = study.frame["arm"]
+        yield "as compliance", written(study, (column == assigned).astype(int), "complied")
+        yield "as refusal", written(study, 1 - column, "upside down")
+        yield "blank unless assigned", written(study, column.where(assigned == 1), "may mean no")
+    if "eligible" in study.options:
+        words = column.map({0: "adult", 1: "minor"})
+        picked = {"eligible": f"{study.column}=minor"}
+        yield "picked from words", written(study, words, options=picked)
+        slip = words.mask(study.frame.eval("child == 1 and given == 0 and index % 9 == 0"), "Minor")
+        yield "picked, with capitals", written(study, slip, "differ only by", options=picked)
+
+
+def ticks(study, rng):
+    """A covariate of yes and no, which nothing obliges to have two values."""
+    for tick in (1, "yes"):
+        yield f"ticked {tick}", written(study, study.frame[study.column].map({1: tick}), "may mean no")
+    for code in (8, 9, -1, 99):
+        yield f"some {code}", unknown_as(study, some_rows(study, rng, 12), code)
 
 
 def numbers(study, rng):
@@ -116,9 +160,9 @@ def times(study, rng):
             )
     else:
         start = rng.uniform(20, 80, len(column))
-        in_years = {"outcome": nps.Risk(140 / 365.25)}
+        in_years = {"outcome": over_time(1 / 365.25)}
         yield "ages subtracted", written(study, (start + column / 365.25) - start, options=in_years)
-        yield "in seconds", written(study, column * 86_400, options={"outcome": nps.Risk(140 * 86_400)})
+        yield "in seconds", written(study, column * 86_400, options={"outcome": over_time(86_400)})
     yield "as durations", written(study, pd.to_timedelta(column, unit="D"), "durations")
 
 
@@ -150,7 +194,21 @@ def dates(study, rng):
             all_written(lambda column, zone=zone: column.dt.tz_localize(zone).dt.strftime("%Y-%m-%dT%H:%M:%S%z")),
         )
     for program, zero in (("Excel", "1899-12-30"), ("Stata", "1960-01-01"), ("R", "1970-01-01")):
-        yield f"day numbers of {program}", written(study, (column - pd.Timestamp(zero)).dt.days, "day numbers")
+        yield (
+            f"day numbers of {program}",
+            written(study, (column - pd.Timestamp(zero)).dt.days, "day numbers", blamed="|".join(names)),
+        )
+
+    for form in ("%td", "%tdDD/NN/CCYY", "%tdCCYY-NN-DD", "%tc"):
+        yield f"in Stata as {form}", Rewriting(in_stata(frame, study.column, form))
+    yield "in Stata as %tm", Rewriting(in_stata(frame, study.column, "%tm"), "month")
+    day_first = as_text("%d/%m/%Y")(column)
+    as_excel_took_it = pd.to_datetime(day_first, format="%m/%d/%Y", errors="coerce")
+    half_converted = as_excel_took_it.astype(object).where(as_excel_took_it.notna(), day_first)
+    yield (
+        "half converted by Excel",
+        Rewriting(in_excel(frame.assign(**{study.column: half_converted})), "days up to 12|swapped"),
+    )
 
     is_never = column.isna()
     text = as_text("%Y-%m-%d")(column)
@@ -160,6 +218,19 @@ def dates(study, rng):
             yield f"{placeholder} for never", written(study, text.fillna(placeholder), MISSING, cure=cure)
         else:
             yield f"some {placeholder}", unknown_as(study, some_rows(study, rng, 12), placeholder, text)
+    stored = column.astype("datetime64[s]").mask(
+        is_never if is_never.any() else some_rows(study, rng, 12), "1900-01-01"
+    )
+    meant = frame.assign(**{study.column: column.mask(stored.dt.year == 1900)})
+    cure = {"na_values": {study.column: ["1900-01-01"]}}
+    yield "1900-01-01 as a date", written(study, stored, MISSING, meant=meant, cure=cure)
+    if is_never.any():
+        yield "the origin for never", written(study, column.fillna(frame["entered"]), "never")
+    serial = all_written(lambda column: (column - pd.Timestamp("1899-12-30")).dt.days).data
+    for code in (0, 99999):
+        stray = unknown_as(study, some_rows(study, rng, 12), code, serial[study.column])
+        stray.data = serial.assign(**{study.column: stray.data[study.column]})
+        yield f"some {code} among day numbers", stray
     for year in ("0221", "2201", "1921"):
         row = some_rows(study, rng, 1)
         yield f"one year {year}", written(study, text.mask(row, year + text.str[4:]), r"row \d+")
@@ -208,19 +279,26 @@ def copies(study, rng):
     column = study.frame[study.column]
     for kind in ("float64", "str", "category"):
         yield f"as {kind}", written(study, column.astype(kind))
-    for name in (".imp", "_Imputation_", "Imputation_", "_mi_m"):
+    for name in (".imp", "_Imputation_", "X_Imputation_", "Imputation_", "_mi_m", "X_mi_m"):
         unstated = study.frame.rename(columns={study.column: name})
         yield (
             f"unstated {name}",
             Rewriting(unstated, "imputation=", {"imputation": None}, cure={"imputation": name}, blamed=name),
         )
+    original = study.frame[column == 1].assign(**{study.column: 0})
+    with_original = pd.concat([original, study.frame], ignore_index=True)
+    yield "with the original data", Rewriting(with_original)
+    as_in_spss = with_original[study.column].map({0: "Original data", 1: "1", 2: "2", 3: "3"}).astype("category")
+    with_original.loc[original.index[:5], "score"] = np.nan
+    yield "with the original data by name", Rewriting(with_original.assign(**{study.column: as_in_spss}))
 
 
 def positions(study, rng):
     frame = study.frame
     both = "east|north"
     yield "as text", Rewriting(frame.astype({"east": str, "north": str}))
-    yield "from 0 to 360", written(study, frame["east"] + 360 * (frame["east"] < 0))
+    yield "west of Greenwich", written(study, -frame["east"])
+    yield "from 0 to 360", written(study, 360 - frame["east"])
     swapped = {"peers": nps.Nearby(["north", "east"], 120, degrees=True)}
     yield "swapped", Rewriting(frame, "latitude", swapped, blamed=both)
     yield (
@@ -256,6 +334,18 @@ def edges(study, rng):
     yield "adjacency array", given(matrix.to_numpy(), "adjacency")
 
 
+def ties(study, rng):
+    """A network in which every tie is mutual."""
+    once = pd.DataFrame(np.sort(study.edges.to_numpy()), columns=study.edges.columns).drop_duplicates()
+    twice = pd.concat([once, once.set_axis(once.columns[::-1], axis=1)])
+    yield "listed both ways", Rewriting(study.frame, options={"peers": nps.Network(twice)})
+    cure = {"peers": nps.Network(once, directed=False)}
+    yield (
+        "listed once",
+        Rewriting(study.frame, "directed=False", {"peers": nps.Network(once)}, cure=cure, blamed="edge"),
+    )
+
+
 def files(study, rng):
     """The whole study in two formats, drawn at random."""
     frame = study.frame
@@ -280,4 +370,6 @@ def files(study, rng):
         yield f"in {suffix}", Rewriting(writer(suffix))
 
 
-FORMS = {form.__name__: form for form in (yes_no, numbers, times, dates, ids, labels, copies, positions, edges)}
+FORMS = {
+    form.__name__: form for form in (yes_no, ticks, numbers, times, dates, ids, labels, copies, positions, edges, ties)
+}

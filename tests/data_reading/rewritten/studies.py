@@ -36,7 +36,7 @@ def people(seed):
     leaving = rng.integers(150, 361, count)
     days = np.minimum(onset, leaving).astype(int)
     dose_day = np.where(rng.random(count) < 0.6, rng.integers(1, 120, count), np.nan)
-    dose_day[dose_day >= days] = np.nan
+    dose_day[(dose_day >= days) | (dose_day == 99)] = np.nan  # 99 is kept for a code
     entered = pd.Timestamp("2021-01-04") + pd.to_timedelta(rng.integers(0, 120, count), unit="D")
     coverage = np.where(arm == 1, 70, 30)
     place_in_village = np.concatenate([rng.permutation(SIZE) for _ in range(CLUSTERS)])
@@ -54,7 +54,7 @@ def people(seed):
             "given": arm * child,
             "took": (rng.random(count) < np.where(arm == 1, 0.7, 0.1)).astype(int),
             "days": days,
-            "case": (onset <= leaving).astype(int),
+            "sick": (onset <= leaving).astype(int),
             "ill": (rng.random(count) < 0.4 - 0.1 * arm).astype(int),
             "score": rng.normal(50, 6, count).round(1),
             "age": rng.integers(18, 60, count),
@@ -81,16 +81,21 @@ def friendships(frame, seed):
     return pd.DataFrame(edges, columns=["pupil", "friend"])
 
 
+def over_time(day):
+    """The mean time shows a shift of an hour, which a risk may not. `day` is a day in the unit of the times."""
+    return [nps.Risk(140 * day), nps.RMST(140 * day)]
+
+
 def studies(seed):
     """By (role, form)."""
     frame = people(seed)
     trial = {"cluster": "village", "treatment": "arm", "design": nps.ClusterRandomized()}
     binary = trial | {"response": "ill"}
     scores = trial | {"response": "score"}
-    times = trial | {"time": "days", "event": "case", "outcome": nps.Risk(140)}
+    times = trial | {"time": "days", "event": "sick", "outcome": over_time(1)}
     dates = times | {"time": "left", "origin": "entered"}
     observed = {"cluster": "village", "treatment": "offered", "response": "score"}
-    landmark = {"cluster": "village", "time": "days", "event": "case", "treatment_time": "dose_day", "landmark": 100}
+    landmark = {"cluster": "village", "time": "days", "event": "sick", "treatment_time": "dose_day", "landmark": 100}
     dated_landmark = landmark | {"time": "left", "origin": "entered", "treatment_time": "dosed"}
     two_stage = scores | {"treatment": "offered", "design": nps.TwoStage("coverage")}
     nearby = nps.Nearby(["east", "north"], 120, degrees=True)
@@ -101,11 +106,13 @@ def studies(seed):
 
     edges = friendships(frame, seed)
     network = observed | {"person": "pupil", "peers": nps.Network(edges)}
+    mutual = network | {"peers": nps.Network(edges, directed=False)}
     copies = pd.concat([frame[["village", "arm", "score"]].assign(copy=number) for number in (1, 2, 3)])
     return {
         ("cluster", "ids"): study(scores, "village"),
         ("person", "ids"): study(scores | {"person": "pupil"}, "pupil"),
         ("person", "edges"): Study(study(network, "pupil").frame, network, "pupil", edges=edges),
+        ("person", "ties"): Study(study(network, "pupil").frame, mutual, "pupil", edges=edges),
         ("folds", "ids"): study(observed | {"folds": "part"}, "part"),
         ("strata", "ids"): study(scores | {"design": nps.ClusterRandomized(strata="district")}, "district"),
         ("Sharing", "ids"): study(observed | {"peers": nps.Sharing("household")}, "household"),
@@ -114,7 +121,7 @@ def studies(seed):
         ("origin", "dates"): study(dates, "entered"),
         ("treatment_time", "times"): study(landmark, "dose_day"),
         ("treatment_time", "dates"): study(dated_landmark, "dosed"),
-        ("event", "yes_no"): study(times, "case", value_option="event_value"),
+        ("event", "yes_no"): study(times, "sick", value_option="event_value"),
         ("response", "yes_no"): study(binary, "ill", value_option="event_value"),
         ("response", "numbers"): study(scores, "score"),
         ("treatment", "yes_no"): study(scores, "arm", value_option="treated_value"),
@@ -122,6 +129,7 @@ def studies(seed):
         ("uptake", "yes_no"): study(scores | {"uptake": "took"}, "took"),
         ("Among", "yes_no"): study(observed | {"peers": nps.Among("child")}, "child"),
         ("covariate", "numbers"): study(observed | {"covariates": ["age"]}, "age"),
+        ("covariate", "ticks"): study(observed | {"covariates": ["smoker"]}, "smoker"),
         ("covariate", "labels"): study(observed | {"covariates": ["job"]}, "job"),
         ("sample_weight", "numbers"): study(scores | {"sample_weight": "weight"}, "weight"),
         ("by", "labels"): study(scores | {"by": "job"}, "job"),
@@ -152,8 +160,9 @@ def answer(data, options):
     except nps.InputError as error:
         return Answer(None, [str(error)])
     table = result.table
+    unit = table["tau"].where(table["outcome"] == "RMST", 1)
     # Groups with other labels come in another order. The effects' signs still tell a reversal.
-    numbers = [np.sort(table["est"]), np.sort(table["se"])]
+    numbers = [np.sort(table["est"] / unit), np.sort(table["se"] / unit), [result.settings.reading["people"]]]
     if "uptake" in options:
         numbers.append(result.uptake().select_dtypes("number").to_numpy(float).ravel())
     return Answer(np.concatenate(numbers), result.diagnostics.warnings)

@@ -13,6 +13,7 @@ import pytest
 from npsaci_r.data import roles
 from tests.data_reading.rewritten import spellings
 from tests.data_reading.rewritten.studies import answer, studies
+from tests.helpers import run_r
 
 SEED = int(os.environ.get("NPSACI_SEED", "1"))
 STUDIES = studies(SEED)
@@ -21,7 +22,7 @@ FORMS_OF_KIND = {
     "Status": {"yes_no"},
     "Number": {"numbers"},
     "YesNoOrNumber": {"yes_no", "numbers"},
-    "NumberOrCategory": {"numbers", "labels"},
+    "NumberOrCategory": {"numbers", "labels", "ticks"},
     "Time": {"times", "dates"},
     "Id": {"ids"},
     "Category": {"labels"},
@@ -79,3 +80,20 @@ def test_it_is_read_as_meant_or_told(key, rewriting, tmp_path):
         cured = answer(data, options | rewriting.cure)
         assert agree(cured, meant), f"the advice does not help: {cured.messages}"
         assert len(cured.messages) <= len(meant.messages), f"the advice does not end the warning: {cured.messages}"
+
+
+@pytest.mark.r
+def test_r_classes_of_time_are_read_as_meant(tmp_path):
+    for form in ("times", "dates"):
+        STUDIES["treatment_time", form].frame.to_csv(tmp_path / f"{form}.csv", index=False, na_rep="NA")
+    run_r(
+        """times <- read.csv("times.csv"); dates <- read.csv("dates.csv")
+        times$days <- as.difftime(times$days, units = "days")
+        times$dose_day <- as.difftime(times$dose_day * 24, units = "hours")
+        for (name in c("entered", "left", "dosed")) dates[[name]] <- as.POSIXct(dates[[name]], tz = "Europe/Paris")
+        saveRDS(times, "times.rds"); saveRDS(dates, "dates.rds")""",
+        tmp_path,
+    )
+    keys = [("treatment_time", "times"), ("treatment_time", "dates")]
+    misread = [key for key in keys if not agree(answer(tmp_path / f"{key[1]}.rds", STUDIES[key].options), clean(key))]
+    assert misread == []
