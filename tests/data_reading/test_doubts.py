@@ -235,6 +235,7 @@ def test_public_data_raise_no_alarm(file, cluster, response, treatment):
     frame = nps.read_data(Path(os.environ["NPSACI_PUBLIC_DATA"]) / file)
     roles = {"cluster": cluster, "response": response, "treatment": treatment}
     others = [name for name in frame if name not in roles.values()]
+    others = [name for name in others if name != "B"]  # who took part in vaccinesim, which does decide eligibility
     for covariates in (others, []):
         assert not read(frame, time=None, event=None, covariates=covariates, **roles).notices
 

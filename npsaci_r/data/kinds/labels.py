@@ -18,7 +18,7 @@ from npsaci_r.text import Notice, Text
 _UNSEEN = re.compile("[\\s\N{SOFT HYPHEN}\N{ZERO WIDTH SPACE}-\N{RIGHT-TO-LEFT MARK}\N{WORD JOINER}\ufeff]+")
 _DECORATION = re.compile(r"</?[a-z]+ ?/?>|\x1b\[[0-9;]*m|^[*_`]+(?=.+[*_`]$)|(?<=.)(?:\*\*|__|`)$|[.,;]$|\.0$")
 _GENOTYPE = re.compile(r"([a-z])\1")  # AA, Aa and aa are meant to differ
-_ROUNDED_ID = r"\d[.,]\d{1,5}E\+\d\d|\d([.,]\d+)?[eE]\+(1[6-9]|[2-9]\d)|[1-9]\d{16,}\.0"
+_ROUNDED_ID = r"\d[.,]\d{1,5}E\+(0[6-9]|[1-9]\d)|\d([.,]\d+)?[eE]\+(1[6-9]|[2-9]\d)|[1-9]\d{16,}\.0"
 _MEASUREMENT = r"(?:[<>≤≥~=]+|[A-Z]{3} |Rs\.? ?|[$€£])? ?([-+]?\d[\d,]*(?:\.\d+)?) ?((?:[^\W\d_]|[%°])[^\d]*\d?)?"
 _MANY_VALUES = 8
 

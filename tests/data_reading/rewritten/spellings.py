@@ -247,6 +247,7 @@ def ids(study, rng):
         yield f"as {kind}", written(study, column.astype(kind))
     names = column.map("Site {:03d}".format)
     yield "as names", written(study, names)
+    yield "scientific", written(study, column.map("{:.2E}".format))
     yield "long", written(study, column + 10**17)
     if column.is_unique:
         return
