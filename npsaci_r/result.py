@@ -91,7 +91,9 @@ class Result(Views):
         Args:
             path: A file that ends in .csv, .parquet or .rds. A CSV gets a .json file beside it.
         """
-        contents = self if self.settings.keep_scores else self._without_scores()
+        # The contrasts and factorial effects of named arms are made from the scores.
+        keeps_scores = self.settings.keep_scores or self.settings.named_arms
+        contents = self if keeps_scores else self._without_scores()
         storage.save(Path(path).expanduser(), self.table, contents)
 
     def __repr__(self) -> str:

@@ -34,6 +34,10 @@ def _compares_arms(study: Any) -> bool:
     return any(type(policy).__name__ == "AsAssigned" for policy in study.policies)
 
 
+def _could_show_interference(policy: Any) -> bool:
+    return policy.is_distribution and not policy.names_arms and len(policy.grid) > 1
+
+
 TRIAL = Need(
     in_study=lambda study: study.options.design is not None,
     in_result=lambda result: bool(result.settings.design),
@@ -77,10 +81,29 @@ CONFOUNDING = Need(
     ),
 )
 TWO_POLICY_VALUES = Need(
-    in_study=lambda study: any(policy.is_distribution and len(policy.grid) > 1 for policy in study.policies),
+    in_study=lambda study: any(_could_show_interference(policy) for policy in study.policies),
     in_result=lambda result: result.has_interference_test,
     flags="a policy with at least two values",
-    refusal="The test of interference needs a policy with at least two values.",
+    refusal=Text(
+        "The test of interference needs a policy with at least two values. Named arms have `result.arm_test()`."
+    ),
+)
+NAMED_ARMS = Need(
+    in_study=lambda study: bool(study.cohort.arm_labels),
+    in_result=lambda result: bool(result.settings.named_arms),
+    flags="--design cluster-randomized, with --arm and --control",
+    refusal=Text(
+        "This needs named arms, given by `design=ClusterRandomized(arm=..., control=...)` (--arm, --control)."
+    ),
+)
+FACTORIAL = Need(
+    in_study=lambda study: len(study.columns.arms) > 1,
+    in_result=lambda result: len((result.settings.reading or {}).get("arms", {}).get("factors", ())) > 1,
+    flags="--design cluster-randomized, with a column in --arm for each factor",
+    refusal=Text(
+        "This needs a factorial trial, with a column for each factor, as in "
+        "`design=ClusterRandomized(arm=['water', 'nutrition'])` (--arm water,nutrition)."
+    ),
 )
 
 
@@ -166,6 +189,16 @@ _ROWS = (
         RANDOMISATION,
         pooling=Pooling.REFUSED,
         r_page="randomization_test",
+    ),
+    View("arm_test", "results.arms:arm_test", NAMED_ARMS, r_page="randomization_test"),
+    View(
+        "factorial",
+        "results.arms:factorial",
+        FACTORIAL,
+        flags=("scale",),
+        r_name="factorial_effects",
+        r_page="randomization_test",
+        is_tidy=True,
     ),
     View("uptake", "results.views.supplements:uptake", UPTAKE, r_name="uptake_table", r_page="randomization_test"),
     View(

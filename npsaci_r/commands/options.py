@@ -52,6 +52,18 @@ QUESTION = [
         "--strata", multiple=True, metavar="COLUMN", help="The strata or pairs within which treatment was randomised."
     ),
     _question(
+        "--arm",
+        multiple=True,
+        metavar="COLUMN",
+        help="For cluster-randomized: a column of named arms, in place of --treatment. Give several for a factorial.",
+    ),
+    _question(
+        "--control",
+        multiple=True,
+        metavar="ARM",
+        help="The arm with which the others are compared; in a factorial trial, each column's, unless it is yes or no.",
+    ),
+    _question(
         "--policy",
         multiple=True,
         metavar="POLICY",
@@ -100,6 +112,12 @@ OUTPUT = [
         "--contrast", nargs=2, multiple=True, metavar="A B", help="Also compare two means: TypeB:0.6 TPB:0.5:mu_0."
     ),
     _output(
+        "--contrast-weights",
+        multiple=True,
+        metavar="ARM=W,...",
+        help="Also take a weighted sum of means: Both=1,Water=-1,Nutrition=-1,Control=1.",
+    ),
+    _output(
         "--export",
         type=(Choice(EXPORTS), Path),
         multiple=True,
@@ -125,8 +143,11 @@ PLAN = [
         multiple=True,
         required=True,
         metavar="SHARE=MEANS",
-        help="A treated share, and its means if treated and if untreated: 0.6=0.12,0.21, or 0=0.3.",
+        help="A treated share, and its means if treated and if untreated: 0.6=0.12,0.21, or 0=0.3. With "
+        "--control, a named arm and its mean: Nets=0.2.",
     ),
+    click.option("--control", metavar="ARM", help="The named arm with which the others are compared."),
+    click.option("--simultaneous", is_flag=True, help="Let the level hold for all the named arms at once."),
     click.option("--cluster-size", required=True, metavar="NUMBERS", help="The people in a cluster, or several sizes."),
     click.option("--size-cv", type=float, help="The coefficient of variation of the sizes, about one mean size."),
     click.option("--icc", type=float, help="The intracluster correlation."),

@@ -17,7 +17,7 @@ import pandas as pd
 
 from npsaci_r.atomic import replacing
 from npsaci_r.commands import destinations
-from npsaci_r.commands.parsing import contrast_side
+from npsaci_r.commands.parsing import contrast_side, contrast_weights
 from npsaci_r.messages import InputError, NpsaciError, listing, notify, require_choice
 from npsaci_r.policies.tables.count_tables import MEANS
 from npsaci_r.presentation import summary
@@ -39,6 +39,7 @@ class Output:
     scale: str | None = None
     test: bool = False
     contrast: Sequence[tuple[str, str]] = ()
+    contrast_weights: Sequence[str] = ()
     export: Sequence[tuple[str, Path]] = ()
     plot: Sequence[tuple[str, Path]] = ()
     per: float = 1
@@ -57,7 +58,9 @@ class Output:
         for pair in self.contrast:
             for side in pair:
                 contrast_side(side)
-        if "contrast" in dict(self.export) and not self.contrast:
+        for text in self.contrast_weights:
+            contrast_weights(text)
+        if "contrast" in dict(self.export) and not self._has_contrasts:
             raise InputError("--export contrast needs a --contrast.")
         if ("coverage-needed" in dict(self.export) or "coverage" in dict(self.plot) or self._target) and len(
             self._target
@@ -70,8 +73,12 @@ class Output:
         return {name: value for name, value in given.items() if value is not None}
 
     @property
+    def _has_contrasts(self) -> bool:
+        return bool(self.contrast or self.contrast_weights)
+
+    @property
     def needs_scores(self) -> bool:
-        return bool(self.contrast) or "scores" in dict(self.export)
+        return self._has_contrasts or "scores" in dict(self.export)
 
     def check(self, study: Study) -> None:
         """Refuse now whatever this study's result could not give."""
@@ -186,15 +193,16 @@ class Output:
             return [{"method": "contrast"}, {"method": "band"}]
         if view.name == "contrast":
             policies = result.settings.policies
-            return [
+            pairs = [
                 {"first": _named(first, policies), "second": _named(second, policies)}
                 for first, second in self.contrast
             ]
+            return pairs + [{"first": contrast_weights(text)} for text in self.contrast_weights]
         return [{}]
 
     def _extras(self, result: Result) -> list[str]:
         parts = []
-        for name, asked in (("effects", self.scale), ("contrast", self.contrast)):
+        for name, asked in (("effects", self.scale), ("contrast", self._has_contrasts)):
             if asked:
                 rows = summary.formatted(self._table(result, name), result).to_string(index=False, max_rows=100)
                 parts.append(f"{name.title()}, on the {self.scale or 'difference'} scale:\n{rows}")

@@ -2,6 +2,7 @@
 
 import csv
 import functools
+import re
 import runpy
 from collections.abc import Callable, Collection, Sequence
 from decimal import Decimal, InvalidOperation
@@ -70,6 +71,7 @@ def numbers(flag: str, text: str) -> list[float]:
 def shared_question(given: dict[str, Any]) -> None:
     """Turn the flags that `fit` and `check` read alike into arguments of `estimate`."""
     given["design"] = design(given["design"], given.pop("coins"), column_names(given.pop("strata"), ()))
+    given["design"] = with_named_arms(given["design"], column_names(given.pop("arm"), ()), given.pop("control"))
     given |= {
         "confounding": confounding(given["confounding"]),
         "labels": labels(given["labels"]),
@@ -115,6 +117,24 @@ def design(text: str | None, coins: str | None, strata: Sequence[str] = ()) -> A
     if word == "bernoulli":
         return Bernoulli(float(argument) if argument.replace(".", "", 1).isdecimal() else argument)
     return Blocked(**within) if word == "blocked" else ClusterRandomized(**within)
+
+
+def with_named_arms(design: Any, columns: Sequence[str], controls: Sequence[str]) -> Any:
+    """Return the design with the `columns` of --arm and the `controls` of --control, if there are any."""
+    if not columns and not controls:
+        return design
+    if not isinstance(design, ClusterRandomized):
+        raise InputError(
+            "--arm and --control go with --design cluster-randomized. For arms that treat a share of each cluster, "
+            "write --design two-stage:ARM_COLUMN."
+        )
+    if len(columns) > 1:
+        controls = column_names(controls, ())  # the name of a single control may hold a comma
+
+    def one_or_all(values: Sequence[str]) -> Any:
+        return values[0] if len(values) == 1 else list(values) or None
+
+    return ClusterRandomized(design.strata, one_or_all(columns), one_or_all(controls))
 
 
 def labels(texts: Sequence[str]) -> dict[str, str] | None:
@@ -202,6 +222,18 @@ def users_object(reference: str) -> Any:
     if name not in defined:
         raise InputError(f"{file} does not define {name!r}.{suggestion(name, defined)}")
     return defined[name]
+
+
+def contrast_weights(text: str) -> dict[Any, float]:
+    """Return the weights of --contrast-weights, by arm. A name may hold commas, since a number ends each pair."""
+    pairs = re.findall(r"\s*(.+?)\s*=\s*([-+]?[0-9.]+)\s*(?:,|$)", text)
+    if not pairs or len(pairs) != text.count("="):
+        raise InputError(f"Write --contrast-weights Both=1,Water=-1,Nutrition=-1,Control=1, not {text!r}.")
+    weights: dict[Any, float] = {}
+    for name, weight in pairs:
+        mean = contrast_side(name) if re.fullmatch(r"\w+:[-0-9.]+(:mu\w*)?", name) else name
+        weights[mean] = weights.get(mean, 0.0) + _number("--contrast-weights", weight)
+    return weights
 
 
 def contrast_side(text: str) -> tuple[Any, ...]:

@@ -18,7 +18,7 @@ def plan_from_flags(
 ) -> None:
     destinations.check(Path(), [out] if out else [], None, [plot] if plot else [])
     running = {name: given.pop(name) for name in ("seed", "n_jobs")}
-    arms = dict(map(_arm, given.pop("arm")))
+    arms: dict[Any, Any] = dict(map(_arm if given["control"] is None else _named_arm, given.pop("arm")))
     given["cluster_size"], given["effects"] = (
         numbers("--cluster-size", given["cluster_size"]),
         column_names(given["effects"], ()) or None,
@@ -50,4 +50,14 @@ def _arm(text: str) -> tuple[float, Any]:
         pair = [None if each.strip().upper() in ("", "NA", "NONE") else float(each) for each in means.split(",")]
         return float(share), pair[0] if len(pair) == 1 else pair
     except ValueError:
-        raise InputError(f"Write --arm SHARE=TREATED,UNTREATED, as in 0.6=0.12,0.21 or 0=0.3, not {text!r}.") from None
+        raise InputError(
+            f"Write --arm SHARE=TREATED,UNTREATED, as in 0.6=0.12,0.21 or 0=0.3, not {text!r}. Named arms need "
+            "--control."
+        ) from None
+
+
+def _named_arm(text: str) -> tuple[Any, Any]:
+    name, _, mean = text.rpartition("=")
+    if not name or len(means := numbers("--arm", mean)) != 1:
+        raise InputError(f"With --control, write --arm NAME=MEAN, as in Nets=0.2, not {text!r}.")
+    return name, means[0]

@@ -10,6 +10,7 @@ from npsaci_r.arrays import Array, group_sums, starts_of
 from npsaci_r.data.exposure import Exposure, NamedPeers, WholeClusters
 from npsaci_r.data.outcome_kinds import EventTime, OutcomeKind, Response
 
+MOST_ARMS = 20
 ROLES = ("event", "censoring", "treatment")
 _BY_CLUSTER = ("sizes", "labels", "given_folds")
 
@@ -107,6 +108,7 @@ class Cohort:
     group: Array | None = None
     group_labels: tuple[Any, ...] = ()
     assignment: Array | None = None
+    arm_labels: tuple[str, ...] = ()  # the named arms in `assignment`, with the control first
     notices: tuple[str, ...] = ()
     reading: dict[str, Any] = field(default_factory=dict)
     unobserved: Array | None = None

@@ -24,6 +24,8 @@ class Columns:
     Args:
         fold: The column that gives each cluster's fold.
         assignment: The design's column of arms or probabilities.
+        arms: The design's columns of named arms.
+        control: The control among those, as the design has it.
         known_design: Whether a design is given. No treatment model is then fitted, so it needs no covariates.
         randomised_clusters: Whether that design randomised whole clusters.
         strata: The design's column or columns of strata.
@@ -50,6 +52,8 @@ class Columns:
     sample_weight: Hashable | None = None
     by: Hashable | None = None
     assignment: Hashable | None = None
+    arms: tuple[Hashable, ...] = ()
+    control: Any = None
     known_design: bool = False
     randomised_clusters: bool = False
     strata: Any = None
@@ -121,6 +125,9 @@ class Columns:
             "uptake": self.uptake,
             "origin": self.origin,
         }
+        if self.arms:
+            named["arm"] = " + ".join(map(str, self.arms))
+            named["treatment"] = named["treatment"] or named["arm"]
         return {role: name for role, name in named.items() if name is not None}
 
     def covariates_by_model(self) -> dict[str, list[Hashable]]:
@@ -153,7 +160,8 @@ class Columns:
     def uses(self) -> list[tuple[str, Hashable]]:
         """Return every role with its column. A role with several columns comes once for each."""
         uses = [("cluster", name) for name in self.cluster_names()]
-        uses += [(role, name) for role, name in self.single_roles().items() if role != "cluster"]
+        uses += [(role, name) for role, name in replace(self, arms=()).single_roles().items() if role != "cluster"]
+        uses += [("arm", name) for name in self.arms]
         uses += [("strata", name) for name in as_list(self.strata)]
         uses += [("peers", name) for name in getattr(self.peers, "columns", [])]
         uses += [("covariate", name) for name in self.covariate_names()]
@@ -210,7 +218,7 @@ def _check_treatment_roles(columns: Columns) -> None:
         _check_treatment_time(columns)
     elif columns.landmark is not None:
         raise InputError(Text("A landmark needs `treatment_time=` (--treatment-time), in place of `treatment=`."))
-    elif columns.treatment is None:
+    elif columns.treatment is None and not columns.arms:
         raise InputError(Text("Name the column of treatments with `treatment=` (--treatment)."))
     if columns.uptake is not None and not columns.known_design:
         raise InputError(

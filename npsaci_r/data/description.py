@@ -3,7 +3,7 @@
 from typing import Any
 
 from npsaci_r.messages import listing
-from npsaci_r.text import Text
+from npsaci_r.text import Text, joined
 
 Record = dict[str, Any]
 
@@ -62,6 +62,8 @@ def _treatment_lines(reading: Record) -> dict[str, str]:
     people = reading["people"]
     treatment = reading["treatment"]
     lines = {"Treated": f"{_yes(treatment)}; untreated: {_no(treatment, people - treatment['count'])}"}
+    if arms := reading.get("arms"):
+        lines = {"Arms": _arms_line(arms)}
     if flow := reading.get("flow"):
         lines["Treated"] = (
             f"{flow['treated_by']:,} by the landmark ({treatment['column']}); untreated: "
@@ -74,6 +76,14 @@ def _treatment_lines(reading: Record) -> dict[str, str]:
     if eligible := reading.get("eligible"):
         lines["Eligible"] = f"{eligible['count']:,} ({eligible['column']}); ineligible: {people - eligible['count']:,}"
     return lines
+
+
+def _arms_line(arms: Record) -> str:
+    sizes = [
+        Text("{name} ({people:,} people in {clusters:,} <clusters>)", name=name, people=people, clusters=clusters)
+        for name, people, clusters in zip(arms["names"], arms["people"], arms["clusters"], strict=True)
+    ]
+    return Text("{column}: {sizes}. The first is the control", column=arms["column"], sizes=joined(", ", sizes))
 
 
 def _event_lines(event: Record, time: Record, observed: int) -> dict[str, str]:

@@ -61,6 +61,10 @@ def optional_fields(source: Source, columns: Columns, people: People, inclusion:
     if people.arms is not None:
         roles.DESIGN.require_known(columns.assignment, inclusion.kept & (people.arms.codes < 0))
         fields.add("assignment", people.arms.labels[people.arms.codes], sort_key=people.arms.codes)
+    if people.named_arms is not None:
+        codes, names = people.named_arms.groups
+        fields.add("assignment", names[codes], sort_key=codes)
+        fields.labels["arm_labels"] = tuple(names)
     if people.strata:
         for name, part in people.strata.items():
             roles.STRATA.require_known(name, inclusion.kept & (part.codes < 0))

@@ -9,9 +9,11 @@ import pandas as pd
 
 from npsaci_r.arrays import Array
 from npsaci_r.data import roles
+from npsaci_r.data.checks.arms import require_one_arm_a_cluster, require_one_treatment_an_arm
 from npsaci_r.data.checks.rows import total_rows
 from npsaci_r.data.cohort import Covariate
 from npsaci_r.data.columns import Columns
+from npsaci_r.data.kinds.arms import Arms
 from npsaci_r.data.kinds.ids import Groups, joined_groups
 from npsaci_r.data.kinds.times import Clock
 from npsaci_r.data.kinds.yes_no import Flag
@@ -39,6 +41,7 @@ class People:
         sample_weight: Sampling weights.
         subgroups: The groups of `by`.
         arms: The design's arms or probabilities.
+        named_arms: The arms of a cluster-randomised trial, if the design names them.
         strata: Each column of the design's strata, by name.
     """
 
@@ -55,6 +58,7 @@ class People:
     sample_weight: Array | None
     subgroups: Groups | None
     arms: Groups | None
+    named_arms: Arms | None
     strata: dict[Hashable, Groups]
 
     @property
@@ -85,7 +89,11 @@ def read_people(source: Source, columns: Columns) -> People:
             eligible = roles.ELIGIBLE.read(source, columns.eligible, columns.eligible_value).values
             is_ineligible = eligible == 0
         treated_at = roles.TREATMENT_TIME.read_if_named(source, columns.treatment_time, clock)
-        if treated_at is None:
+        named_arms = None
+        if columns.arms:
+            named_arms = _named_arms(source, columns, clusters, is_ineligible)
+            treatment = named_arms.as_treatment(is_ineligible)
+        elif treated_at is None:
             treatment = roles.TREATMENT.read(source, columns.treatment, columns.treated_value, is_ineligible)
         else:
             treatment = treated_by(columns.landmark or 0, treated_at)
@@ -107,8 +115,21 @@ def read_people(source: Source, columns: Columns) -> People:
         sample_weight=roles.SAMPLE_WEIGHT.read_if_named(source, columns.sample_weight),
         subgroups=roles.BY.read_if_named(source, columns.by),
         arms=roles.DESIGN.read_if_named(source, columns.assignment),
+        named_arms=named_arms,
         strata={name: roles.STRATA.read(source, name) for name in as_list(columns.strata)},
     )
+
+
+def _named_arms(source: Source, columns: Columns, clusters: Groups, is_ineligible: Array | None) -> Arms:
+    """Return the arms. They say who is treated, so a column of treatments is read only to check it against them."""
+    arms = roles.ARM.read(source, columns.arms, columns.control, clusters.codes >= 0)
+    require_one_arm_a_cluster(arms, clusters)
+    if columns.treatment is not None and columns.treatment not in columns.arms:
+        treatment = roles.TREATMENT.read(source, columns.treatment, columns.treated_value, is_ineligible).values
+        if is_ineligible is not None:
+            treatment = np.where(is_ineligible, np.nan, treatment)
+        require_one_treatment_an_arm(arms, columns.treatment, treatment)
+    return arms
 
 
 def _clock(source: Source, columns: Columns) -> Clock:

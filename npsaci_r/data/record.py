@@ -11,6 +11,7 @@ from npsaci_r.data import timeline
 from npsaci_r.data.cohort import Cohort
 from npsaci_r.data.columns import Columns
 from npsaci_r.data.exposure import NamedPeers
+from npsaci_r.data.kinds.arms import Arms
 from npsaci_r.data.kinds.yes_no import Flag
 from npsaci_r.data.missing import Inclusion
 from npsaci_r.data.outcome_kinds import EventTime, OutcomeKind, Response
@@ -53,6 +54,8 @@ def record_of(cohort: Cohort, columns: Columns, people: People, inclusion: Inclu
     }
     record |= _OUTCOME_RECORDS[columns.outcome_kind](cohort.outcome, cohort, columns, people.outcome.flag)
     record |= _optional_roles(cohort, columns)
+    if people.named_arms is not None:
+        record["arms"] = _arms(people.named_arms, cohort)
     if people.treated_at is not None and columns.landmark:
         outcome = people.outcome
         record["flow"] = timeline.flow(columns.landmark, outcome.time, outcome.had_event, people.treated_at)
@@ -116,6 +119,20 @@ def _optional_roles(cohort: Cohort, columns: Columns) -> Record:
             "none": int((peer_counts == 0).sum()),
         }
     return record
+
+
+def _arms(arms: Arms, cohort: Cohort) -> Record:
+    """Return the named arms, with the control first, and the clusters and people that each has."""
+    assert cohort.assignment is not None
+    in_arm = [cohort.assignment == name for name in cohort.arm_labels]
+    return {
+        "column": arms.column,
+        "names": list(cohort.arm_labels),
+        "factors": arms.factors,
+        "levels": arms.levels.tolist(),
+        "clusters": [int(members[cohort.starts[:-1]].sum()) for members in in_arm],
+        "people": [int(members[cohort.analysed].sum()) for members in in_arm],
+    }
 
 
 def _coding(flag: Flag | None) -> Record:

@@ -2,6 +2,7 @@
 
 from typing import TypeVar
 
+from npsaci_r.data.kinds.arms import NamedArms
 from npsaci_r.data.kinds.base import Kind
 from npsaci_r.data.kinds.categories import Category
 from npsaci_r.data.kinds.covariates import NumberOrCategory
@@ -59,7 +60,10 @@ TREATMENT = _declare(
         opposite_sense="the untreated",
         value_option="treated_value",
         opposites=("placebo", "control", "untreated", "unvaccinated", "unexposed"),
-        advice_if_many="The treatment must be binary.",
+        advice_if_many=Text(
+            "The treatment must be binary. If these are the arms to which whole clusters were randomised, give the "
+            "column as `arm=` (--arm) in `design=ClusterRandomized(arm=..., control=...)`."
+        ),
     )
 )
 ELIGIBLE = _declare(
@@ -84,6 +88,13 @@ DESIGN = _declare(
         read_as="an arm or a probability",
         shares_with=("covariate", "treatment", "cluster", "by"),
         advice_if_missing="How treatment was assigned must be known for everyone.",
+    )
+)
+ARM = _declare(
+    NamedArms(
+        "arm",
+        shares_with=("covariate", "treatment", "cluster"),
+        advice_if_missing="Everyone's arm must be known. If a blank means the control, fill it in.",
     )
 )
 IMPUTATION = _declare(Category("imputation", read_as="an imputation"))

@@ -21,8 +21,9 @@ _APART = 1e-6  # between the values of arms with the same treated share
 class AsAssigned(Policy):
     """One value for each arm of the design, in which `mu_1` and `mu_0` are the means of the treated and untreated.
 
-    A value is the arm itself where arms are numbers, and otherwise its treated share. The outcome model only reduces
-    noise, so nothing is assumed of how peers matter.
+    A value is the arm itself where arms are numbers. Otherwise it is the arm's treated share; or, for the named arms of
+    a cluster-randomised trial, its position. The outcome model only reduces noise, so nothing is assumed of how peers
+    matter.
 
     Args:
         reference: The arm with which the others are compared. By default it is the least treated.
@@ -49,7 +50,10 @@ class AsAssigned(Policy):
                 )
             )
         bound = copy.copy(self)
-        if any(isinstance(label, str) for label in assignment.labels):
+        if assignment.names_arms:
+            bound.names_arms = True
+            values = _values_of_named(assignment.labels)
+        elif any(isinstance(label, str) for label in assignment.labels):
             bound.symbol = "share"
             values = _made_distinct(assignment.coverage)
         else:
@@ -63,7 +67,10 @@ class AsAssigned(Policy):
     def _reference_among(self, assignment: Assignment, values: Array) -> int:
         """Return the arm that is the reference, which the user may give by its label or by its value."""
         wanted = self.reference_arm
-        if wanted is None:
+        if assignment.names_arms and wanted not in (None, arm_label(assignment.labels[0])):
+            template = "Named arms are compared with the design's `control=` (--control), so leave out the reference."
+            raise InputError(Text(template))
+        if wanted is None or assignment.names_arms:
             return int(assignment.coverage.argmin())
         if wanted in assignment.labels:
             return assignment.labels.index(wanted)
@@ -90,7 +97,11 @@ class AsAssigned(Policy):
         return np.argsort(self.arms)[self.assignment.arm]
 
     def describe(self) -> dict[str, Any]:
-        return super().describe() | {"arms": self.arm_names, "coverage": self.assignment.coverage[self.arms].tolist()}
+        described = super().describe()
+        described |= {"arms": self.arm_names, "coverage": self.assignment.coverage[self.arms].tolist()}
+        if self.names_arms:
+            described["control"] = self.assignment.labels[0]
+        return described
 
     def notes(self) -> list[str]:
         left_out = ~self.assignment.comparable
@@ -158,6 +169,14 @@ class AsAssigned(Policy):
         if self.reference_arm is None:
             return "AsAssigned()"
         return f"AsAssigned(reference={self.reference_arm!r})"
+
+
+def _values_of_named(labels: list[str]) -> Array:
+    """Return the arms themselves if they are numbers, and otherwise their positions, with 0 for the control."""
+    numbers = [arm_label(label) for label in labels]
+    if any(isinstance(number, str) for number in numbers):
+        return np.arange(len(labels), dtype=float)
+    return np.array(numbers, dtype=float)
 
 
 def _made_distinct(shares: Array) -> Array:

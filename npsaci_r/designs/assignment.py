@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.special import logit
@@ -31,6 +31,8 @@ class Assignment(ABC):
     cohort: Cohort
     arm: Array
     labels: list[Any]
+
+    names_arms: ClassVar[bool] = False
 
     @property
     @abstractmethod
@@ -191,6 +193,13 @@ class IndependentByArm(Assignment):
     @property
     def has_gaps(self) -> bool:
         return bool(np.isin(self.by_arm, (0, 1)).all())
+
+
+@dataclass(frozen=True)
+class NamedArms(IndependentByArm):
+    """Whole clusters were given one of several interventions. The first arm is the control, and all others "treat"."""
+
+    names_arms = True
 
 
 @dataclass(frozen=True)

@@ -10,12 +10,11 @@ import numpy as np
 import scipy  # which loads scipy.stats, a slow import, on first use
 
 from npsaci_r.arrays import Array, group_sums
-from npsaci_r.data.cohort import Cohort
-from npsaci_r.designs.assignment import Assignment, FixedCounts, IndependentByArm, IndependentByPerson
-from npsaci_r.messages import InputError, listing
+from npsaci_r.data.cohort import MOST_ARMS, Cohort
+from npsaci_r.designs.assignment import Assignment, FixedCounts, IndependentByArm, IndependentByPerson, NamedArms
+from npsaci_r.messages import InputError, as_list, listing
 from npsaci_r.text import Text, joined
 
-MOST_ARMS = 20
 _IMPOSSIBLE_LUCK = 1e-9
 _CONTROL_NAMES = ("0", "control", "controls", "pure control", "none", "placebo")
 
@@ -30,6 +29,11 @@ class TrialDesign(ABC):
     def column(self) -> Hashable | None:
         """The column that the design reads, if any."""
         return None
+
+    @property
+    def arm_columns(self) -> tuple[Hashable, ...]:
+        """The columns of named arms, which take the place of the treatment's."""
+        return ()
 
     @abstractmethod
     def assignment(self, cohort: Cohort) -> Assignment:
@@ -159,28 +163,58 @@ class Blocked(TrialDesign):
 
 @dataclass(frozen=True, repr=False)
 class ClusterRandomized(TrialDesign):
-    """Whole clusters were treated, or not, at random.
+    """Whole clusters were randomised: to treatment or none, or to any number of named arms.
 
     Args:
         strata: The name of a column, or a list of them, within which clusters were randomised. Pairs are strata of two.
+        arm: The name of the column of arms; `treatment` may then be left out. For a factorial trial, a list with a
+            column for each factor.
+        control: The arm with which the others are compared. For a factorial trial, a list with each factor's control
+            level, which may be left out where the columns hold yes and no.
     """
 
     strata: Any = None
+    arm: Any = None
+    control: Any = None
     randomises_clusters = True
 
+    def __post_init__(self) -> None:
+        if self.control is not None and not self.arm_columns:
+            raise InputError(Text("`control=` (--control) needs `arm=` (--arm), the column in which it is an arm."))
+
+    @property
+    def arm_columns(self) -> tuple[Hashable, ...]:
+        return tuple(as_list(self.arm))
+
     def assignment(self, cohort: Cohort) -> Assignment:
+        assignment = self._named_arms(cohort) if self.arm_columns else self._treated_or_not(cohort)
+        self._require_strata_of_clusters(assignment)
+        return assignment
+
+    def _treated_or_not(self, cohort: Cohort) -> Assignment:
         advice = Text(
             "If only some people could be treated, mark them with `eligible=`. If some were chosen at random, use "
             "`design=TwoStage(arm)`."
         )
         self._refuse(cohort, _varies(cohort, cohort.treatment), "treatment varies", advice)
         arm = (cohort.treated_counts > 0).astype(np.int64)
-        assignment = IndependentByArm(cohort, arm, [0, 1], np.array([0.0, 1.0]))
-        self._require_strata_of_clusters(assignment)
-        return assignment
+        return IndependentByArm(cohort, arm, [0, 1], np.array([0.0, 1.0]))
+
+    def _named_arms(self, cohort: Cohort) -> Assignment:
+        """The reading of the data has already seen to it that each cluster is in one arm."""
+        assert cohort.assignment is not None
+        labels = list(cohort.arm_labels)
+        arm = np.array([labels.index(label) for label in cohort.assignment[cohort.starts[:-1]]])
+        for label, count in zip(labels, np.bincount(arm, minlength=len(labels)), strict=True):
+            if count < 2:
+                raise InputError(
+                    f"The arm {label!r} has too few clusters ({count}): it takes 2 to see how they vary, and 4 for a "
+                    "sound confidence interval. If it is a slip for another arm, correct it; otherwise leave it out."
+                )
+        return NamedArms(cohort, arm, labels, (np.arange(len(labels)) > 0).astype(float))
 
     def __repr__(self) -> str:
-        return self._written(strata=self.strata)
+        return self._written(strata=self.strata, arm=self.arm, control=self.control)
 
 
 @dataclass(frozen=True, repr=False)

@@ -24,6 +24,7 @@ class Fit:
         covariances: For each policy whose populations' scores were streamed, the covariances between their
             estimates, as (splits, values, estimands, columns, populations, populations).
         warnings: Those that arose while fitting.
+        tables: Any that the result must keep for the estimator, each as blocks of columns.
     """
 
     estimates: list[Estimates]
@@ -31,6 +32,7 @@ class Fit:
     settings: dict[str, Any]
     covariances: dict[str, Array] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    tables: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
 
 
 def fitting_settings(options: Options, unused: Collection[str] = ()) -> dict[str, Any]:

@@ -35,12 +35,18 @@ def few_clusters(study: Study) -> Iterator[Finding]:
 
 def _small_arm(study: Study) -> Iterator[Finding]:
     assert study.assignment is not None
-    fewest = np.bincount(study.assignment.arm).min()
+    clusters = np.bincount(study.assignment.arm[study.assignment.compared])
+    fewest = clusters.min()
+    subject = "An arm"
+    if study.assignment.names_arms:
+        smallest = [repr(study.assignment.labels[arm]) for arm in np.flatnonzero(clusters == fewest)]
+        subject = f"The arm {smallest[0]}" if len(smallest) == 1 else f"Each of the arms {listing(smallest, 20)}"
     if fewest < _FEWEST_IN_AN_ARM:
         yield Notice(
             "small-arm",
-            "An arm has only {fewest} <clusters>. With fewer than {enough}, confidence intervals rest heavily on the "
-            "<clusters>' means being normal.[[ See also `result.randomization_test()`.]]",
+            "{subject} has only {fewest} <clusters>. With fewer than {enough}, confidence intervals rest heavily on "
+            "the <clusters>' means being normal.[[ See also `result.randomization_test()`.]]",
+            subject=subject,
             fewest=fewest,
             enough=_FEWEST_IN_AN_ARM,
         )

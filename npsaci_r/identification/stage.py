@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from npsaci_r.identification import cases, follow_up, positivity, requirements, sizes, unused_options
+from npsaci_r.identification import arms, cases, follow_up, positivity, requirements, sizes, unused_options
 from npsaci_r.identification.check import Check, Note, Unsupported
 from npsaci_r.study.findings import Withheld
 from npsaci_r.study.populations import Target
@@ -13,6 +13,7 @@ CHECKS: tuple[Check, ...] = (
     requirements.subsample_covers_the_policy,
     requirements.times_follow_the_landmark,
     requirements.confounding_has_a_meaning,
+    arms.uptake_has_one_meaning,
     requirements.enough_clusters,
     requirements.scores_fit_in_memory,
     sizes.few_clusters,

@@ -16,8 +16,7 @@ def options_of_cross_fitting(study: Study) -> Iterator[Finding]:
     given = [name for name in study.options.changed() if name in _OF_CROSS_FITTING]
     if not given:
         return
-    template = (
-        "This trial is analysed by a regression of the <clusters>' means, which makes no use of {options}. To "
-        "cross-fit it instead, give `small_trial=False` (--no-small-trial)."
-    )
+    template = "This trial is analysed by a regression of the <clusters>' means, which makes no use of {options}."
+    if not study.cohort.arm_labels:
+        template += " To cross-fit it instead, give `small_trial=False` (--no-small-trial)."
     yield Note(Notice("unused-options", template, options=joined(" or ", map(option, given))))

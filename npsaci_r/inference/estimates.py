@@ -63,9 +63,11 @@ class Estimates:
 
     Args:
         terms: What is summed. Their positions have the same number of axes, and broadcast together.
+        degrees: The degrees of freedom of this very sum, if its design has given them. No operation keeps them.
     """
 
     terms: tuple[Term, ...]
+    degrees: float | None = None
 
     @classmethod
     def of(cls, means: Means) -> "Estimates":
@@ -123,6 +125,14 @@ class Estimates:
         """
         (term,) = self.terms
         return Estimates((replace(term, means=replace(term.means, rule=rule)),))
+
+    def with_degrees(self, degrees: float | None) -> "Estimates":
+        """Return the same sum with its exact degrees of freedom.
+
+        Args:
+            degrees: Those that the design gives, or None to leave them to the usual rule.
+        """
+        return Estimates(self.terms, degrees)
 
     def __getitem__(self, key: Any) -> "Estimates":
         selected = [replace(term, positions=np.broadcast_to(term.positions, self.shape)[key]) for term in self.terms]
@@ -345,6 +355,8 @@ class Estimates:
     @cached_property
     def _design_degrees(self) -> Array | None:
         """The degrees of freedom from the design: a standard estimand's own, and otherwise the least of the means'."""
+        if self.degrees is not None:
+            return np.full(self.shape, self.degrees)
         of_terms = []
         for term in self.terms:
             if term.means.design_degrees is None:

@@ -125,17 +125,31 @@ class Assumptions:
                 raise InputError(f"The arm {share:g} needs (mean if treated, mean if untreated), not {means!r}.")
             rows.append([share])
             for mean, whom, occurs in zip(means, ("treated", "untreated"), (share > 0, share < 1), strict=True):
-                name = f"The mean if {whom} in the arm {share:g}"
-                if occurs and self.sd is None and isinstance(mean, numbers.Real) and not 0 < float(mean) < 1:
-                    advice = Text("For a continuous outcome, give `sd=`.")
-                    raise InputError(f"{name} is {mean:g}, but a risk is between 0 and 1. " + advice)
-                rows[-1].append(number(name, mean) if occurs else np.nan)
+                subject = f"The mean if {whom} in the arm {share:g}"
+                rows[-1].append(self._checked_mean(subject, mean) if occurs else np.nan)
         if len(rows) == 1 and rows[0][0] % 1 == 0:
             raise InputError(f"One arm with a treated share of {rows[0][0]:g} compares nothing. Add another arm.")
         return np.array(sorted(rows))
 
+    def _checked_mean(self, subject: str, mean: Any) -> float:
+        if self.sd is None and isinstance(mean, numbers.Real) and not 0 < float(mean) < 1:
+            advice = Text("For a continuous outcome, give `sd=`.")
+            raise InputError(f"{subject} is {mean:g}, but a risk is between 0 and 1. " + advice)
+        return number(subject, mean)
+
+    @property
+    def keys(self) -> list[Any]:
+        """What the user calls each arm."""
+        return list(self.shares)
+
+    @property
+    def names(self) -> list[str]:
+        """The arms' names, if they have any."""
+        return []
+
     @property
     def shares(self) -> Array:
+        """Each arm's treated share, in increasing order."""
         return self._given[:, 0]
 
     def treated(self, share: float) -> Array:

@@ -13,9 +13,11 @@ import pandas as pd
 from npsaci_r.arrays import Array
 from npsaci_r.messages import InputError, listing, require_choice, require_flag, require_whole
 from npsaci_r.options import Options, fraction
-from npsaci_r.planning import presentation
 from npsaci_r.planning.assumptions import Assumptions, number
+from npsaci_r.planning.named_arms import NamedArmAssumptions, level_for_all_at_once
 from npsaci_r.planning.power import FEWEST_IN_AN_ARM, MOST_CLUSTERS, Effect, best_allocation, divided, effects_of
+from npsaci_r.planning.presentation import NamedArmWords, PlanWords
+from npsaci_r.text import Text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,7 +33,7 @@ _NEEDS = {
 
 
 def plan_trial(
-    arms: Mapping[float, Any],
+    arms: Mapping[Any, Any],
     cluster_size: float | Sequence[float],
     *,
     icc: float | None = None,
@@ -43,17 +45,19 @@ def plan_trial(
     lost: float = 0.0,
     uptake: float = 1.0,
     r_squared: float = 0.0,
-    allocation: Mapping[float, float] | None = None,
+    allocation: Mapping[Any, float] | None = None,
     effects: Any = None,
     level: float = 0.95,
     size_cv: float | None = None,
+    control: Any = None,
+    simultaneous: bool = False,
 ) -> "Plan":
     """Find the clusters that a trial needs for its direct, spillover and overall effects, or its power with so many.
 
     Args:
         arms: For each arm's treated share, (mean if treated, mean if untreated), with None for a mean that cannot
             occur. Shares of 0 and 1 make a cluster-randomised trial, one share a blocked trial, and others a
-            two-stage trial.
+            two-stage trial. For a cluster-randomised trial of named arms, each arm's name with its mean.
         cluster_size: The people in a cluster, or a list of sizes like those expected.
         icc: The intracluster correlation.
         cv: In its place, the coefficient of variation of the clusters' true means.
@@ -65,19 +69,26 @@ def plan_trial(
         uptake: The share of those assigned to treatment who will take it.
         r_squared: The share of the variance, within and between clusters, that baseline covariates explain.
         allocation: For each arm, its share of the clusters. They are equal by default.
-        effects: The effects to plan for, such as "se_0" or [("de", 0.6), "oe"]. By default, all that the arms inform.
+        effects: The effects to plan for, such as "se_0" or [("de", 0.6), "oe"], or some named arms. By default, all
+            that the arms inform.
         level: The confidence level; the tests are two-sided at 1 - level.
         size_cv: The coefficient of variation of the clusters' sizes, whose mean is then `cluster_size`. They are taken
             to be lognormal.
+        control: The named arm with which the others are compared.
+        simultaneous: With named arms, let `level` hold for all the comparisons at once, as a result's bands do.
     """
-    assumed = Assumptions(arms, cluster_size, icc, cv, sd, tau, lost, uptake, r_squared, size_cv)
+    described = arms, cluster_size, icc, cv, sd, tau, lost, uptake, r_squared, size_cv
+    has_names = control is not None or (isinstance(arms, Mapping) and any(isinstance(key, str) for key in arms))
+    assumed = NamedArmAssumptions(*described, control) if has_names else Assumptions(*described)
+    if require_flag("simultaneous", simultaneous) and not has_names:
+        raise InputError(Text("`simultaneous=True` (--simultaneous) is for named arms, with a `control=`."))
     shares = np.ones(len(assumed.shares))
     if allocation is not None:
-        if not isinstance(allocation, Mapping) or set(allocation) != set(assumed.shares):
+        if not isinstance(allocation, Mapping) or set(allocation) != set(assumed.keys):
             raise InputError(
-                f"allocation must give a share of the clusters for each of the arms {listing(assumed.shares)}."
+                f"allocation must give a share of the clusters for each of the arms {listing(assumed.keys)}."
             )
-        shares = np.array([number("An arm's share of the clusters", allocation[each], 0) for each in assumed.shares])
+        shares = np.array([number("An arm's share of the clusters", allocation[key], 0) for key in assumed.keys])
     level = fraction("level", level)
     power = _USUAL_POWER if power is None else fraction("power", power)
     if power <= 1 - level:
@@ -86,7 +97,9 @@ def plan_trial(
         clusters = require_whole(
             f"With {FEWEST_IN_AN_ARM} in each arm, clusters", clusters, FEWEST_IN_AN_ARM * len(shares)
         )
-    plan = Plan(assumed, shares / shares.sum(), _chosen(assumed, effects), level, power, clusters)
+    plan = Plan(
+        assumed, shares / shares.sum(), _chosen(assumed, effects), level, power, clusters, _simultaneous=simultaneous
+    )
     if clusters is None:
         _require_within_reach(plan, every_effect=effects is not None)
     return plan
@@ -98,11 +111,12 @@ def _require_within_reach(plan: "Plan", every_effect: bool) -> None:
     if not (out_of_reach.any() if every_effect else out_of_reach.all()):
         return
     row = next(plan.table[out_of_reach].itertuples())
+    arm = getattr(row, "arm", f"{row.theta:g}")
     reason = "the means given imply no effect"
     if row.effect:
         reason = f"even {MOST_CLUSTERS:,} clusters would not detect {row.effect:.2g}"
     raise InputError(
-        f"A power of {plan.power:g} is out of reach for {row.estimand} in the arm {row.theta:g}: {reason}. Check the "
+        f"A power of {plan.power:g} is out of reach for {row.estimand} in the arm {arm}: {reason}. Check the "
         "means in arms."
     )
 
@@ -118,14 +132,14 @@ def _chosen(assumed: Assumptions, wanted: Any) -> list[tuple[str, int]]:
     for request in requests or [None]:
         is_pair = isinstance(request, tuple | list) and len(request) == 2
         name, share = request if is_pair else (request, None)
+        if name in assumed.names:
+            name, share = "oe", assumed.keys[assumed.names.index(name)]
         require_choice("An effect", name, _NEEDS)
-        matches = [
-            (name, arm) for estimand, arm in possible if estimand == name and share in (None, assumed.shares[arm])
-        ]
+        matches = [(name, arm) for estimand, arm in possible if estimand == name and share in (None, assumed.keys[arm])]
         if not matches:
             where = "" if share is None else f" at {share!r}"
             raise InputError(
-                f"The arms {listing(assumed.shares)} cannot inform {name}{where}, which needs {_NEEDS[name]}."
+                f"The arms {listing(assumed.keys)} cannot inform {name}{where}, which needs {_NEEDS[name]}."
             )
         chosen += matches
     return list(dict.fromkeys(chosen))
@@ -147,36 +161,53 @@ class Plan:
     power: float
     _given_clusters: int | None
     _is_suggested: bool = False
+    _simultaneous: bool = False
+
+    @cached_property
+    def _each_level(self) -> float:
+        """The level of one effect's interval."""
+        return level_for_all_at_once(self.level, self._allocation) if self._simultaneous else self.level
+
+    def _with_names(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Return a table with `arm` before `theta`, if the arms have names."""
+        if names := self._assumed.names:
+            table.insert(table.columns.get_loc("theta"), "arm", [names[int(theta)] for theta in table["theta"]])
+        return table
+
+    @property
+    def _words(self) -> PlanWords:
+        words = NamedArmWords if self._assumed.names else PlanWords
+        return words(self._assumed, self.arms, self.level, self.power, self._is_suggested, self._each_level)
 
     @cached_property
     def _effects(self) -> list[Effect]:
         return self._effects_at(self._assumed.shares)
 
     def _effects_at(self, shares: Array) -> list[Effect]:
-        found = {(each.estimand, each.arm): each for each in effects_of(self._assumed, shares)}
-        return [found[row] for row in self._rows]
+        by_row = {(effect.estimand, effect.arm): effect for effect in effects_of(self._assumed, shares)}
+        return [by_row[row] for row in self._rows]
 
     @cached_property
     def table(self) -> pd.DataFrame:
         """estimand, theta (the arm's treated share), effect, se, power, clusters, and the smallest `detectable` effect.
 
         Given a power, each row has the clusters that it needs, in all the arms together. No number is enough for
-        an effect of 0.
+        an effect of 0. Named arms are in the column `arm`, and their theta is their position.
         """
+        level = self._each_level
         rows = []
-        for each in self._effects:
-            clusters = self._given_clusters or each.clusters_needed(self._allocation, self.level, self.power)
-            numbers = [np.nan] * 4
+        for effect in self._effects:
+            row = {"estimand": effect.estimand, "theta": self._assumed.shares[effect.arm], "effect": effect.value}
+            clusters = self._given_clusters or effect.clusters_needed(self._allocation, level, self.power)
             if clusters > 0:
                 counts = divided(int(clusters), self._allocation)
-                numbers = [
-                    float(each.error(counts)[0]),
-                    float(each.power(counts, self.level)),
-                    clusters,
-                    each.detectable(counts, self.level, self.power),
-                ]
-            rows.append([each.estimand, self._assumed.shares[each.arm], each.value, *numbers])
-        return pd.DataFrame(rows, columns=["estimand", "theta", "effect", "se", "power", "clusters", "detectable"])
+                row["se"] = float(effect.error(counts)[0])
+                row["power"] = float(effect.power(counts, level))
+                row["clusters"] = clusters
+                row["detectable"] = effect.detectable(counts, level, self.power)
+            rows.append(row)
+        columns = ["estimand", "theta", "effect", "se", "power", "clusters", "detectable"]
+        return self._with_names(pd.DataFrame(rows, columns=columns))
 
     @property
     def clusters(self) -> int:
@@ -187,10 +218,13 @@ class Plan:
     def arms(self) -> pd.DataFrame:
         """Each arm's treated share, its means by assignment, its share of the clusters and their number."""
         shares = self._assumed.shares
-        treated, untreated = np.where(np.column_stack([shares > 0, shares < 1]), self._assumed.means(shares), np.nan).T
+        treated, untreated = self._assumed.means(shares).T
+        means = {"mu_1": np.where(shares > 0, treated, np.nan), "mu_0": np.where(shares < 1, untreated, np.nan)}
+        if self._assumed.names:
+            means = {"mu": treated}
         counts = divided(self.clusters, self._allocation).astype(int)
-        return pd.DataFrame(
-            {"theta": shares, "mu_1": treated, "mu_0": untreated, "allocation": self._allocation, "clusters": counts}
+        return self._with_names(
+            pd.DataFrame({"theta": shares, **means, "allocation": self._allocation, "clusters": counts})
         )
 
     def power_curve(self, clusters: Any = None) -> pd.DataFrame:
@@ -207,16 +241,11 @@ class Plan:
             clusters = np.maximum(spaced // arm_count * arm_count, fewest)
         totals = np.unique([require_whole("clusters", total, fewest) for total in np.atleast_1d(clusters)])
         counts = np.array([divided(total, self._allocation) for total in totals])
-        columns = (
-            {
-                "estimand": each.estimand,
-                "theta": self._assumed.shares[each.arm],
-                "clusters": totals,
-                "power": each.power(counts, self.level),
-            }
-            for each in self._effects
-        )
-        return pd.concat(map(pd.DataFrame, columns), ignore_index=True)
+        curves = []
+        for effect in self._effects:
+            keys = {"estimand": effect.estimand, "theta": self._assumed.shares[effect.arm]}
+            curves.append(pd.DataFrame(keys | {"clusters": totals, "power": effect.power(counts, self._each_level)}))
+        return self._with_names(pd.concat(curves, ignore_index=True))
 
     def suggest(self, effects: Any = None, coverages: bool = True) -> "Plan":
         """Return the plan whose division of the clusters among the arms needs the fewest clusters.
@@ -227,33 +256,31 @@ class Plan:
                 that treats no one or everyone stays so. This assumes that each mean is linear in the coverage, through
                 those of the arms given.
         """
-        rows = (
-            [row for row, each in zip(self._rows, self._effects, strict=True) if each.value]
-            if effects is None
-            else _chosen(self._assumed, effects)
-        )
-        assumed, plan = self._assumed, dataclasses.replace(self, _rows=rows, _given_clusters=None)
-        if not rows or not all(each.value for each in plan._effects):
+        assumed = self._assumed
+        if effects is None:
+            rows = [row for row, effect in zip(self._rows, self._effects, strict=True) if effect.value]
+        else:
+            rows = _chosen(assumed, effects)
+        plan = dataclasses.replace(self, _rows=rows, _given_clusters=None)
+        if not rows or not all(effect.value for effect in plan._effects):
             raise InputError("The means given imply no effect for one of these, so no design would detect it.")
-        usable = [each for each in _COVERAGES if (assumed.treated(each) % assumed.sizes).all()]
-        moves = [
-            require_flag("coverages", coverages) and share % 1 and share in assumed.shares[[0, -1]]
-            for share in assumed.shares
-        ]
-        choices = [[share, *usable] if moving else [share] for share, moving in zip(assumed.shares, moves, strict=True)]
-        candidates = [np.array(each) for each in itertools.product(*choices) if (np.diff(each) > 0).all()]
+        may_move = require_flag("coverages", coverages) & (assumed.shares % 1 > 0)
+        may_move[1:-1] = False
+        candidates = _candidate_shares(assumed, may_move)
+        # The clusters that an effect needs are in proportion to its variance over its square.
         costs = [
-            [each.variances / max(each.value**2, 1e-30) for each in plan._effects_at(shares)] for shares in candidates
+            [effect.variances / max(effect.value**2, 1e-30) for effect in plan._effects_at(shares)]
+            for shares in candidates
         ]
         allocations, needed = best_allocation(np.array(costs))
-        shares = candidates[best := int(needed.argmin())]
-        means = np.where(np.column_stack([shares > 0, shares < 1]), assumed.means_if_taken(shares), np.nan)
-        arms = {float(share): tuple(pair) for share, pair in zip(shares, means.tolist(), strict=True)}
+        best = int(needed.argmin())
+        if may_move.any():
+            shares = candidates[best]
+            assumed = dataclasses.replace(
+                assumed, arms=dict(zip(shares, assumed.means_if_taken(shares).tolist(), strict=True))
+            )
         return dataclasses.replace(
-            plan,
-            _assumed=dataclasses.replace(assumed, arms=arms),
-            _allocation=allocations[best],
-            _is_suggested=bool(any(moves)),
+            plan, _assumed=assumed, _allocation=allocations[best], _is_suggested=bool(may_move.any())
         )
 
     def simulate(
@@ -292,14 +319,14 @@ class Plan:
         curve = self.power_curve(self.clusters if clusters is None else clusters)
         counts = divided(int(curve["clusters"].iloc[0]), self._allocation)
         seeds = np.random.SeedSequence(secrets.randbelow(2**31) if seed is None else checked.seed).spawn(trials)
-        options = options | {"level": self.level}
+        options = options | {"level": self._each_level}
         tasks = (joblib.delayed(analysed_trial)(self._assumed, counts, self._rows, seed, options) for seed in seeds)
         analysed = joblib.Parallel(checked.n_jobs, return_as="generator")(tasks)
         delay = 0 if progress else 5
         power, estimate = tally(
             tqdm(analysed, "Simulating", trials, unit="trial", disable=progress is False, delay=delay)
         )
-        return self.table[["estimand", "theta", "effect"]].assign(
+        return self.table.loc[:, :"effect"].assign(
             clusters=curve["clusters"],
             trials=trials,
             est=estimate,
@@ -319,14 +346,19 @@ class Plan:
         return self._drawn(pyplot.figure(layout="constrained"), title)
 
     def _drawn(self, figure: "Figure", title: str | None) -> "Figure":
-        return presentation.power_figure(figure, self.power_curve(), self.power, self.clusters, title)
+        return self._words.draw(figure, self.power_curve(), title)
 
     def explain(self) -> str:
         """Return a paragraph for a protocol."""
         at_size = self.table.assign(power=self.power_curve(self.clusters)["power"])
-        return presentation.paragraph(
-            self._assumed, self.arms, at_size, self.level, self.power, self._given_clusters is None, self._is_suggested
-        )
+        return self._words.paragraph(at_size, was_sized=self._given_clusters is None)
 
     def __repr__(self) -> str:
-        return presentation.summary(self._assumed, self.arms, self.table, self.power, self._is_suggested)
+        return self._words.summary(self.table)
+
+
+def _candidate_shares(assumed: Assumptions, may_move: Array) -> list[Array]:
+    """Return each choice of treated shares that keeps the arms in order, and both treatments in every cluster."""
+    usable = [share for share in _COVERAGES if (assumed.treated(share) % assumed.sizes).all()]
+    choices = [[share, *usable] if moves else [share] for share, moves in zip(assumed.shares, may_move, strict=True)]
+    return [np.array(shares) for shares in itertools.product(*choices) if (np.diff(shares) > 0).all()]

@@ -89,6 +89,8 @@ def analysed_trial(
 
 
 def _design(assumed: Assumptions) -> TrialDesign:
+    if assumed.names:
+        return ClusterRandomized(arm="arm", control=0)
     if len(assumed.shares) == 1:
         return Blocked()
     if (assumed.shares % 1).any():

@@ -81,6 +81,7 @@ class Policy:
     symbol: str = "theta"
     is_distribution: ClassVar[bool] = True  # if not, there is no mu_1 or mu_0 and nothing to bound by
     allows_peers: ClassVar[bool] = False  # whether some of a cluster's people can be treated without the others
+    names_arms = False  # whether its values are a trial's named arms, which have no mu_1 or mu_0
 
     def __init__(self, values: Any, reference: Any = None, name: str | None = None) -> None:
         self.name = str(name) if name else type(self).__name__

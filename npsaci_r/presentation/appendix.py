@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from npsaci_r.presentation import cells
+from npsaci_r.presentation import arms, cells
 from npsaci_r.presentation.cells import Table
 from npsaci_r.presentation.parts import Part, Section, at, spaced
 from npsaci_r.presentation.words.estimator import estimator_words, learner_in_words
@@ -66,13 +66,15 @@ def estimates(parts: list[Part]) -> Iterator[Table]:
     """Yield every estimand at a few values and times, in a table for each part and population."""
     for part in parts:
         thetas = part.thetas if len(part.thetas) <= _MOST_VALUES else part.chosen_thetas()
-        header = ["Estimand", *map(part.terms.heading, thetas)]
         units = f"{capital(part.measure.units)}, with {part.level} confidence intervals."
         for population in part.populations:
             body: list[list[str]] = []
             for tau in part.chosen_taus():
                 body.append([capital(part.measure.at(tau))])
-                body += cells.by_value(Section(part, tau, population), thetas).rows
+                section = Section(part, tau, population)
+                at_tau = arms.by_arm(section) if part.terms.names_arms else cells.by_value(section, thetas)
+                body += at_tau.rows
+            header = [at_tau.header[0] or "Estimand", *at_tau.header[1:]]
             table = Table(part.caption(population=population), header, body, [units, *cells.support_notes(body)])
             yield table.worded(part.wording)
 

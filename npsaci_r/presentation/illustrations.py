@@ -47,7 +47,7 @@ def of_estimates(parts: list[Part]) -> Iterator[Illustration]:
         if len(part.taus) > 2:
             bands = f"Each {level} band holds for all the times at once."
             yield _drawn(part, "curves", part.caption() + ": over time.", bands, until=tau)
-            if len(part.thetas) > 2:
+            if len(part.thetas) > 2 and not part.terms.names_arms:
                 signs = f"Signs mark where the {level} band, which holds for the whole map at once, excludes 0."
                 yield _drawn(part, "map", part.caption() + ": by time and policy value.", signs)
 
@@ -63,7 +63,7 @@ def of_sensitivity(parts: list[Part]) -> Iterator[Illustration]:
 def of_checks(parts: list[Part]) -> Iterator[Illustration]:
     """Yield the figures of the weights and the overlap, for each policy in the first population."""
     for part in of_each_policy(parts):
-        if part.population != parts[0].population:
+        if part.population != parts[0].population or part.terms.names_arms:
             continue
         if not part.terms.arms:  # the weights of a trial's own arms only restate its design
             advice = Text(

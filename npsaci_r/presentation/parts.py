@@ -198,7 +198,7 @@ class Part:
         """Return the policy values to show: those given, or the ends of the best supported range and the reference."""
         if given is not None:
             return _on_grid("thetas", given, self.thetas)
-        if len(self.thetas) <= most:
+        if len(self.thetas) <= most or self.terms.names_arms:
             return self.thetas
         unsupported_counts = (~self.support["supported"]).groupby(self.support["theta"]).sum()
         others = unsupported_counts.drop(self.reference, errors="ignore")

@@ -10,9 +10,9 @@ import jinja2
 
 from npsaci_r.atomic import replacing, require_writable
 from npsaci_r.messages import InputError
-from npsaci_r.presentation import appendix, cells, summary
+from npsaci_r.presentation import appendix, arms, cells, summary
 from npsaci_r.presentation.explanation import Explanation, tipping
-from npsaci_r.presentation.parts import Part, parts_of
+from npsaci_r.presentation.parts import Part, Section, parts_of
 from npsaci_r.presentation.words import checks, study
 from npsaci_r.results import storage
 from npsaci_r.results.views.methods import Views
@@ -80,11 +80,16 @@ def write_report(result: Views, path: Path, title: str, time_unit: str | None = 
         scratch.write_text(page, encoding="utf-8")
 
 
+def manuscript_tables(section: Section) -> list[cells.Table]:
+    """Return a section's tables for a paper, in finished words."""
+    tables = arms.manuscript_tables(section) if section.part.terms.names_arms else [cells.for_manuscript(section)]
+    return [table for table in tables if table.rows]
+
+
 def _main_tables(parts: list[Part]) -> Iterator[cells.Table]:
     for part in parts:
         for section in part.sections(part.main_tau):
-            if (table := cells.for_manuscript(section)).rows:
-                yield table
+            yield from manuscript_tables(section)
         if part.compares_subgroups and (table := appendix.subgroup_differences(part)).rows:
             yield table
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from npsaci_r.presentation import cells
+from npsaci_r.presentation import arms, cells
 from npsaci_r.presentation.cells import Table
 from npsaci_r.presentation.explanation import WIDTH, trial, wrapped
 from npsaci_r.presentation.explanation.caveats import values_in_words
@@ -51,7 +51,9 @@ def tables(parts: list[Part]) -> list[Table]:
     """Return every estimand if there is room; else the effects; else the main effects at one policy value."""
     sections = [section for part in parts for section in part.sections(part.main_tau)]
     with_means = has_room_for_all(parts)
-    if with_means or len(sections) <= 2:
+    if parts[0].terms.names_arms:
+        chosen = list(arms.summary_tables(parts))
+    elif with_means or len(sections) <= 2:
         chosen = [_widest_table(section, with_means) for section in sections]
     else:
         chosen = list(_brief_tables(parts))
@@ -101,7 +103,8 @@ def footnotes(parts: list[Part], estimates: list[Table]) -> list[str]:
     """Return the lines that stand under the summary's tables, as finished words."""
     first = parts[0]
     result = first.whole
-    notes = [_key(parts), *_subgroup_tests(first), *trial.uptake(result)]
+    notes: list[str] = list(arms.footnotes(parts)) if first.terms.names_arms else [_key(parts)]
+    notes += [*_subgroup_tests(first), *trial.uptake(result)]
     for section in first.sections(first.main_tau):
         if not section.population.is_subgroup:
             notes += [text for _, text in trial.compliers(section)]
@@ -115,7 +118,7 @@ def footnotes(parts: list[Part], estimates: list[Table]) -> list[str]:
         "`result.table` has all {rows:,} rows, and `result.explain()` puts them in words.", rows=len(result.table)
     )
     hidden_lines = sum(len(part.populations) for part in parts) - _MOST_LINES
-    if hidden_lines > 0:
+    if hidden_lines > 0 and not first.terms.names_arms:
         more = f"{hidden_lines} more lines are not shown. " + more
     return [first.wording.show(note) for note in (*notes, more)]
 
@@ -147,7 +150,12 @@ def _unsupported(parts: list[Part]) -> Iterator[str]:
 def _subgroup_tests(part: Part) -> Iterator[str]:
     if not part.compares_subgroups:
         return
-    theta = part.farthest(part.chosen_thetas())
+    thetas = part.thetas if part.terms.names_arms else [part.farthest(part.chosen_thetas())]
+    for theta in thetas:
+        yield from _subgroup_test_at(part, theta)
+
+
+def _subgroup_test_at(part: Part, theta: float) -> Iterator[str]:
     tests = at(part.own(part.result.subgroup_test()), theta=theta, tau=part.main_tau).dropna(subset="p_value")
     tests = tests[tests["estimand"].isin(cells.MAIN_EFFECTS)]
     if part.settings.extrapolate:

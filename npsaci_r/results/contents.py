@@ -93,17 +93,18 @@ class ResultTables:
     def table(self) -> pd.DataFrame:
         """policy, outcome, estimand, theta, tau, est, se, the confidence interval PCL to PCU, and the band UCL to UCU.
 
-        `among` comes first with `eligible`, and `group` with `by`. A row that the data do not support has no confidence
-        interval; see `support`.
+        `among` comes first with `eligible`, and `group` with `by`. Named arms are in `arm`. A row that the data do not
+        support has no confidence interval; see `support`.
         """
         rows = self._estimates[self._estimates["estimand"] != "te"]
-        return tables.with_limits(rows, "difference", self.settings.bands, self.settings)
+        table = tables.with_limits(rows, "difference", self.settings.bands, self.settings)
+        return tables.with_arm_names(table, self.settings)
 
     @cached_property
     def support(self) -> pd.DataFrame:
         """Whether the data hold the exposures that each estimand needs at each policy value, and if not, why."""
         rows = self.table[[*population_key(self.table), "policy", "estimand", "theta"]].drop_duplicates()
-        return rows.merge(self.full_support, how="left")
+        return tables.with_arm_names(rows.merge(self.full_support, how="left"), self.settings)
 
     @property
     def full_support(self) -> pd.DataFrame:
@@ -131,7 +132,7 @@ class ResultTables:
     @property
     def has_interference_test(self) -> bool:
         """Whether some policy has two values to compare."""
-        return bool((self._tests["method"] == "contrast").any())
+        return bool((self._tests["method"] == "contrast").any()) and not self.settings.named_arms
 
     def _kept_scores(self) -> ClusterScores:
         if self._scores is None:

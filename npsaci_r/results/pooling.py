@@ -41,8 +41,8 @@ _QUESTION = (
     "extrapolate",
     "weights",
 )
-# Counts of people, for which the first imputation stands.
-_FROM_THE_FIRST = ("uptake", "exposures", "at_risk")
+# Counts of people, and the regression behind degrees of freedom, for which the first imputation stands.
+_FROM_THE_FIRST = ("uptake", "exposures", "at_risk", "arm_regression")
 
 
 def pooled_tables(results: Sequence[ResultTables], column: str | None = None) -> ResultTables:

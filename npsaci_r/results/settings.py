@@ -83,6 +83,14 @@ class Settings(dict[str, Any]):
         entries = zip(map(Population.of, self.averages or []), self.get(key) or [], strict=False)
         return float(dict(entries).get(in_full, default))
 
+    @property
+    def named_arms(self) -> dict[float, str]:
+        """Each named arm of a cluster-randomised trial, by its theta. It is empty for any other study."""
+        for policy in self.policies.values():
+            if "control" in policy:
+                return dict(zip(policy["grid"], policy["arms"], strict=True))
+        return {}
+
 
 def _attribute(key: str) -> property:
     def read(settings: Settings) -> Any:

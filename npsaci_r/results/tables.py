@@ -116,6 +116,16 @@ def pooled_estimates(imputations: list[pd.DataFrame], settings: Settings) -> pd.
     return pd.concat(by_scale).sort_index()
 
 
+def with_arm_names(table: pd.DataFrame, settings: Settings) -> pd.DataFrame:
+    """Return a table with the column `arm` before `theta`, if the trial has named arms. No theta means all arms."""
+    names = settings.named_arms
+    if not names or "theta" not in table or "arm" in table:
+        return table
+    named = table.copy(deep=False)
+    named.insert(table.columns.get_loc("theta"), "arm", [names.get(theta, "all arms") for theta in table["theta"]])
+    return named
+
+
 def is_reference(rows: pd.DataFrame, settings: Settings) -> pd.Series:
     """Return which rows compare the reference with itself, and so are 0 by definition."""
     references = rows["policy"].map({name: policy["reference"] for name, policy in settings.policies.items()})

@@ -86,7 +86,9 @@ def _add_outcome(
 
 
 def _is_tested(target: Target, name: str) -> bool:
-    """Return whether an estimand would show interference, and has two values to compare."""
+    """Return whether an estimand would show interference, or that named arms differ, and has two values."""
+    if target.policy.names_arms:
+        return name == "oe"
     if name not in _TESTED_FOR_INTERFERENCE and not target.population.is_ineligible:
         return False
     compared = target.policy.grid if name in estimands.EFFECTS else target.policy.values

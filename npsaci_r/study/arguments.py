@@ -133,6 +133,8 @@ def require_compatible(options: Options, policies: list[Policy]) -> None:
     """
     if options.confounding is not None:
         require_observational(options.confounding, options.design)
+    if options.design is not None and options.design.arm_columns:
+        _require_suited_to_named_arms(options, policies)
     if options.peers is not None:
         _require_peers(options.peers, policies)
     for first, second in _EXCLUSIVE:
@@ -155,6 +157,22 @@ def require_compatible(options: Options, policies: list[Policy]) -> None:
             "Give the trial's `design=` with the policy `AsAssigned()`, or leave out small_trial."
         )
         raise InputError(Text(template, name=hypothetical[0].name))
+
+
+def _require_suited_to_named_arms(options: Options, policies: list[Policy]) -> None:
+    """Named arms are different interventions, and are compared by a regression of the clusters' means."""
+    refused = None
+    if hypothetical := hypothetical_policies(policies):
+        refused = f"The policy {hypothetical[0].name}", "each arm is an intervention of its own, and no share of one"
+    elif len(policies) > 1:
+        refused = "A second policy", "they have one control"
+    elif options.peers is not None:
+        refused = option("peers"), "everyone in a cluster has the same arm"
+    elif options.small_trial is False:
+        refused = Text("`small_trial=False` (--no-small-trial)"), "they are not cross-fitted, at any number of clusters"
+    if refused:
+        template = "{what} cannot be used with named arms, given by `arm=` (--arm): {why}. Leave it out."
+        raise InputError(Text(template, what=refused[0], why=refused[1]))
 
 
 def _require_peers(peers: Any, policies: list[Policy]) -> None:

@@ -32,6 +32,8 @@ def columns_of(options: Options) -> Columns:
         **named,
         fold=options.folds if isinstance(options.folds, str) else None,
         assignment=getattr(design, "column", None),
+        arms=getattr(design, "arm_columns", ()),
+        control=getattr(design, "control", None),
         known_design=design is not None,
         strata=getattr(design, "strata", None),
         randomised_clusters=getattr(design, "randomises_clusters", False),
@@ -86,6 +88,8 @@ def _estimator(options: Options, cohort: Cohort, policies: list[Policy]) -> Esti
     """Return the estimator that `estimate` uses, by the rule that the option `small_trial` states."""
     if not policies:
         return None
+    if cohort.arm_labels:
+        return "small trial"  # the regression of the clusters' means serves named arms at any size
     if options.small_trial is not None:
         return "small trial" if options.small_trial else "cross-fitting"
     if cohort.cluster_count > MOST_CLUSTERS_OF_A_SMALL_TRIAL or arguments.hypothetical_policies(policies):

@@ -170,7 +170,8 @@ class Target:
     @property
     def mean_count(self) -> int:
         """3, or 1 where setting one's own treatment has no meaning."""
-        return 3 if self.policy.is_distribution and not self.population.has_ineligible else 1
+        sets_own_treatment = self.policy.is_distribution and not self.policy.names_arms
+        return 3 if sets_own_treatment and not self.population.has_ineligible else 1
 
     @property
     def words(self) -> Text:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from npsaci_r.estimators.small_trial.adjustment import choose_covariates, predic
 from npsaci_r.estimators.small_trial.centring import centred_within
 from npsaci_r.estimators.small_trial.estimator import compared_effects
 from npsaci_r.estimators.small_trial.outcomes import person_outcomes
-from npsaci_r.inference.estimands import DEFINITIONS, MU_1
+from npsaci_r.inference.estimands import DEFINITIONS, MU_0, MU_1
 from npsaci_r.results.tables import stacked
 from npsaci_r.study.populations import Target
 from npsaci_r.study.study import Study
@@ -48,29 +49,43 @@ class RandomizationTests:
                 continue
             # Too few clusters for an interval are enough for a test. Outcomes that were never seen are not.
             is_unseen = withheld.estimate | (withheld.interval & support.holds[..., None])
-            for estimand, value, comparison in _comparisons(study.cohort, target, support.unseen < 1, outcomes):
-                if not len(comparison.first):
+            for effect in _effects(study.cohort, target, support.unseen < 1, outcomes):
+                if not len(effect.comparison.group):
                     continue
-                test = comparison.test(rng)
-                test["p_value"][_rests_on(is_unseen, estimand, value, target.policy.reference_index)] = np.nan
-                theta = target.policy.grid[value]
-                keys = {"outcome": names, "estimand": estimand, "theta": theta, "tau": study.outcomes.taus}
+                test = effect.comparison.test(rng)
+                test["p_value"][is_unseen[effect.values, effect.means].any(axis=0)] = np.nan
+                keys = {
+                    "outcome": names,
+                    "estimand": effect.estimand,
+                    "theta": effect.theta,
+                    "tau": study.outcomes.taus,
+                }
                 blocks.append(target.labels | keys | test)
         if not blocks:
             return pd.DataFrame(columns=_COLUMNS)
         return stacked(blocks)
 
 
-def _rests_on(marked: Array, estimand: str, value: int, reference: int) -> Array:
-    """Return in which columns an effect has a mean that is marked in a (values, 3, columns) array."""
-    first, second, at_reference = DEFINITIONS[estimand]
-    return marked[value, first] | marked[reference if at_reference else value, second]
+class _Effect(NamedTuple):
+    """One row of the tests.
+
+    Attributes:
+        estimand: Its name.
+        theta: Its policy value, which is NaN for all named arms at once.
+        comparison: The groups that are redrawn.
+        values: The position of each group's policy value.
+        means: Which of the three means each group has.
+    """
+
+    estimand: str
+    theta: float
+    comparison: Comparison
+    values: list[int]
+    means: list[int]
 
 
-def _comparisons(
-    cohort: Cohort, target: Target, is_shown: Array, outcomes: Array
-) -> Iterator[tuple[str, int, Comparison]]:
-    """Yield the estimand, the position of the value and the two groups of each effect.
+def _effects(cohort: Cohort, target: Target, is_shown: Array, outcomes: Array) -> Iterator[_Effect]:
+    """Yield each effect that can be tested.
 
     Args:
         cohort: The data.
@@ -79,17 +94,26 @@ def _comparisons(
         outcomes: Uncensored outcomes, as (people, columns).
     """
     policy = target.policy
+    reference = policy.reference_index
     weight = target.average.weight
     covariates = choose_covariates(cohort, policy.assignment, weight)
     adjusted = outcomes - predicted_within(covariates.within, outcomes, cohort.cluster, weight > 0)
-    for estimand, value in compared_effects(target, is_shown):
+
+    def between_arms(estimand: str, theta: float, others: list[int]) -> _Effect:
+        values = [reference, *others]
+        mean = DEFINITIONS[estimand].first
+        comparison = _of_clusters(cohort, target, adjusted, covariates.between, policy.arms[values], mean)
+        return _Effect(estimand, theta, comparison, values, [mean] * len(values))
+
+    compared = list(compared_effects(target, is_shown))
+    for estimand, value in compared:
         if estimand == "de":
             comparison = _of_people(cohort, target, adjusted, policy.arms[value])
+            yield _Effect(estimand, policy.grid[value], comparison, [value, value], [MU_0, MU_1])
         else:
-            arms = policy.arms[[value, policy.reference_index]]
-            mean = DEFINITIONS[estimand][0]
-            comparison = _of_clusters(cohort, target, adjusted, covariates.between, arms, mean)
-        yield estimand, value, comparison
+            yield between_arms(estimand, policy.grid[value], [value])
+    if policy.names_arms and len(compared) > 1:
+        yield between_arms("oe", np.nan, [value for _, value in compared])
 
 
 def _of_people(cohort: Cohort, target: Target, outcomes: Array, arm: int) -> Comparison:
@@ -105,20 +129,21 @@ def _of_people(cohort: Cohort, target: Target, outcomes: Array, arm: int) -> Com
     weights = target.by_mean[MU_1].weight[rows] / assignment.arm_probabilities()[cluster, arm]
     block = assignment.block[randomised] if isinstance(assignment, FixedCounts) else None
     centred = centred_within(outcomes[rows], cluster if block is None else block, weights)
-    return Comparison(centred, weights, cohort.treatment[rows] == 1, assignment.probability[randomised], block)
+    treated = assignment.probability[randomised]
+    return Comparison(centred, weights, cohort.treatment[rows], np.column_stack([1 - treated, treated]), block)
 
 
 def _of_clusters(
     cohort: Cohort, target: Target, outcomes: Array, covariates: Array, arms: Array, mean: int
 ) -> Comparison:
-    """Return the clusters of two arms, which are redrawn within strata.
+    """Return the clusters of some arms, which are redrawn within strata.
 
     Args:
         cohort: The data.
         target: The trial's arms, and the population's weights.
         outcomes: Adjusted outcomes, as (people, columns).
         covariates: Those of whole clusters, as (clusters, columns).
-        arms: The two arms.
+        arms: The arms, of which the reference is first.
         mean: Whether each cluster keeps its mean of everyone, of the treated or of the untreated.
     """
     assignment = target.policy.assignment
@@ -126,8 +151,8 @@ def _of_clusters(
     person_weights = average.weight * target.policy.inverse_probabilities(cohort)[:, mean]
     totals = group_sums(person_weights, cohort.sizes)
     kept = np.isin(assignment.arm, arms) & (totals > 0)
-    stratum_has_every_arm = (assignment.cells(kept)[:, arms] > 0).all(axis=1)
-    kept &= stratum_has_every_arm[assignment.stratum]
+    counts = assignment.cells(kept)[:, arms]
+    kept &= counts.all(axis=1)[assignment.stratum]
 
     stratum = assignment.stratum[kept]
     weights = average.totals[kept]
@@ -137,6 +162,6 @@ def _of_clusters(
     if covariates.size:
         means = means - covariates @ np.linalg.lstsq(covariates, means)[0]
 
-    first = assignment.arm[kept] == arms[0]
-    probability = np.bincount(stratum, first)[stratum] / np.bincount(stratum)[stratum]
-    return Comparison(means, weights, first, probability, stratum)
+    group = (assignment.arm[kept, None] == arms).argmax(axis=1)
+    probability = counts[stratum] / counts[stratum].sum(axis=1, keepdims=True)
+    return Comparison(means, weights, group, probability, stratum)

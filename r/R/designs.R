@@ -8,12 +8,15 @@
 #' | `bernoulli()` | independently, with known probabilities |
 #' | `blocked()` | to a fixed number in each cluster: multicentre trials, pairs, litters |
 #' | `two_stage()` | to a fixed number in each cluster, after clusters were randomised to arms |
-#' | `cluster_randomized()` | to whole clusters |
+#' | `cluster_randomized()` | to whole clusters, as one treatment or as any number of named arms |
 #'
 #' @param probability The probability of treatment, or the name of a column that holds each person's.
 #' @param strata The column, or columns, within which treatment was randomised, as in `c(site, sex)` or
 #'   `interaction(site, sex)`; pairs are strata of two. For `blocked()` they are parts of a cluster.
-#' @param arm The column of arms. An arm may treat no one.
+#' @param arm The column of arms. For `two_stage()`, an arm may treat no one. For `cluster_randomized()` they are named
+#'   interventions, and `treatment` may then be left out; several columns make a factorial trial.
+#' @param control The named arm with which the others are compared. In a factorial trial, each column's control level,
+#'   which may be left out where the columns hold yes and no.
 #' @param coins If people were treated independently in the second stage, the probabilities, named by arm.
 #' @return An object for the `design` of [npsaci()].
 #' @examples
@@ -21,6 +24,7 @@
 #' blocked()
 #' two_stage("arm", coins = c(low = 0.2, high = 0.8))
 #' cluster_randomized(strata = pair)
+#' cluster_randomized(arm = arm, control = "Usual care")
 #' @name designs
 NULL
 
@@ -50,9 +54,11 @@ two_stage <- function(arm, coins = NULL, strata = NULL) {
 
 #' @rdname designs
 #' @export
-cluster_randomized <- function(strata = NULL) {
+cluster_randomized <- function(strata = NULL, arm = NULL, control = NULL) {
   strata <- column_names(substitute(strata), strata)
-  new_object("ClusterRandomized", strata = strata, column = strata)
+  arm <- column_names(substitute(arm), arm)
+  if (!is.null(names(control))) control <- as.list(control)
+  new_object("ClusterRandomized", strata = strata, arm = arm, control = control, column = c(strata, arm))
 }
 
 #' Unmeasured confounding

@@ -149,7 +149,8 @@ row_labels <- function(table) {
   time <- ifelse(is.na(table$tau), "", paste0("=", short(table$tau)))
   group <- if (is.null(table$group)) "" else paste0(", group=", table$group)
   if (!is.null(table$among)) group <- paste0(", ", table$among, group)
-  sprintf("%s[%s=%s, %s%s%s]", table$estimand, table$policy, short(table$theta), table$outcome, time, group)
+  value <- if (is.null(table[["arm"]])) paste0(table$policy, "=", short(table$theta)) else table$arm
+  sprintf("%s[%s, %s%s%s]", table$estimand, value, table$outcome, time, group)
 }
 
 # Four digits, unless it takes more to tell the values apart.

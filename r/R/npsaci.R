@@ -169,7 +169,7 @@ fit_formula <- function(estimator, question, call) {
 
 ask_about_formula <- function(task, arguments, question) {
   options <- question$options
-  for (name in c(if (is.null(options$treatment_time)) "treatment", "cluster")) {
+  for (name in c(if (needs_treatment(options)) "treatment", "cluster")) {
     if (is.null(options[[name]])) refuse("`", name, "` is missing. Give the name of its column.")
   }
   check_options(options)
@@ -197,6 +197,13 @@ ask_about_formula <- function(task, arguments, question) {
     if (is.null(coding)) stop(error)
     ask(replace(prepared$options, names(coding), coding))
   })
+}
+
+# A time of treatment, or a design's named arms, can say who is treated instead.
+needs_treatment <- function(options) {
+  design <- options[["design"]]
+  names_arms <- inherits(design, "npsaci_object") && design$class == "ClusterRandomized" && length(design$arguments$arm)
+  is.null(options$treatment_time) && !names_arms
 }
 
 drawn_seed <- function() sample.int(.Machine$integer.max, 1)

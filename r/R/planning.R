@@ -9,7 +9,7 @@
 #'
 #' @param arms A list named by each arm's treated share, of `c(mean if treated, mean if untreated)`, with `NA` for a
 #'   mean that cannot occur. Shares of 0 and 1 make a cluster-randomised trial, one share a blocked trial, and others a
-#'   two-stage trial.
+#'   two-stage trial. For a cluster-randomised trial of named arms, their means, as in `c(Usual = 0.3, Nets = 0.2)`.
 #' @param cluster_size The people in a cluster, or several sizes like those expected.
 #' @param icc,cv The intracluster correlation, or the coefficient of variation of the clusters' true means.
 #' @param power The power wanted, 0.8 by default.
@@ -23,6 +23,8 @@
 #' @param effects Those of `"de"`, `"oe"`, `"se_1"` and `"se_0"` to plan for. By default, all that the arms inform.
 #' @param level The confidence level; the tests are two-sided.
 #' @param size_cv The coefficient of variation of the clusters' sizes, whose mean is then `cluster_size`.
+#' @param control The named arm with which the others are compared.
+#' @param simultaneous With named arms, whether `level` holds for all the comparisons at once.
 #' @param plan,x,object A plan.
 #' @param coverages Whether the arms' treated shares may change too.
 #' @param nsim The number of synthetic trials.
@@ -40,10 +42,13 @@
 #' @export
 plan_trial <- function(arms, cluster_size, icc = NULL, cv = NULL, power = NULL, clusters = NULL, sd = NULL, tau = NULL,
                        lost = 0, uptake = 1, r_squared = 0, allocation = NULL, effects = NULL, level = 0.95,
-                       size_cv = NULL) {
+                       size_cv = NULL, control = NULL, simultaneous = FALSE) {
   options <- Filter(Negate(is.null), as.list(environment()))
-  if (is.null(names(arms)) || anyNA(suppressWarnings(as.numeric(names(arms))))) {
-    refuse("Name `arms` by their treated shares, as in list(`0` = c(NA, 0.3), `0.6` = c(0.12, 0.21)).")
+  if (is.null(names(arms)) || is.null(control) && anyNA(suppressWarnings(as.numeric(names(arms))))) {
+    refuse(
+      "Name `arms` by their treated shares, as in list(`0` = c(NA, 0.3), `0.6` = c(0.12, 0.21)). ",
+      "If they are named arms, say which is the `control`."
+    )
   }
   options$arms <- as.list(arms)
   if (!is.null(allocation)) {

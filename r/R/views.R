@@ -14,12 +14,12 @@ require_fit <- function(fit) {
 #'
 #' `effects()` gives the effects on another scale, with the total effect `te`: the treated under a policy's value
 #' against the untreated under its reference. For a ratio or effectiveness, `se` is that of the log ratio.
-#' `policy_contrast()` compares any two means, also across policies.
+#' `policy_contrast()` compares any two means, also across policies; or takes a weighted sum of a trial's arms.
 #'
 #' @param object,fit A fit from [npsaci()].
 #' @param scale `"difference"`, `"ratio"` or `"effectiveness"`, which is 1 less the ratio.
 #' @param first,second A mean, as `list(policy, theta)` or `list(policy, theta, "mu_0")`, with the policy's name in the
-#'   table.
+#'   table; or the name of an arm. `first` alone may be weights named by arm, as in `c(Both = 1, Water = -1)`.
 #' @param ... Not used.
 #' @return A data frame.
 #' @examplesIf npsaci_ready()
@@ -41,12 +41,17 @@ effects.npsaci <- function(object, scale = "difference", bands = NULL, ...) {
 
 #' @rdname effects.npsaci
 #' @export
-policy_contrast <- function(fit, first, second, scale = "difference") {
-  if (!is.list(first) || !is.list(second)) refuse('Give each side as a list, such as list("TypeB", 0.6).')
+policy_contrast <- function(fit, first, second = NULL, scale = "difference") {
+  if (is.null(second)) {
+    if (is.null(names(first))) refuse("Give two means, or weights named by arm, such as c(Both = 1, Water = -1).")
+    return(ask_result(fit, "contrast", first = as.list(first), scale = scale))
+  }
+  is_side <- function(side) is.list(side) || is_string(side)
+  if (!is_side(first) || !is_side(second)) refuse('Give each side as a list, such as list("TypeB", 0.6).')
   ask_result(fit, "contrast", first = unname(first), second = unname(second), scale = scale)
 }
 
-#' Uptake and randomisation tests in a trial
+#' Uptake, arms and randomisation tests in a trial
 #'
 #' Views of a trial that is analysed as assigned.
 #'

@@ -3,6 +3,7 @@
 # What tidy(what = ) can ask Python for.
 tidy_views <- c(
   "subgroup_differences",
+  "factorial",
   "complier_effects",
   "cases_averted"
 )
@@ -64,10 +65,30 @@ covariate_strength <- function(fit) {
 
 #' @describeIn randomization_test For a trial: two-sided p-values from redrawing the assignment as the design drew it.
 #'   For `de`, treatments are redrawn within an arm's clusters. For `oe`, `se_0` and `se_1`, the arm and the reference
-#'   are redrawn among their clusters. `exact` says that every possible assignment was tried.
+#'   are redrawn among their clusters. `exact` says that every possible assignment was tried. Three or more named arms
+#'   have a further row, "all arms", for which all are redrawn; it alone allows for their number.
 #' @export
 randomization_test <- function(fit) {
   ask_result(fit, "randomization_test")
+}
+
+#' @describeIn randomization_test For named arms: the test that no arm differs from the control, which allows for how
+#'   many there are. It is Dunnett's kind of test, and rejects just where some arm's band, `UCL` to `UCU`, leaves out 0.
+#'   `statistic` is the largest of the arms' t statistics, as a normal quantile. A row without a `tau` tests all the
+#'   times at once.
+#' @export
+arm_test <- function(fit) {
+  ask_result(fit, "arm_test")
+}
+
+#' @describeIn randomization_test For a factorial trial: each factor's main effect, and the interactions. A main effect
+#'   compares a level with its factor's control, averaged equally over the other factors' levels. An interaction is how
+#'   much one factor's effect differs with the level of another. `UCL` and `UCU` hold for all the terms at once.
+#' @param scale "difference"; or "ratio" or "effectiveness", for which the same sums are taken of the means' logarithms.
+#'   An interaction is then a ratio of ratios.
+#' @export
+factorial_effects <- function(fit, scale = "difference") {
+  ask_result(fit, "factorial", scale = scale)
 }
 
 #' @describeIn randomization_test How many of the eligible took the treatment, by arm and by what they were assigned.
@@ -93,7 +114,10 @@ missing_information <- function(fit) {
 
 #' @describeIn coverage_needed Cases averted by each policy value against the reference. The `estimand` is "total"; its
 #'   "direct" and "spillover" parts, if everyone has the same probability of treatment; "without_spillover", which is
-#'   what the direct effect alone would predict; or "per_person_treated", which is for each extra person treated.
+#'   what the direct effect alone would predict; or "per_person_treated", which is for each extra person treated in the
+#'   same population. With `uptake`, that is for each extra person who takes the treatment, and is given only for a
+#'   trial's own arms. The cases are averaged as the fit's means are. With `average = "clusters"`, large and small
+#'   clusters count alike, so for the number averted in the whole population, estimate with `average = "people"`.
 #' @param per The number of people for whom the cases are counted.
 #' @export
 cases_averted <- function(fit, per = 1000) {
@@ -103,7 +127,7 @@ cases_averted <- function(fit, per = 1000) {
 #' @describeIn coverage_needed The least policy value that reaches a target, with its confidence interval. `est`, `PCL`
 #'   and `PCU` are policy values, interpolated between those estimated. The interval holds the values whose own
 #'   confidence intervals hold the target. Nothing leaves the supported range, `lowest` to `highest`, and `note` says
-#'   when the answer may lie outside it.
+#'   when the target is not reached in it, or the interval may go on outside it.
 #' @param mean The mean outcome to reach.
 #' @param reduction In its place, the share by which to lower the reference's mean.
 #' @export

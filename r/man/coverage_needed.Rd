@@ -28,12 +28,15 @@ The coverage that reaches a target, and the cases that each coverage averts.
 \itemize{
 \item \code{cases_averted()}: Cases averted by each policy value against the reference. The \code{estimand} is "total"; its
 "direct" and "spillover" parts, if everyone has the same probability of treatment; "without_spillover", which is
-what the direct effect alone would predict; or "per_person_treated", which is for each extra person treated.
+what the direct effect alone would predict; or "per_person_treated", which is for each extra person treated in the
+same population. With \code{uptake}, that is for each extra person who takes the treatment, and is given only for a
+trial's own arms. The cases are averaged as the fit's means are. With \code{average = "clusters"}, large and small
+clusters count alike, so for the number averted in the whole population, estimate with \code{average = "people"}.
 
 \item \code{coverage_needed()}: The least policy value that reaches a target, with its confidence interval. \code{est}, \code{PCL}
 and \code{PCU} are policy values, interpolated between those estimated. The interval holds the values whose own
 confidence intervals hold the target. Nothing leaves the supported range, \code{lowest} to \code{highest}, and \code{note} says
-when the answer may lie outside it.
+when the target is not reached in it, or the interval may go on outside it.
 
 }}
 \examples{

@@ -14,7 +14,7 @@ blocked(strata = NULL)
 
 two_stage(arm, coins = NULL, strata = NULL)
 
-cluster_randomized(strata = NULL)
+cluster_randomized(strata = NULL, arm = NULL, control = NULL)
 }
 \arguments{
 \item{probability}{The probability of treatment, or the name of a column that holds each person's.}
@@ -22,9 +22,13 @@ cluster_randomized(strata = NULL)
 \item{strata}{The column, or columns, within which treatment was randomised, as in \code{c(site, sex)} or
 \code{interaction(site, sex)}; pairs are strata of two. For \code{blocked()} they are parts of a cluster.}
 
-\item{arm}{The column of arms. An arm may treat no one.}
+\item{arm}{The column of arms. For \code{two_stage()}, an arm may treat no one. For \code{cluster_randomized()} they are named
+interventions, and \code{treatment} may then be left out; several columns make a factorial trial.}
 
 \item{coins}{If people were treated independently in the second stage, the probabilities, named by arm.}
+
+\item{control}{The named arm with which the others are compared. In a factorial trial, each column's control level,
+which may be left out where the columns hold yes and no.}
 }
 \value{
 An object for the \code{design} of \code{\link[=npsaci]{npsaci()}}.
@@ -39,7 +43,7 @@ arms are compared.
    \code{bernoulli()} \tab independently, with known probabilities \cr
    \code{blocked()} \tab to a fixed number in each cluster: multicentre trials, pairs, litters \cr
    \code{two_stage()} \tab to a fixed number in each cluster, after clusters were randomised to arms \cr
-   \code{cluster_randomized()} \tab to whole clusters \cr
+   \code{cluster_randomized()} \tab to whole clusters, as one treatment or as any number of named arms \cr
 }
 }
 \examples{
@@ -47,4 +51,5 @@ bernoulli(0.5)
 blocked()
 two_stage("arm", coins = c(low = 0.2, high = 0.8))
 cluster_randomized(strata = pair)
+cluster_randomized(arm = arm, control = "Usual care")
 }

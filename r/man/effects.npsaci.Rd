@@ -14,7 +14,7 @@
 \usage{
 \method{effects}{npsaci}(object, scale = "difference", bands = NULL, ...)
 
-policy_contrast(fit, first, second, scale = "difference")
+policy_contrast(fit, first, second = NULL, scale = "difference")
 
 monotone(fit, bands = NULL)
 
@@ -40,7 +40,7 @@ covariate_strength(fit)
 \item{...}{Not used.}
 
 \item{first, second}{A mean, as \code{list(policy, theta)} or \code{list(policy, theta, "mu_0")}, with the policy's name in the
-table.}
+table; or the name of an arm. \code{first} alone may be weights named by arm, as in \code{c(Both = 1, Water = -1)}.}
 
 \item{method}{"contrast" asks whether the band for the spillover effect holds 0. "band" is the paper's more cautious
 test: whether the band for the mean holds a horizontal line.}
@@ -54,7 +54,7 @@ Further views of a fit. None fits a model.
 \details{
 \code{effects()} gives the effects on another scale, with the total effect \code{te}: the treated under a policy's value
 against the untreated under its reference. For a ratio or effectiveness, \code{se} is that of the log ratio.
-\code{policy_contrast()} compares any two means, also across policies.
+\code{policy_contrast()} compares any two means, also across policies; or takes a weighted sum of a trial's arms.
 }
 \section{Functions}{
 \itemize{

@@ -23,7 +23,9 @@ plan_trial(
   allocation = NULL,
   effects = NULL,
   level = 0.95,
-  size_cv = NULL
+  size_cv = NULL,
+  control = NULL,
+  simultaneous = FALSE
 )
 
 suggest_design(plan, effects = NULL, coverages = TRUE)
@@ -37,7 +39,7 @@ suggest_design(plan, effects = NULL, coverages = TRUE)
 \arguments{
 \item{arms}{A list named by each arm's treated share, of \verb{c(mean if treated, mean if untreated)}, with \code{NA} for a
 mean that cannot occur. Shares of 0 and 1 make a cluster-randomised trial, one share a blocked trial, and others a
-two-stage trial.}
+two-stage trial. For a cluster-randomised trial of named arms, their means, as in \code{c(Usual = 0.3, Nets = 0.2)}.}
 
 \item{cluster_size}{The people in a cluster, or several sizes like those expected.}
 
@@ -64,6 +66,10 @@ two-stage trial.}
 \item{level}{The confidence level; the tests are two-sided.}
 
 \item{size_cv}{The coefficient of variation of the clusters' sizes, whose mean is then \code{cluster_size}.}
+
+\item{control}{The named arm with which the others are compared.}
+
+\item{simultaneous}{With named arms, whether \code{level} holds for all the comparisons at once.}
 
 \item{plan, x, object}{A plan.}
 

@@ -2,11 +2,17 @@
 % Please edit documentation in R/views.R, R/views_generated.R
 \name{randomization_test}
 \alias{randomization_test}
+\alias{arm_test}
+\alias{factorial_effects}
 \alias{uptake_table}
 \alias{complier_effects}
-\title{Uptake and randomisation tests in a trial}
+\title{Uptake, arms and randomisation tests in a trial}
 \usage{
 randomization_test(fit)
+
+arm_test(fit)
+
+factorial_effects(fit, scale = "difference")
 
 uptake_table(fit)
 
@@ -14,6 +20,9 @@ complier_effects(fit)
 }
 \arguments{
 \item{fit}{A fit from \code{\link[=npsaci]{npsaci()}}, with a \code{design} and the policy \code{\link[=as_assigned]{as_assigned()}}.}
+
+\item{scale}{"difference"; or "ratio" or "effectiveness", for which the same sums are taken of the means' logarithms.
+An interaction is then a ratio of ratios.}
 }
 \value{
 A data frame.
@@ -25,7 +34,17 @@ Views of a trial that is analysed as assigned.
 \itemize{
 \item \code{randomization_test()}: For a trial: two-sided p-values from redrawing the assignment as the design drew it.
 For \code{de}, treatments are redrawn within an arm's clusters. For \code{oe}, \code{se_0} and \code{se_1}, the arm and the reference
-are redrawn among their clusters. \code{exact} says that every possible assignment was tried.
+are redrawn among their clusters. \code{exact} says that every possible assignment was tried. Three or more named arms
+have a further row, "all arms", for which all are redrawn; it alone allows for their number.
+
+\item \code{arm_test()}: For named arms: the test that no arm differs from the control, which allows for how
+many there are. It is Dunnett's kind of test, and rejects just where some arm's band, \code{UCL} to \code{UCU}, leaves out 0.
+\code{statistic} is the largest of the arms' t statistics, as a normal quantile. A row without a \code{tau} tests all the
+times at once.
+
+\item \code{factorial_effects()}: For a factorial trial: each factor's main effect, and the interactions. A main effect
+compares a level with its factor's control, averaged equally over the other factors' levels. An interaction is how
+much one factor's effect differs with the level of another. \code{UCL} and \code{UCU} hold for all the terms at once.
 
 \item \code{uptake_table()}: How many of the eligible took the treatment, by arm and by what they were assigned.
 

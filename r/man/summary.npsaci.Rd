@@ -58,7 +58,9 @@
 }
 \value{
 \code{as.data.frame()} gives the table that \code{\link[=npsaci]{npsaci()}} describes, and \code{tidy()} the same with broom's names.
-\code{glance()} gives one row on the data and the settings. \code{coef()} and \code{confint()} name each row as
+\code{nobs()} counts the people whose outcomes were analysed. \code{glance()} gives one row on those people and the
+settings; its \code{n.events} is \code{NA} for a response that is no yes or no.
+\code{coef()} and \code{confint()} name each row as
 \code{estimand[policy=theta, outcome=tau]}. Intervals that the data do not support are \code{NA}. In \code{tidy()},
 \code{reference} marks a comparison of the reference with itself, which is 0 by definition and has no interval.
 }

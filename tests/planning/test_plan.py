@@ -97,3 +97,33 @@ def test_impossible_requests_are_explained(options, message):
 def test_the_shell_gives_the_same_plan(capsys):
     words = "plan --arm 0=,0.30 --arm 0.6=0.12,0.21 --cluster-size 20 --icc 0.04"
     assert main(words.split()) == 0 and repr(nps.plan_trial(**TWO_STAGE)) in capsys.readouterr().out
+
+
+NAMED = {"arms": {"Nets": 0.2, "Usual": 0.3, "Spray": 0.22}, "cluster_size": 30, "icc": 0.03, "control": "Usual"}
+
+
+def test_each_named_arm_needs_the_clusters_of_its_own_two_arm_trial():
+    plan = nps.plan_trial(**NAMED, uptake=0.9)
+    for row in plan.table.itertuples():
+        alone = nps.plan_trial({0: 0.3, 1: NAMED["arms"][row.arm]}, 30, icc=0.03, uptake=0.9)
+        assert row.clusters / 3 == pytest.approx(alone.clusters / 2, abs=1)
+    assert list(plan.arms["arm"]) == ["Usual", "Nets", "Spray"] and "effect of Spray" in " ".join(
+        plan.explain().split()
+    )
+    assert plan.suggest("Nets").arms.set_index("arm")["clusters"].idxmin() == "Spray"
+    with pytest.raises(nps.InputError, match=r"which arm is the control.*'Nets', 'Usual'"):
+        nps.plan_trial(**NAMED | {"control": None})
+
+
+def test_all_comparisons_at_once_have_dunnetts_level(capsys):
+    together = nps.plan_trial(**NAMED, clusters=90, simultaneous=True)
+    at_dunnetts_value = nps.plan_trial(**NAMED, clusters=90, level=1 - 2 * stats.norm.sf(2.2121))
+    np.testing.assert_allclose(together.table["power"], at_dunnetts_value.table["power"], atol=1e-4)
+    words = "plan --arm Nets=0.2 --arm Usual=0.3 --arm Spray=0.22 --control Usual --simultaneous --clusters 90"
+    assert main([*words.split(), "--cluster-size", "30", "--icc", "0.03"]) == 0
+    assert repr(together) in capsys.readouterr().out
+
+
+def test_simulated_named_arms_have_their_own_effects():
+    plan = nps.plan_trial({"a": 0, "b": 5, "c": -3}, 10, sd=1, icc=0.01, clusters=12, control="a")
+    assert plan.simulate(3, seed=1).set_index("arm")["est"].to_dict() == pytest.approx({"b": 5, "c": -3}, abs=0.5)

@@ -97,16 +97,16 @@ def method(folder: Path, name: str, arguments: dict[str, Any]) -> Any:
 
 def tables(folder: Path, taus: Any = None, **choice: Any) -> list[Any]:
     """The report's tables for a manuscript."""
-    from npsaci_r.presentation.cells import for_manuscript
     from npsaci_r.presentation.parts import parts_of
+    from npsaci_r.presentation.report import manuscript_tables
 
-    found = [
-        for_manuscript(section)
+    return [
+        table
         for part in parts_of(nps.load(folder / _SAVED), **choice)
         for tau in ([part.main_tau] if taus is None else part.chosen_taus(taus))
         for section in part.sections(tau)
+        for table in manuscript_tables(section)
     ]
-    return [table for table in found if table.rows]
 
 
 def plot(folder: Path, options: dict[str, Any], path: str | None = None, inches: list[float] | None = None) -> Any:
@@ -147,9 +147,10 @@ def pool(folder: Path, paths: Any) -> dict[str, Any]:
 def plan(
     _: Path, options: dict[str, Any], suggestions: list[dict[str, Any]], action: str, arguments: dict[str, Any]
 ) -> Any:
-    """R keeps only what was asked, since making the plan again is instant. Arms are named by their shares."""
-    for name in {"arms", "allocation"} & options.keys():
-        options[name] = {float(share): value for share, value in options[name].items()}
+    """R keeps only what was asked, since making the plan again is instant. Its lists have text for names."""
+    if "control" not in options:
+        for name in {"arms", "allocation"} & options.keys():
+            options[name] = {float(share): value for share, value in options[name].items()}
     found = call(nps.plan_trial, "plan_trial()", options)
     for each in suggestions:
         found = call(found.suggest, "suggest_design()", each)

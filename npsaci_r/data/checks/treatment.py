@@ -78,8 +78,11 @@ def unstated_strata(columns: Mapping[Hashable, pd.Series], rows: Array, cohort: 
         if level is None:
             continue
         table = pd.crosstab(level, arm).to_numpy()
-        # A column whose every value has one arm is a copy of the arm, or a consequence of it.
-        if ((table > 0).sum(axis=1) > 1).any():
+        # A column whose every value has one arm is a copy of the arm, or a consequence of it. One that has a single
+        # value in every arm says what the arms are, as a factorial trial's factors do.
+        mixes_arms = ((table > 0).sum(axis=1) > 1).any()
+        varies_in_an_arm = ((table > 0).sum(axis=0) > 1).any()
+        if mixes_arms and varies_in_an_arm:
             p_values[name] = _chi_squared_p_value(table)
     if not p_values or min(p_values.values()) * len(p_values) > _FALSE_ALARMS:
         return None

@@ -5,6 +5,7 @@ regressed on an indicator of each arm and on centred strata and covariates. An a
 mean of the predictions over all arms. One regression gives mu, and another gives mu_1 and mu_0 together.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -28,13 +29,29 @@ class MeansRegression:
         regression: The regression.
         value: The policy value, that is the arm, of each of those coefficients.
         mean: Which of the three means each of them is.
-        adjusting: The centred strata and covariates of the other coefficients, as (clusters, columns).
     """
 
     regression: ClusterRegression
     value: Array
     mean: Array
-    adjusting: Array
+
+    def as_columns(self) -> dict[str, Array]:
+        """Return the rows of a regression of mu, without their outcomes, as `from_columns` reads them."""
+        design = self.regression.design
+        count = len(self.value)
+        columns = {"value": self.value[design[:, :count].argmax(axis=1)]}
+        columns |= {"weight": self.regression.weights, "unit": self.regression.units}
+        return columns | {f"adjusting_{number}": column for number, column in enumerate(design[:, count:].T)}
+
+    @classmethod
+    def from_columns(cls, columns: Mapping[str, Array]) -> "MeansRegression":
+        """Return the regression of mu that has these `columns`."""
+        values, position = np.unique(columns["value"], return_inverse=True)
+        adjusting = [column for name, column in columns.items() if name.startswith("adjusting_")]
+        design = np.column_stack([np.eye(len(values))[position], *adjusting])
+        units = columns["unit"]
+        regression = ClusterRegression(design, columns["weight"], units, units.max() + 1)
+        return cls(regression, values, np.full(len(values), MU))
 
     def degrees(self, weights: Array) -> float | None:
         """Return the degrees of freedom of a weighted sum of means, or None if this regression lacks one of them.
@@ -45,7 +62,9 @@ class MeansRegression:
         of_coefficients = weights[self.value, self.mean]
         if np.count_nonzero(of_coefficients) < np.count_nonzero(weights):
             return None
-        return self.regression.degrees(np.append(of_coefficients, np.zeros(self.adjusting.shape[1])))
+        contrast = np.zeros(self.regression.design.shape[1])
+        contrast[: len(of_coefficients)] = of_coefficients
+        return self.regression.degrees(contrast)
 
 
 @dataclass(frozen=True)
@@ -122,7 +141,7 @@ def arm_means(cohort: Cohort, target: Target, covariates: Covariates, outcomes: 
             continue
         average = target.by_mean[means[0]]
         share = average.totals / average.totals.sum()
-        model = _regression(target, covariates.between, share, cluster, mean, totals[cluster, mean])
+        model, adjusting = _regression(target, covariates.between, share, cluster, mean, totals[cluster, mean])
         coefficients, of_coefficients = model.regression.fit(sums[cluster, mean] / totals[cluster, mean, None])
         count = len(model.mean)
 
@@ -130,7 +149,7 @@ def arm_means(cohort: Cohort, target: Target, covariates: Covariates, outcomes: 
         mean_predicted = predicted_sums.sum(axis=0)
         # The covariates' own means are estimated too. That adds the same to every mean's error, and so nothing to an
         # effect's.
-        of_covariates = predicted_sums + share[:, None] * (model.adjusting @ coefficients[count:] - mean_predicted)
+        of_covariates = predicted_sums + share[:, None] * (adjusting @ coefficients[count:] - mean_predicted)
         of_covariates = sums_by(of_covariates, policy.assignment.unit, cohort.cluster_count)
 
         estimate[model.value, model.mean] = coefficients[:count] + mean_predicted
@@ -141,8 +160,8 @@ def arm_means(cohort: Cohort, target: Target, covariates: Covariates, outcomes: 
 
 def _regression(
     target: Target, covariates: Array, share: Array, cluster: Array, mean: Array, weights: Array
-) -> MeansRegression:
-    """Return the fullest regression that leaves every unit a residual.
+) -> tuple[MeansRegression, Array]:
+    """Return the fullest regression that leaves every unit a residual, and the (clusters, columns) it adjusts for.
 
     Args:
         target: The trial's arms.
@@ -160,7 +179,7 @@ def _regression(
         regression = ClusterRegression(design, weights, assignment.unit[cluster], len(share))
         if not regression.saturated:
             break
-    return MeansRegression(regression, cells // 3, cells % 3, adjusting)
+    return MeansRegression(regression, cells // 3, cells % 3), adjusting
 
 
 def _adjustments(assignment: Assignment, covariates: Array, share: Array) -> list[Array]:

@@ -48,7 +48,15 @@ def fit_small_trial(study: Study, seed: int) -> Fit:
     settings["bootstrap"] = study.options.bootstrap
     settings["seconds"] = dict(stopwatch.seconds)
     settings["trial"] = _covariate_names(list(covariates.values())) | {"degrees": _range_of_degrees(study, means)}
-    return Fit(estimates, [checks_of(study, outcomes, means)], settings)
+    tables = {}
+    if assignment.names_arms:
+        # A contrast that is asked for later needs the regression for its degrees of freedom.
+        tables["arm_regression"] = [
+            target.labels | regression.as_columns()
+            for target, arms in zip(study.targets, means, strict=True)
+            for regression in arms.regressions
+        ]
+    return Fit(estimates, [checks_of(study, outcomes, means)], settings, tables=tables)
 
 
 def compared_effects(target: Target, is_shown: Array) -> Iterator[tuple[str, int]]:

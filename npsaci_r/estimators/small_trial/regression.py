@@ -33,8 +33,9 @@ class ClusterRegression:
     """
 
     def __init__(self, design: Array, weights: Array, units: Array, unit_count: int) -> None:
-        self._design = design
-        self._units = units
+        self.design = design
+        self.weights = weights
+        self.units = units
         self._unit_count = unit_count
         self._weighted = design * weights[:, None]
         self._bread = np.linalg.pinv(design.T @ self._weighted, rcond=1e-10, hermitian=True)
@@ -52,7 +53,7 @@ class ClusterRegression:
 
     def _residual_covariance(self, rows: Array) -> Array:
         """Return each unit's block of (I - H)(I - H)', from its (units, size) rows, as (units, size, size)."""
-        projected = self._design[rows] @ self._bread
+        projected = self.design[rows] @ self._bread
         hat = projected @ self._weighted[rows].swapaxes(1, 2)
         hat_squared = projected @ self._meat @ projected.swapaxes(1, 2)
         return np.eye(rows.shape[1]) - hat - hat.swapaxes(1, 2) + hat_squared
@@ -64,7 +65,7 @@ class ClusterRegression:
             outcomes: As (rows, columns). Each column is a regression of its own.
         """
         coefficients = self._bread @ (self._weighted.T @ outcomes)
-        residuals = outcomes - self._design @ coefficients
+        residuals = outcomes - self.design @ coefficients
         return coefficients, self._by_unit(self._loadings[:, :, None] * residuals[:, None])
 
     def degrees(self, contrast: Array) -> float:
@@ -81,7 +82,7 @@ class ClusterRegression:
         loading = (self._loadings @ contrast)[:, None]
         # C = diag(diagonal) + factor @ core @ factor', where the factor has few columns.
         diagonal = self._by_unit(loading**2)[:, 0]
-        through_design = self._by_unit(self._design * loading) @ self._bread
+        through_design = self._by_unit(self.design * loading) @ self._bread
         factor = np.hstack([through_design, self._by_unit(self._weighted * loading)])
         identity = np.eye(len(contrast))
         core = np.block([[self._meat, -identity], [-identity, np.zeros_like(identity)]])
@@ -99,7 +100,7 @@ class ClusterRegression:
         return _with_exact_tail(degrees, eigenvalues / trace)
 
     def _by_unit(self, values: Array) -> Array:
-        return sums_by(values, self._units, self._unit_count)
+        return sums_by(values, self.units, self._unit_count)
 
 
 def _rows_of_equal_units(units: Array) -> list[Array]:

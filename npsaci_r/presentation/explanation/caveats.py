@@ -91,7 +91,9 @@ def assumptions(parts: list[Part]) -> Iterator[str]:
             "Complier effects also need that no one takes <treatment> only when not assigned to it (no defiers), and "
             "that a person's own assignment acts on the outcome only through their uptake."
         )
-    if any(part.terms.assigns_whole_clusters and part.shown != part.estimands for part in parts):
+    if any(
+        part.terms.names_arms or (part.terms.assigns_whole_clusters and part.shown != part.estimands) for part in parts
+    ):
         yield Text(
             "Whole <clusters> were assigned, so the direct and spillover parts of the overall effect are not "
             "identified."

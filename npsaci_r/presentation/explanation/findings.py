@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from npsaci_r.data.description import landmark_in_words
+from npsaci_r.presentation import arms
 from npsaci_r.presentation.explanation import programme, trial
 from npsaci_r.presentation.parts import Part, Section, at, first_row, has_room_for_all, spaced
 from npsaci_r.presentation.words import study, terms
@@ -47,12 +48,12 @@ def findings(
         values = main_values(parts, part, thetas)
         for tau in part.chosen_taus(taus, most=1):
             for section in part.sections(tau):
-                paragraphs = [
-                    *_estimands(section, values),
-                    *trial.compliers(section),
-                    *programme.cases(section, values.get("oe", [])),
-                    *programme.coverage(section, mean, reduction),
-                ]
+                paragraphs = [*_estimands(section, values), *trial.compliers(section)]
+                if part.terms.names_arms:
+                    paragraphs += arms.paragraphs(section)
+                else:
+                    paragraphs += programme.cases(section, values.get("oe", []))
+                paragraphs += programme.coverage(section, mean, reduction)
                 yield Findings(section.caption, paragraphs or [_NO_FINDING])
             if differences := list(_between_subgroups(part, values, tau)):
                 yield Findings(part.caption(tau) + ": differences between subgroups", differences)
@@ -76,6 +77,8 @@ def abstract(parts: list[Part], thetas: Any = None, taus: Any = None) -> Text:
         if row is not None:
             effect = _effect(section, row, again=False)
             effects.append(capital(clauses(part.population.words, part.where(section.population), effect)))
+    if first.terms.names_arms:
+        effects = [arms.abstract(first.sections(first.chosen_taus(taus, most=1)[-1])[0])]
     reading = first.settings.reading or {}
     who = f"who were still at risk at the landmark, {landmark_in_words(reading)}" if "flow" in reading else ""
     return phrase(study.analysed(first.settings, who), *effects[:_EFFECTS_IN_ABSTRACT], *trial.uptake(first.result))
@@ -103,7 +106,7 @@ def _default_values(part: Part, estimand: str, has_room: bool) -> list[float]:
         # Where the treated and untreated never share a cluster, the total effect only repeats the overall one.
         has_direct_effect = at(part.support, estimand="de")["supported"].any()
         return [part.farthest(thetas)] if has_room and has_direct_effect else []
-    if part.terms.arms and len(thetas) <= _MOST_ARMS:
+    if part.terms.names_arms or (part.terms.arms and len(thetas) <= _MOST_ARMS):
         return list(thetas.tolist())
     if has_room and len(thetas) == 2:
         return list(thetas.tolist())
@@ -202,6 +205,8 @@ def _joint_test(section: Section, rows: pd.DataFrame, described: pd.DataFrame) -
     estimand = rows["estimand"].iloc[0]
     supported = at(section.support, estimand=estimand)["supported"]
     p_values = at(section.own(part.result._tests), estimand=estimand, method="contrast")["p_value"].dropna()
+    if part.terms.names_arms:
+        return ""  # theirs has a paragraph of its own
     if p_values.empty or supported.sum() < 2 or (settings.extrapolate and not supported.all()):
         return ""
     p = p_values.iloc[0]

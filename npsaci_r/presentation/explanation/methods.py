@@ -25,6 +25,8 @@ _REFERENCES = {
     "Chernozhukov et al., 2018": "Chernozhukov V, Chetverikov D, Demirer M, Duflo E, Hansen C, Newey W, Robins J "
     "(2018). Double/debiased machine learning for treatment and structural parameters. The Econometrics Journal "
     "21(1), C1-C68.",
+    "Dunnett, 1955": "Dunnett CW (1955). A multiple comparison procedure for comparing several treatments with a "
+    "control. Journal of the American Statistical Association 50(272), 1096-1121.",
     "Hudgens and Halloran, 2008": "Hudgens MG, Halloran ME (2008). Toward causal inference with interference. "
     "Journal of the American Statistical Association 103(482), 832-842.",
     "Korn and Graubard, 1998": "Korn EL, Graubard BI (1998). Confidence intervals for proportions with small expected "

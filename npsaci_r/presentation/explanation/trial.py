@@ -47,4 +47,4 @@ def compliers(section: Section) -> Iterator[tuple[str, str]]:
 
 def _in_arm(terms: PolicyTerms, theta: float) -> str:
     """Return an arm as a clause, or "" where being assigned to treatment already says which arm is meant."""
-    return terms.condition(theta) if terms.arm_shares else ""
+    return terms.condition(theta) if terms.arm_shares or terms.names_arms else ""

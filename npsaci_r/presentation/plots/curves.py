@@ -20,7 +20,16 @@ from npsaci_r.presentation.words.numbers import capital, clauses
 from npsaci_r.results.tables import LIMITS, made_monotone
 from npsaci_r.study.populations import Population
 
-_STYLES = (("black", "-"), (BLUE, "--"), (ORANGE, "-."), ("#009e73", ":"), ("#cc79a7", (0, (5, 1, 1, 1, 1, 1))))
+_STYLES = (
+    ("black", "-"),
+    (BLUE, "--"),
+    (ORANGE, "-."),
+    ("#009e73", ":"),
+    ("#cc79a7", (0, (5, 1, 1, 1, 1, 1))),
+    ("#e69f00", (0, (8, 2))),
+    ("#56b4e9", (0, (2, 1))),
+    (GREY, (0, (6, 1, 2, 1))),
+)
 _STYLE_OF_MEAN = {"mu_0": 0, "mu_1": 1, "mu": 2}
 # The values of `treated` among the people whose numbers at risk stand under a mean's curve.
 _PEOPLE = {"Untreated": [0], "Treated": [1], "All": [0, 1]}

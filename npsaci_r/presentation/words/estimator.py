@@ -190,7 +190,9 @@ class IpcwWords(_WithLearners):
 class SmallTrialWords(EstimatorWords):
     """The words for the regression that analyses a trial with few clusters."""
 
-    name = "regression for few clusters"
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        self.name = "regression of the clusters' means" if settings.named_arms else "regression for few clusters"
 
     @property
     def _working_model(self) -> dict[str, Any]:

@@ -128,6 +128,7 @@ class PolicyTerms:
 
     shown_estimands: tuple[str, ...] = tuple(ESTIMANDS)
     assigns_whole_clusters = False
+    names_arms = False
 
     def __init__(self, settings: Settings, name: str) -> None:
         described = settings.policies[name]
@@ -318,6 +319,39 @@ class TreatedClusterTerms(ArmTerms):
         return self.value(theta)
 
 
+class NamedArmTerms(TreatedClusterTerms):
+    """The words for a trial that gave whole clusters one of several interventions, which keep the user's names."""
+
+    names_arms = True
+
+    def methods_sentence(self, thetas: np.ndarray) -> Text:
+        others = [name for theta, name in self.arms.items() if theta != self.reference]
+        sentence = Text(
+            "We compared {others} with {control}, as assigned.",
+            others=listed(others),
+            control=self.arms[self.reference],
+        )
+        if len(others) > 1:
+            sentence += (
+                " The test that no arm differs, and the limits for all arms at once, use the largest of the "
+                "comparisons' statistics (Dunnett, 1955)."
+            )
+        return sentence
+
+    def value(self, theta: float, typeset: bool = False) -> str:
+        name = self.arms[theta]
+        return name if self._is_a_word(theta) else f"arm {name}"
+
+    def heading(self, theta: float, typeset: bool = False) -> str:
+        return self.value(theta) if self._is_a_word(theta) else capital(self.value(theta))
+
+    def _is_a_word(self, theta: float) -> bool:
+        return sum(map(str.isalpha, self.arms[theta])) > 1
+
+    def _with_article(self, theta: float) -> str:
+        return f"the {self.value(theta)} arm" if self._is_a_word(theta) else self.value(theta)
+
+
 def design_of(settings: Settings) -> str:
     """Return the name of the design's class, or "" for an observational study."""
     return str(settings.design or "").partition("(")[0]
@@ -328,6 +362,8 @@ def policy_terms(settings: Settings, name: str) -> PolicyTerms:
     arms = settings.policies[name].get("arms")
     if not arms:
         return PolicyTerms(settings, name)
+    if settings.named_arms:
+        return NamedArmTerms(settings, name)
     if design_of(settings) == "ClusterRandomized":
         return TreatedClusterTerms(settings, name)
     if len(arms) == 1:

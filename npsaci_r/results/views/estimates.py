@@ -1,5 +1,6 @@
 """Views that are made from a result's estimates."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
@@ -9,7 +10,7 @@ from npsaci_r.messages import InputError, notify, require_choice
 from npsaci_r.options import fraction
 from npsaci_r.results import compliers, contrasts, tables
 from npsaci_r.results.contents import ResultTables
-from npsaci_r.text import code_of
+from npsaci_r.text import Text, code_of
 
 _MOST_COVARIANCES = 5_000  # rows of the table
 _ABOUT_POSITIVITY = (
@@ -100,23 +101,27 @@ def monotone(result: ResultTables, bands: str | None = None) -> pd.DataFrame:
     return tables.made_monotone(table, result.settings)
 
 
-def contrast(
-    result: ResultTables, first: tuple[Any, ...], second: tuple[Any, ...], scale: str = "difference"
-) -> pd.DataFrame:
-    """Compare any two means, also across policies.
+def contrast(result: ResultTables, first: Any, second: Any = None, scale: str = "difference") -> pd.DataFrame:
+    """Compare any two means, also across policies; or take any weighted sum of means.
 
     Bands are uniform over the times. With `by`, the means are compared in each subgroup. If the data do not support
-    both, the contrast has `est` alone.
+    them all, the contrast has `est` alone.
 
     Args:
-        first: A mean, as (policy name, theta) or (policy name, theta, "mu_0"). An arm's name may stand for its theta.
-        second: The mean that it is compared with, in the same form.
-        scale: "difference", "ratio" or "effectiveness", which is 1 minus the ratio.
+        first: A mean, as (policy name, theta) or (policy name, theta, "mu_0"). An arm's name may stand for its theta,
+            or alone for its mean. Or a dict of such means and their weights, as in {"Both": 1, "Water": -1}.
+        second: The mean that it is compared with, in the same form. It is left out with a dict.
+        scale: "difference", "ratio" or "effectiveness", which is 1 minus the ratio. For the last two, a weighted sum is
+            of the means' logarithms.
     """
     require_scale(result, scale)
-    rows = contrasts.contrast(result._kept_scores(), (first, second), scale, result.settings, result.full_support)
-    table = tables.with_limits(rows, scale, "tau", result.settings)
-    return table.drop(columns=["estimand", "theta"]).rename(columns={"policy": "contrast"})
+    if isinstance(first, Mapping) != (second is None):
+        raise InputError(Text("A contrast takes two means, or one dict of weights. Give the scale as `scale=`."))
+    if second is None:
+        rows = contrasts.of_weights(result, first, scale)
+    else:
+        rows = contrasts.of_pair(result, [contrasts.side_named(named, result) for named in (first, second)], scale)
+    return contrasts.public_columns(rows, scale, "tau", result.settings)
 
 
 def scores(result: ResultTables) -> pd.DataFrame:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from npsaci_r.messages import InputError
 from npsaci_r.results.contents import ResultTables
+from npsaci_r.results.tables import with_arm_names
 from npsaci_r.results.views.stored import has_table, stored_table
 from npsaci_r.text import Text
 from npsaci_r.view_table import VIEWS, Pooling, View, imported
@@ -25,7 +26,7 @@ def method_of(view: View) -> Callable[..., pd.DataFrame]:
     @functools.wraps(function)
     def method(self: Views, /, *arguments: Any, **keywords: Any) -> pd.DataFrame:
         _require_available(view, self)
-        return function(self, *arguments, **keywords)
+        return with_arm_names(function(self, *arguments, **keywords), self.settings)
 
     _, *parameters = inspect.signature(function).parameters.values()
     receiver = inspect.Parameter("self", inspect.Parameter.POSITIONAL_OR_KEYWORD)

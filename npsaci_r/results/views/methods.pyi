@@ -72,16 +72,18 @@ class Views(ResultTables):
                 test: whether the band for the mean holds a horizontal line.
         """
 
-    def contrast(self, first: tuple[Any, ...], second: tuple[Any, ...], scale: str = "difference") -> pd.DataFrame:
-        """Compare any two means, also across policies.
+    def contrast(self, first: Any, second: Any = None, scale: str = "difference") -> pd.DataFrame:
+        """Compare any two means, also across policies; or take any weighted sum of means.
 
         Bands are uniform over the times. With `by`, the means are compared in each subgroup. If the data do not support
-        both, the contrast has `est` alone.
+        them all, the contrast has `est` alone.
 
         Args:
-            first: A mean, as (policy name, theta) or (policy name, theta, "mu_0"). An arm's name may stand for its theta.
-            second: The mean that it is compared with, in the same form.
-            scale: "difference", "ratio" or "effectiveness", which is 1 minus the ratio.
+            first: A mean, as (policy name, theta) or (policy name, theta, "mu_0"). An arm's name may stand for its theta,
+                or alone for its mean. Or a dict of such means and their weights, as in {"Both": 1, "Water": -1}.
+            second: The mean that it is compared with, in the same form. It is left out with a dict.
+            scale: "difference", "ratio" or "effectiveness", which is 1 minus the ratio. For the last two, a weighted sum is
+                of the means' logarithms.
         """
 
     def scores(self) -> pd.DataFrame:
@@ -116,7 +118,27 @@ class Views(ResultTables):
         """For a trial: two-sided p-values from redrawing the assignment as the design drew it.
 
         For `de`, treatments are redrawn within an arm's clusters. For `oe`, `se_0` and `se_1`, the arm and the
-        reference are redrawn among their clusters. `exact` says that every possible assignment was tried.
+        reference are redrawn among their clusters. `exact` says that every possible assignment was tried. Three or more
+        named arms have a further row, "all arms", for which all are redrawn; it alone allows for their number.
+        """
+
+    def arm_test(self) -> pd.DataFrame:
+        """For named arms: the test that no arm differs from the control, which allows for how many there are.
+
+        It is Dunnett's kind of test, and rejects just where some arm's band, `UCL` to `UCU`, leaves out 0. `statistic` is
+        the largest of the arms' t statistics, as a normal quantile. A row without a `tau` tests all the times at once.
+        """
+
+    def factorial(self, scale: str = "difference") -> pd.DataFrame:
+        """For a factorial trial: each factor's main effect, and the interactions.
+
+        A main effect compares a level with its factor's control, averaged equally over the other factors' levels. An
+        interaction is how much one factor's effect differs with the level of another. `UCL` and `UCU` hold for all the
+        terms at once.
+
+        Args:
+            scale: "difference"; or "ratio" or "effectiveness", for which the same sums are taken of the means' logarithms.
+                An interaction is then a ratio of ratios.
         """
 
     def uptake(self) -> pd.DataFrame:
@@ -137,7 +159,11 @@ class Views(ResultTables):
 
         The `estimand` is "total"; its "direct" and "spillover" parts, if everyone has the same probability of
         treatment; "without_spillover", which is what the direct effect alone would predict; or "per_person_treated",
-        which is for each extra person treated.
+        which is for each extra person treated in the same population. With `uptake`, that is for each extra person who
+        takes the treatment, and is given only for a trial's own arms.
+
+        The cases are averaged as the fit's means are. With `average="clusters"`, large and small clusters count alike, so
+        for the number averted in the whole population, estimate with `average="people"`.
 
         Args:
             per: The number of people for whom the cases are counted.
@@ -148,7 +174,7 @@ class Views(ResultTables):
 
         `est`, `PCL` and `PCU` are policy values, interpolated between those estimated. The interval holds the values
         whose own confidence intervals hold the target. Nothing leaves the supported range, `lowest` to `highest`, and
-        `note` says when the answer may lie outside it.
+        `note` says when the target is not reached in it, or the interval may go on outside it.
 
         Args:
             mean: The mean outcome to reach.

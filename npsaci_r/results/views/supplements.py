@@ -11,7 +11,8 @@ def randomization_test(result: ResultTables) -> pd.DataFrame:
     """For a trial: two-sided p-values from redrawing the assignment as the design drew it.
 
     For `de`, treatments are redrawn within an arm's clusters. For `oe`, `se_0` and `se_1`, the arm and the
-    reference are redrawn among their clusters. `exact` says that every possible assignment was tried.
+    reference are redrawn among their clusters. `exact` says that every possible assignment was tried. Three or more
+    named arms have a further row, "all arms", for which all are redrawn; it alone allows for their number.
     """
     return stored_table(result, "randomization_test").copy()
 
