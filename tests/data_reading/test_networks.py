@@ -143,6 +143,7 @@ def test_unnamed_nodes_need_no_ids():
         (MATRIX, DATA.iloc[ROW - ROW % SIZE + (ROW + 1) % SIZE], "rows of the data in order, or the ids"),
         (np.abs(ROW - ROW[:, None]), DATA, "matrix of distances"),
         (LABELLED.set_axis(ROW + 500), DATA, "do not name the same people"),
+        (LABELLED[5:].reset_index(), DATA, "115 rows and 120 such columns"),
         (object(), DATA, "adjacency matrix, or a graph"),
     ],
 )

@@ -1,6 +1,7 @@
 """Dates written as text. The order of day and month is settled once, for all cells, before any is parsed."""
 
 import datetime
+import functools
 import re
 from collections.abc import Sequence
 
@@ -41,7 +42,7 @@ def is_day_first(columns: Sequence[pd.Series], order: str | None, notes: list[st
     dates: list[re.Match[str]] = []
     for column in columns:
         if column.dtype.kind in "OU":
-            cells = list(as_text(column).dropna().unique())
+            cells = as_text(column).dropna().drop_duplicates().tolist()
             in_either_order = [match for cell in cells if (match := _EITHER_ORDER.fullmatch(cell))]
             _refuse_half_converted(column.name, cells, in_either_order)
             dates += in_either_order
@@ -108,9 +109,13 @@ def _with_clock(match: re.Match[str], month: int, day: int) -> datetime.datetime
     clock = " ".join(part for part in around if re.search(r"\d", part))
     if not clock:
         return date
-    # Only the time of day is left to the parser, and it is given a date so that it takes no number for one.
-    time = parser.parse(f"2000-01-01 {clock}", tzinfos=_offset)
-    return datetime.datetime.combine(date, time.timetz())
+    return datetime.datetime.combine(date, _time_of_day(clock))
+
+
+@functools.lru_cache(maxsize=2048)  # a day has 1,440 minutes, and the parser is slow
+def _time_of_day(clock: str) -> datetime.time:
+    """The parser is given a date too, so that it takes no number for one."""
+    return parser.parse(f"2000-01-01 {clock}", tzinfos=_offset).timetz()
 
 
 def _with_named_month(text: str) -> datetime.datetime | None:

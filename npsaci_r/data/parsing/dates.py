@@ -212,7 +212,7 @@ def _written_moments(text: pd.Series, day_first: bool) -> _Moments:
     # The last entry serves the blanks, whose code is -1.
     clock = np.full(len(cells) + 1, np.nan)
     offset = np.full(len(cells) + 1, np.nan)
-    for position, cell in enumerate(cells):
+    for position, cell in enumerate(cells.tolist()):
         if (moment := parse_date(cell, day_first)) is not None:
             clock[position] = (moment.replace(tzinfo=None) - _EPOCH).total_seconds() // 1
             if (ahead := moment.utcoffset()) is not None:

@@ -12,12 +12,11 @@ from npsaci_r.data.kinds.ids import comparable_ids
 from npsaci_r.data.peers.base import MANY_LOST, require_room
 from npsaci_r.data.peers.graphs import Graph, adjacency_in, as_graph, edges_of, nodes_are_rows
 from npsaci_r.data.peers.ids import matching_rows
-from npsaci_r.data.peers.tables import as_table, peer_columns, tell_of_unused
+from npsaci_r.data.peers.tables import BLANK, as_table, peer_columns, refuse_partial_matrix, tell_of_unused
 from npsaci_r.data.source import Source
 from npsaci_r.messages import InputError, listing
 from npsaci_r.text import Notice, Text, option
 
-_BLANK = -2
 
 
 class Edges(NamedTuple):
@@ -35,9 +34,9 @@ class Edges(NamedTuple):
 
 
 class _End(NamedTuple):
-    """One end of each edge: its id as written, and the row that has that id, -1 if none does, or `_BLANK`."""
+    """One end of each edge: its id as written, and the row that has that id, -1 if none does, or `BLANK`."""
 
-    ids: Array
+    ids: pd.Series
     rows: Array
 
 
@@ -80,8 +79,9 @@ def _from_graph(graph: Graph, ids: pd.Series | None, source: Source, columns: Co
     if names.duplicated().any():
         raise InputError(f"Several nodes of the network have the same name ({listing(names[names.duplicated()], 3)}).")
     rows = matching_rows(names, ids)
-    ends = [_End(names.to_numpy()[nodes], rows[nodes]) for nodes in (person, peer)]
-    return Edges(*_known(*ends, source, columns), graph.directed is not None)
+    people = _End(names.iloc[person], rows[person])
+    peers = _End(names.iloc[peer], rows[peer])
+    return Edges(*_known(people, peers, source, columns), graph.directed is not None)
 
 
 def _from_table(table: pd.DataFrame, ids: pd.Series, source: Source, columns: Columns, cluster: Array) -> Edges:
@@ -91,6 +91,7 @@ def _from_table(table: pd.DataFrame, ids: pd.Series, source: Source, columns: Co
     if len(names) < 2:
         raise InputError("The edges of a Network need two columns: a person, and one of that person's peers.")
     require_room(len(table))
+    refuse_partial_matrix(table[names[1:]])
     if all(isinstance(name, str) for name in names) and ids.isin(names[:2]).sum() == 2:  # a file without a header
         table = pd.concat([pd.DataFrame([table.columns], columns=table.columns), table], ignore_index=True)
 
@@ -122,19 +123,19 @@ def _ends(
     ends = {}
     for name in names:
         written = comparable_ids(table[name])
-        rows = np.where(written.isna(), _BLANK, matching_rows(written, ids, within or ()))
+        rows = np.where(written.isna(), BLANK, matching_rows(written, ids, within or ()))
         for of_edges, _ in within or ():
             written = of_edges + "/" + written
-        ends[name] = _End(written.to_numpy(), rows)
+        ends[name] = _End(written, rows)
     return ends
 
 
 def _names_people(end: _End) -> bool:
-    return bool((end.rows >= 0).sum() > 0.9 * (end.rows != _BLANK).sum())
+    return bool((end.rows >= 0).sum() > 0.9 * (end.rows != BLANK).sum())
 
 
 def _stacked(ends: list[_End]) -> _End:
-    return _End(np.concatenate([end.ids for end in ends]), np.concatenate([end.rows for end in ends]))
+    return _End(pd.concat([end.ids for end in ends]), np.concatenate([end.rows for end in ends]))
 
 
 def _refuse_repeated_ids(columns: Columns) -> None:
@@ -147,9 +148,10 @@ def _refuse_repeated_ids(columns: Columns) -> None:
 
 def _known(person: _End, peer: _End, source: Source, columns: Columns) -> tuple[Array, Array]:
     """Return the rows of the edges whose two ids are in the data, and count the others."""
-    is_edge = (person.rows != _BLANK) & (peer.rows != _BLANK)
+    is_edge = (person.rows != BLANK) & (peer.rows != BLANK)
     is_known = (person.rows >= 0) & (peer.rows >= 0)
-    unknown_ids = np.where(person.rows < 0, person.ids, peer.ids)[is_edge & ~is_known]
+    is_lost = is_edge & ~is_known
+    unknown_ids = np.where(person.rows[is_lost] < 0, person.ids[is_lost], peer.ids[is_lost])
     dropped = "Dropped {count:,} of {total:,} edges with ids that are not in {person!r} ({examples})."
     values = {
         "count": len(unknown_ids),

@@ -93,7 +93,7 @@ def _doubt_direction(source: Source, person: Array, peer: Array, cluster: Array)
     peer = peer[is_another]
     if not len(person):
         return
-    reversed_count = np.isin(peer * len(cluster) + person, person * len(cluster) + peer).sum()
+    reversed_count = pd.Index(peer * len(cluster) + person).isin(person * len(cluster) + peer).sum()
     sizes = np.bincount(cluster[cluster >= 0])
     edge_counts = np.bincount(cluster[person], minlength=len(sizes))
     expected = (edge_counts**2 / np.maximum(sizes * (sizes - 1), 1)).sum()

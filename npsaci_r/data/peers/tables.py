@@ -16,6 +16,7 @@ from npsaci_r.data.source import Source
 from npsaci_r.messages import InputError, listing
 from npsaci_r.text import Notice, Text
 
+BLANK = -2  # in place of a row of the data, where -1 is an id that no one has
 _NAMES_OF_WEIGHTS = re.compile(r"(?i)weight|tie|link|edge|value|freq|strength|count|friend|contact")
 
 
@@ -58,6 +59,20 @@ def _from_cells(rows: list[list[str]], has_header: bool = False) -> pd.DataFrame
     return pd.DataFrame(rows, dtype=object)
 
 
+def refuse_partial_matrix(cells: pd.DataFrame) -> None:
+    """Refuse `cells` that should be peers' ids, but are marks of 0 and 1 under a column for each person."""
+    if cells.shape[1] < 3:
+        return
+    for _, column in cells.items():
+        numbers, unreadable = parse_numbers(column)
+        if unreadable.any() or not np.isin(np.nan_to_num(numbers), (0, 1)).all():
+            return
+    raise InputError(
+        f"The edges hold only 0 and 1, as an adjacency matrix does, but have {len(cells):,} rows and "
+        f"{cells.shape[1]:,} such columns. Give a row and a column for each person, and no other column but their ids."
+    )
+
+
 def peer_columns(person: Array, candidates: dict[Hashable, Array], cluster: Array, ids_repeat: bool) -> list[Hashable]:
     """Return the columns of a table that hold peers.
 
@@ -66,8 +81,8 @@ def peer_columns(person: Array, candidates: dict[Hashable, Array], cluster: Arra
 
     Args:
         person: The row of the data that each row of the table is about, or -1.
-        candidates: For each further column, the row of the data that each of its filled cells names, or -1; and -2 for
-            a blank.
+        candidates: For each further column, the row of the data that each of its filled cells names, or -1 or
+            `BLANK`.
         cluster: Each row of the data's cluster.
         ids_repeat: Whether ids repeat across clusters. Any small number then names someone in the person's cluster.
     """
@@ -88,7 +103,7 @@ def peer_columns(person: Array, candidates: dict[Hashable, Array], cluster: Arra
 def _share_within(person: Array, peer: Array, cluster: Array) -> float:
     """Return the share of a column's filled cells that name someone else in the person's cluster."""
     is_within = (person >= 0) & (peer >= 0) & (person != peer) & (cluster[person] == cluster[peer])
-    return float(is_within.sum() / max((peer != -2).sum(), 1))
+    return float(is_within.sum() / max((peer != BLANK).sum(), 1))
 
 
 def _stem(name: Hashable) -> str:
