@@ -150,7 +150,7 @@ def test_a_day_zero_that_the_times_leave_open_is_told():
         days(-7000, origin=start - pd.Timedelta(days=7300))
 
 
-@pytest.mark.parametrize("year", [221])
+@pytest.mark.parametrize("year", [221, 9999])
 @pytest.mark.parametrize("route", ["iso", "day first", "named month", "date", "parquet", "stata"])
 def test_a_stray_year_is_told_on_every_route(year, route, tmp_path):
     stray = datetime.date(year, 3, 14)
@@ -192,7 +192,7 @@ def test_rs_classes_in_a_file(tmp_path):
     (tmp_path / "save.R").write_text(code)
     run_r("source('save.R')", tmp_path)
     assert all(is_clean(tmp_path / f"{name}.rds") for name in ("zone", "zone_and_date", "fields", "hours"))
-    assert names_row_6(tmp_path / "early.rds")
+    assert names_row_6(tmp_path / "late.rds") and names_row_6(tmp_path / "early.rds")
     with pytest.raises(nps.InputError, match="class 'fortnights'"):
         read(tmp_path / "unknown.rds")
 

@@ -46,7 +46,9 @@ def _joined(parts: list[pd.Series]) -> pd.Series:
 def _positions(wanted: pd.Series, keys: pd.Series) -> Array:
     """Return where each wanted key is, or -1 unless exactly one row has it."""
     is_usable = (keys.notna() & ~keys.duplicated(keep=False)).to_numpy()
-    return np.append(np.flatnonzero(is_usable), -1)[pd.Index(keys[is_usable]).get_indexer(wanted)]
+    codes, distinct = pd.factorize(wanted)  # each id is wanted many times
+    rows = np.append(np.flatnonzero(is_usable), -1)[pd.Index(keys[is_usable]).get_indexer(distinct)]
+    return np.append(rows, -1)[codes]
 
 
 def _as_numbers(ids: pd.Series) -> pd.Series:

@@ -76,7 +76,7 @@ test_that("dates count days on the local calendar, in any class", {
   expect_same_numbers(dated(people$start, as.numeric(people$end)), clean)
   expect_same_numbers(dated(people$start, zoned("Australia/Sydney")(people$end)), clean)
   withr::with_timezone("America/New_York", expect_same_numbers(dated(people$start, zoned("")(people$end)), clean))
-  for (stray in "0221-03-14") {
+  for (stray in c("0221-03-14", "9999-12-31")) {
     told <- tryCatch(
       dated(people$start, replace(people$end, 6, as.Date(stray)))$diagnostics$warnings,
       npsaci_input_error = conditionMessage
