@@ -18,7 +18,6 @@ from npsaci_r.messages import InputError, listing
 from npsaci_r.text import Notice, Text, option
 
 
-
 class Edges(NamedTuple):
     """The edges whose two ends are in the data.
 
