@@ -21,7 +21,7 @@ def explained_by(notices: Sequence[str], columns: Collection[Hashable] = ()) -> 
         message = text_of(error)
         for notice in notices:
             name = notice.values.get("name") if isinstance(notice, Notice) else None
-            is_concerned = name in map(str, columns) or repr(name) in message
+            is_concerned = name in {str(column) for column in columns} or repr(name) in message
             if name is not None and is_concerned and notice not in message:
                 raise InputError(joined(" ", [message, "This may be why:", notice])) from None
         raise

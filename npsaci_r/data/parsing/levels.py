@@ -12,10 +12,16 @@ from npsaci_r.messages import listing
 
 
 class Levels:
-    """`codes` are the values behind the labels of a Stata, SAS, SPSS or haven column."""
+    """A column with few values, as its sorted `labels` and each row's `index` among them, or -1.
+
+    Args:
+        column: The column.
+        codes: The values behind the labels of a Stata, SAS, SPSS or haven column.
+    """
 
     def __init__(self, column: pd.Series, codes: dict[str, Any]) -> None:
-        self.name, self.codes = column.name, codes
+        self.name = column.name
+        self.codes = codes
         raw, distinct = pd.factorize(column)
         of_distinct, labels = pd.factorize(as_text(pd.Series(distinct).astype(object)), sort=True)
         self.index = np.append(of_distinct, -1)[raw]
@@ -23,8 +29,9 @@ class Levels:
         self.meaning = {label: meaning(label) for label in self.labels}
 
     def matching(self, value: Any) -> set[str]:
-        """The labels that a user's value names: as it is written, or else by its code, or else as a synonym."""
-        text, number = str(value).strip(), as_number(value)
+        """Return the labels that a user's `value` names: as it is written, or else by its code or as a synonym."""
+        text = str(value).strip()
+        number = as_number(value)
         named = [label for label in self.labels if label == text or (number is not None and as_number(label) == number)]
         named = named or [label for label in self.labels if label in self.codes and self.codes[label] in (number, text)]
         # Where only some values have labels, the column keeps its codes.
@@ -32,16 +39,19 @@ class Levels:
         return {label for label in self.labels if self.meaning[label] in meanings}
 
     def meanings(self, labels: Collection[str]) -> set[float | str]:
+        """Return what the `labels` mean, so that Yes and 1 count once."""
         return {self.meaning[label] for label in labels}
 
     def mask(self, labels: Collection[str]) -> Array:
+        """Return which rows have one of the `labels`."""
         return np.array([*(label in labels for label in self.labels), False])[self.index]
 
     def shown(self, labels: Collection[str]) -> str:
+        """Return the `labels` as a message lists them."""
         return listing(dict.fromkeys(spelled(label) for label in self.labels if label in labels))
 
     def rarest(self) -> set[str]:
-        """The labels beyond the two commonest meanings."""
+        """Return the labels beyond the two commonest meanings."""
         counts = pd.Series(np.bincount(self.index[self.index >= 0])).groupby(list(map(str, self.meaning.values())))
         usual = counts.sum().nlargest(2).index
         return {label for label in self.labels if str(self.meaning[label]) not in usual}

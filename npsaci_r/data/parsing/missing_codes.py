@@ -22,6 +22,6 @@ UNKNOWN = re.compile(
 
 
 def is_code_for_missing(label: str) -> bool:
-    """For a column that should have only a few small values."""
+    """Return whether a `label` looks like a code, in a column that should have only a few small values."""
     number = as_number(label)
     return bool(UNKNOWN.fullmatch(label)) if number is None else number in (7, 8, 9, *CODES)

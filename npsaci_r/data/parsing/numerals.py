@@ -31,7 +31,7 @@ class Numerals(NamedTuple):
 
 
 def parse_numbers(column: pd.Series) -> tuple[Array, Array]:
-    """The numbers in a column, and a mask of the entries that are neither numbers nor missing."""
+    """Return the numbers in a `column`, and a mask of the entries that are neither numbers nor missing."""
     if pd.api.types.is_numeric_dtype(column) or pd.api.types.is_bool_dtype(column):
         return column.to_numpy(dtype=float, na_value=np.nan), np.zeros(len(column), dtype=bool)
     codes, text = distinct_text(column)
@@ -43,16 +43,18 @@ def parse_numbers(column: pd.Series) -> tuple[Array, Array]:
 
 
 def parse_formatted(column: pd.Series, unreadable: Array) -> Numerals | None:
-    """The numbers of a column that has thousands marks, brackets, or one symbol throughout; otherwise None.
+    """Return the numbers of a column that has thousands marks, brackets, or one symbol throughout; otherwise None.
 
-    `unreadable` is what `parse_numbers` could not read.
+    Args:
+        column: The column.
+        unreadable: The cells that `parse_numbers` could not read.
     """
     if not any(character.isdigit() for character in str(column.iloc[unreadable.argmax()])):
         return None
     text = as_text(column).str.replace("\N{MINUS SIGN}", "-")
     # Accountants write (0.82), and some programs 0.82-, for a negative number.
     text = text.str.replace(r"^\(([^-+()]+)\)$", r"-\1", regex=True).str.replace(r"^([^-+]+)-$", r"-\1", regex=True)
-    symbol = next((each for each in SYMBOLS if each in text.iloc[unreadable.argmax()]), None)
+    symbol = next((sign for sign in SYMBOLS if sign in text.iloc[unreadable.argmax()]), None)
     has_symbol = np.zeros(len(text), dtype=bool)
     if symbol:
         has_symbol = text.str.contains(symbol, regex=False).to_numpy(dtype=bool, na_value=False)
@@ -82,7 +84,7 @@ def _first(column: pd.Series) -> Any:
 
 
 def holds_dates(column: pd.Series, as_numbers: bool = False) -> bool:
-    """With `as_numbers`, 20210314 and day numbers such as Excel's count too."""
+    """Return whether a `column` starts with a date. With `as_numbers`, 20210314 and day numbers count too."""
     first = _first(column)
     if as_numbers and re.fullmatch(r"\d{5}|(19|20)\d{6}", str(first)):
         return True
@@ -90,6 +92,7 @@ def holds_dates(column: pd.Series, as_numbers: bool = False) -> bool:
 
 
 def refuse_durations(column: pd.Series) -> None:
+    """Refuse a `column` of durations such as 12:30:00."""
     first = _first(column)
     if _DURATION.fullmatch(first) if isinstance(first, str) else isinstance(first, datetime.timedelta | datetime.time):
         raise InputError(
@@ -99,5 +102,6 @@ def refuse_durations(column: pd.Series) -> None:
 
 
 def not_numbers(column: pd.Series, unreadable: Array) -> str:
+    """Return words that show the cells of a `column` in the mask `unreadable`, and name their rows."""
     examples = listing(map(repr, as_text(column)[unreadable].unique()), 3)
     return f"text that is not a number ({examples}) in {rows_of(unreadable)}"

@@ -19,20 +19,22 @@ _FLAG_WORDS = {"yes": 1, "y": 1, "true": 1, "t": 1, "no": 0, "n": 0, "false": 0,
 
 
 def rows_of(mask: Array) -> str:
-    """Name the rows where the mask holds, counting from 1 as R does."""
+    """Return words that name the rows of the `mask`, counting from 1 as R does."""
     rows = np.flatnonzero(mask) + 1
+    noun = "rows" if len(rows) > 1 else "row"
     more = f" and {len(rows) - 5:,} more" if len(rows) > 5 else ""
-    return f"row{'s' * (len(rows) > 1)} {listing(rows[:5])}{more}"
+    return f"{noun} {listing(rows[:5])}{more}"
 
 
 def trimmed(column: pd.Series) -> pd.Series:
+    """Return the `column` as text without spaces at its ends."""
     if not isinstance(column.dtype, pd.StringDtype) and pd.api.types.infer_dtype(column, skipna=False) != "string":
         column = column.astype(object).where(column.notna(), None)
     return column.astype("string[pyarrow]").str.strip()
 
 
 def as_text(column: pd.Series) -> pd.Series:
-    """Trimmed text, with NA for anything that means missing. A factor of words may have a level named NA."""
+    """Return the `column` as trimmed text, with NA for what means missing. A factor of words may have a level NA."""
     if not isinstance(column.dtype, pd.CategoricalDtype):
         text = trimmed(column)
         cells = pa.array(text.array)
@@ -49,7 +51,7 @@ def dates_as_text(column: pd.Series) -> pd.Series:
 
 
 def distinct_text(column: pd.Series) -> tuple[Array, pd.Series]:
-    """`as_text` for each distinct cell once, if the column is long and repeats; and each row's position, or -1."""
+    """Return each row's position, or -1, in `as_text` of the `column`'s cells: once each, if it is long and repeats."""
     if isinstance(column.dtype, pd.StringDtype) and len(column) > _LONG and not column.iloc[:_LONG].is_unique:
         codes, cells = pd.factorize(column)
         return codes, as_text(pd.Series(cells))
@@ -57,38 +59,41 @@ def distinct_text(column: pd.Series) -> tuple[Array, pd.Series]:
 
 
 def are_words(labels: Any) -> bool:
-    """Whether labels are names of things, as opposed to numbers or answers of yes and no."""
-    meanings = [meaning(label) for label in labels[:200] if isinstance(label, str) and label not in MISSING_WORDS]
-    return any(isinstance(each, str) for each in meanings)
+    """Return whether the `labels` are names of things, as opposed to numbers or answers of yes and no."""
+    texts = [label for label in labels[:200] if isinstance(label, str) and label not in MISSING_WORDS]
+    return any(isinstance(meaning(text), str) for text in texts)
 
 
 def as_number(value: Any) -> float | None:
+    """Return the number that a `value` spells, or None."""
     text = str(value).strip()
     return float(text) if re.fullmatch(NUMBER, text) else None
 
 
 def meaning(value: Any) -> float | str:
-    """One spelling for values that mean the same, such as 1, '1.0', True and 'Yes'."""
-    text, number = str(value).strip(), as_number(value)
+    """Return one form for every `value` that means the same, such as 1, '1.0', True and 'Yes'."""
+    text = str(value).strip()
+    number = as_number(value)
     if number is not None:
         return number
     return float(_FLAG_WORDS[text.lower()]) if text.lower() in _FLAG_WORDS else text
 
 
 def spelled(value: Any) -> str:
-    """A value as a user would type it: 1, not 1.0."""
+    """Return a `value` as a user would type it: 1, not 1.0."""
     return re.sub(r"^(-?\d+)\.0$", r"\1", str(value))
 
 
 def matches(text: pd.Series, pattern: str) -> Array:
+    """Return a mask of the cells of `text` that match the whole `pattern`."""
     return text.str.fullmatch(pattern).to_numpy(dtype=bool, na_value=False)
 
 
 def label_text(labels: Any) -> pd.Series:
-    """Labels as text to search; none if they are numbers."""
+    """Return the `labels` as text to search, or no text if they are numbers."""
     return pd.Series(labels if len(labels) and isinstance(labels[0], str) else [], dtype="string[pyarrow]")
 
 
 def name_words(name: Any) -> list[str]:
-    """The words in a column's name: isCensored and IS_CENSORED both give is, censored."""
+    """Return the words in a column's `name`: isCensored and IS_CENSORED both give is, censored."""
     return re.findall(r"[a-z]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name)).lower())
