@@ -17,6 +17,7 @@ from npsaci_r.estimators.fit import Fit
 from npsaci_r.estimators.ipcw.ipcw import fit_ipcw
 from npsaci_r.estimators.ipcw.result import ipcw_estimates
 from npsaci_r.estimators.small_trial.estimator import fit_small_trial
+from npsaci_r.identification.copies import study_without_copies
 from npsaci_r.identification.stage import identified
 from npsaci_r.learners.choice import require_known_names
 from npsaci_r.messages import InputError
@@ -28,7 +29,6 @@ from npsaci_r.results.views.stored import attach_stored_views
 from npsaci_r.sensitivity.adjustment import ConfoundingAdjustment
 from npsaci_r.sensitivity.tabulation import sensitivity_of
 from npsaci_r.study import arguments
-from npsaci_r.study.building import build_study
 from npsaci_r.study.study import Study
 from npsaci_r.text import Text
 from npsaci_r.threads import one_thread
@@ -38,7 +38,7 @@ from npsaci_r.trials.uptake import uptake_of
 
 def study_of(data: Any, options: Options, ipcw: bool = False) -> Study:
     """Return the study, once it has passed the identification checks. Every estimator starts from here."""
-    return identified(build_study(data, options, ipcw))
+    return identified(study_without_copies(data, options, ipcw))
 
 
 class Analysis(ABC):

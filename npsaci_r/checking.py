@@ -13,11 +13,12 @@ from npsaci_r.data.description import opening_lines
 from npsaci_r.data.formats.read import as_frame
 from npsaci_r.data.imputations import imputed_frames
 from npsaci_r.data.inventory import inventory
+from npsaci_r.identification.copies import study_without_copies
 from npsaci_r.identification.stage import identified
 from npsaci_r.messages import InputError, NpsaciWarning, listing, require_choice
 from npsaci_r.options import DECLARED, Options
 from npsaci_r.policies.tables.count_tables import MEANS
-from npsaci_r.study.building import build_study, columns_of
+from npsaci_r.study.building import columns_of
 from npsaci_r.study.populations import Target
 from npsaci_r.study.study import Study
 from npsaci_r.support.exposures import Support
@@ -110,18 +111,17 @@ def examine(frame: pd.DataFrame, options: Options) -> DataCheck:
             )
             return DataCheck({"Rows": f"{len(frame):,}"}, [advice], landmarks=landmarks)
 
-    study = build_study(frame, options, may_be_open=True)
+    study = study_without_copies(frame, options, may_be_open=True)
     cohort = study.cohort
     support = supported_values(cohort) if study.assignment is None else {}
     try:
         identified(study)
     except InputError as refusal:
         # How the data were read is often what explains a refusal, so it is still shown.
-        findings = [Notice("refused", "An analysis would stop here. {refusal}", refusal=refusal)]
+        study.findings.warnings.append(Notice("refused", "An analysis would stop here. {refusal}", refusal=refusal))
     else:
-        findings = study.findings.warnings
         support |= _support_of_asked(study)
-    notices = [*cohort.notices, *findings]
+    notices = [*cohort.notices, *study.findings.warnings]
     return DataCheck(opening_lines(cohort.reading), notices, study.notes, support, cohort.reading, landmarks=landmarks)
 
 

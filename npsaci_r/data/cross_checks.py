@@ -7,7 +7,7 @@ import pandas as pd
 
 from npsaci_r.arrays import Array
 from npsaci_r.data import roles
-from npsaci_r.data.checks import membership, outcomes, rows, times, treatment, uptake
+from npsaci_r.data.checks import membership, observation, outcomes, periods, rows, times, treatment, uptake
 from npsaci_r.data.cohort import Cohort
 from npsaci_r.data.columns import Columns
 from npsaci_r.data.missing import Inclusion
@@ -29,6 +29,7 @@ def check_people(source: Source, columns: Columns, people: People) -> None:
         people: The rows as read.
     """
     outcome = people.outcome
+    _check_layout(source, columns, people)
     if people.ids is not None:
         membership.require_one_row_a_person(columns.person, people.ids, people.cluster)
     else:
@@ -96,6 +97,27 @@ def check_dropped_outcomes(source: Source, columns: Columns, people: People, inc
         people.outcome.name, inclusion.no_outcome[compared], cluster, predictors, remedy
     )
     source.warn(None, notice)
+
+
+def _check_layout(source: Source, columns: Columns, people: People) -> None:
+    """Refuse by name the kinds of study that the analysis does not do, and warn of data that only look like one."""
+    outcome = people.outcome
+    treatment = people.treatment.values
+    if people.eligible is not None:
+        treatment = np.where(people.eligible == 1, treatment, np.nan)
+    others = _other_columns(source, columns)
+    with_strata = others | {name: source.frame[name] for name in (*people.strata, *columns.cluster_names())}
+    warning = periods.periods_of_treatment(with_strata, columns.cluster_names(), people.cluster, treatment)
+    if warning is None and people.ids is None:
+        warning = periods.people_who_change_treatment(others, people.cluster, treatment)
+    source.warn(None, warning)
+    if not columns.outcome_kind.has_times:
+        return
+    other_times = observation.other_times(others, people.clock.origin, columns.date_order)
+    late_starts = observation.late_starts(other_times, outcome.time, people.cluster, treatment, columns.landmark)
+    source.warn(None, late_starts)
+    all_times = other_times | {columns.time: outcome.time}
+    source.warn(None, observation.interval_censoring(all_times, outcome.time, outcome.had_event, columns.horizons))
 
 
 def _other_columns(source: Source, columns: Columns) -> dict[Hashable, pd.Series]:

@@ -62,7 +62,8 @@ TREATMENT = _declare(
         opposites=("placebo", "control", "untreated", "unvaccinated", "unexposed"),
         advice_if_many=Text(
             "The treatment must be binary. If these are the arms to which whole clusters were randomised, give the "
-            "column as `arm=` (--arm) in `design=ClusterRandomized(arm=..., control=...)`."
+            "column as `arm=` (--arm) in `design=ClusterRandomized(arm=..., control=...)`. Otherwise recode it as any "
+            "treatment against none, or use R's lmtp: several treatment levels within a cluster are not supported."
         ),
     )
 )

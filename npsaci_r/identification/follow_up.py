@@ -10,7 +10,7 @@ from npsaci_r.identification.phrases import rounded_down, times
 from npsaci_r.study.study import Study
 from npsaci_r.text import Notice
 
-_FEW_AT_RISK = 10
+FEW_AT_RISK = 10
 
 
 def numbers_at_risk(exits: Array, taus: Array) -> Array:
@@ -30,7 +30,7 @@ def end_of_follow_up(study: Study) -> Iterator[Finding]:
         return
     taus = study.outcomes.taus
     exits = np.sort(cohort.time[cohort.observed])
-    last_sound_time = rounded_down(exits[-min(_FEW_AT_RISK, len(exits))])
+    last_sound_time = rounded_down(exits[-min(FEW_AT_RISK, len(exits))])
 
     beyond = taus > exits[-1]
     if beyond.any():
@@ -43,7 +43,7 @@ def end_of_follow_up(study: Study) -> Iterator[Finding]:
             sound=last_sound_time,
         )
     at_risk = numbers_at_risk(exits, taus)
-    sparse = ~beyond & (at_risk < _FEW_AT_RISK)
+    sparse = ~beyond & (at_risk < FEW_AT_RISK)
     if sparse.any() and cohort.censored[cohort.observed].any():
         yield Notice(
             "few-at-risk",

@@ -46,6 +46,24 @@ def keep_to(policy: Policy, chosen: Array) -> str:
     return f"Keep to {policy_values(policy, chosen)}, for the reference too."
 
 
+def loss_of_intervals(study: Study, means: str, pointer: str = "") -> Text:
+    """Return the sentence, without its full stop, on what becomes of the intervals of some unsupported means.
+
+    Args:
+        study: The study, which may ask to extrapolate.
+        means: The words for those means.
+        pointer: A clause on where to see those that lose their intervals.
+    """
+    if study.options.extrapolate:
+        template = (
+            "With `extrapolate=True` {means}, and the effects that need them, have confidence intervals, but they rest "
+            "on the models' extrapolation and may well miss"
+        )
+    else:
+        template = "No confidence interval is reported for {means}, or for the effects that need them{pointer}"
+    return Text(template, means=means, pointer=pointer)
+
+
 def rounded_down(time: float) -> float:
     """Return a time to four digits, so that "up to" it stays true."""
     unit = _fourth_digit(time)

@@ -10,7 +10,7 @@ import numpy as np
 from npsaci_r.arrays import Array
 from npsaci_r.designs.as_assigned import AsAssigned
 from npsaci_r.identification.check import Finding, Unsupported
-from npsaci_r.identification.phrases import CANNOT_ANSWER, keep_to, policy_values
+from npsaci_r.identification.phrases import CANNOT_ANSWER, keep_to, loss_of_intervals, policy_values
 from npsaci_r.policies.tables.count_tables import MEANS
 from npsaci_r.study.populations import Target
 from npsaci_r.study.study import Study
@@ -64,15 +64,6 @@ def _warning(study: Study, target: Target, support: Support, lacking: Array) -> 
     """Return the warning for the means that `lacking` marks, as (values, the target's means)."""
     unseen = np.where(lacking, support.unseen[:, : target.mean_count], -1)
     worst_value, worst_mean = np.unravel_index(unseen.argmax(), lacking.shape)
-    if study.options.extrapolate:
-        consequence = Text(
-            "With `extrapolate=True` these, and the effects that need them, have confidence intervals, but they rest "
-            "on the models' extrapolation and may well miss"
-        )
-    else:
-        consequence = Text(
-            "No confidence interval is reported for these, or for the effects that need them[[; see `result.support`]]"
-        )
     return Notice(
         "unsupported-means",
         "The positivity assumption fails for {target}: the data do not support {means}. For {mean} at {theta:g}, "
@@ -82,7 +73,7 @@ def _warning(study: Study, target: Target, support: Support, lacking: Array) -> 
         mean=term(MEANS[worst_mean]),
         theta=target.policy.grid[worst_value],
         reason=support.reason[worst_value, worst_mean],
-        consequence=consequence,
+        consequence=loss_of_intervals(study, "these", Text("[[; see `result.support`]]")),
         advice=_advice(study, target, support),
     )
 

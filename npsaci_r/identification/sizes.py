@@ -4,33 +4,41 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from npsaci_r.identification.check import Finding
+from npsaci_r.identification.check import Finding, Note
 from npsaci_r.identification.phrases import CANNOT_ANSWER, subgroup_name
 from npsaci_r.messages import listing
 from npsaci_r.study.study import Study
-from npsaci_r.text import Notice
+from npsaci_r.text import Notice, Text
 
 _FEW_CLUSTERS = 100
+_FEW_WITH_CORRECTION = 30  # the small-sample correction keeps the intervals' coverage down to about this many
 _FEWEST_IN_AN_ARM = 4
 _TINY_SUBGROUP = 30  # clusters
 _TINY_SUBGROUP_OF_A_SMALL_TRIAL = 2 * _FEWEST_IN_AN_ARM
 
 
 def few_clusters(study: Study) -> Iterator[Finding]:
-    """Warn where the clusters are too few for the estimator's confidence intervals."""
+    """Warn where the clusters are too few for the estimator's confidence intervals, and note where they are few."""
     if study.is_small_trial:
         yield from _small_arm(study)
         return
     clusters = study.cohort.cluster_count
     if study.estimator is None or clusters >= _FEW_CLUSTERS:
         return
+    seed = ""
+    if study.estimator == "cross-fitting" and study.options.splits == 1 and study.cohort.given_folds is None:
+        seed = Text(" With one split the estimates also depend on the seed; use `splits='auto'`.")
+
+    enough = _FEW_WITH_CORRECTION if study.options.small_sample else _FEW_CLUSTERS
+    if clusters >= enough:
+        template = "There are few <clusters> ({clusters}), so the confidence intervals are widened for that.{seed}"
+        yield Note(Notice("few-clusters", template, clusters=clusters, seed=seed))
+        return
     template = (
         "There are few <clusters> ({clusters}). With fewer than about {enough}, confidence intervals can be too "
-        "narrow. Read them as approximate: {cannot} more firmly."
+        "narrow. Read them as approximate: {cannot} more firmly.{seed}"
     )
-    if study.estimator == "cross-fitting" and study.options.splits == 1 and study.cohort.given_folds is None:
-        template += " With one split the estimates also depend on the seed; use `splits='auto'`."
-    yield Notice("few-clusters", template, clusters=clusters, enough=_FEW_CLUSTERS, cannot=CANNOT_ANSWER)
+    yield Notice("few-clusters", template, clusters=clusters, enough=enough, cannot=CANNOT_ANSWER, seed=seed)
 
 
 def _small_arm(study: Study) -> Iterator[Finding]:

@@ -2,7 +2,19 @@
 
 import numpy as np
 
-from npsaci_r.identification import arms, cases, follow_up, positivity, requirements, sizes, unused_options
+from npsaci_r.identification import (
+    arms,
+    association,
+    cases,
+    early_ends,
+    follow_up,
+    peerless,
+    positivity,
+    requirements,
+    sizes,
+    unobserved,
+    unused_options,
+)
 from npsaci_r.identification.check import Check, Note, Unsupported
 from npsaci_r.study.findings import Withheld
 from npsaci_r.study.populations import Target
@@ -16,6 +28,11 @@ CHECKS: tuple[Check, ...] = (
     arms.uptake_has_one_meaning,
     requirements.enough_clusters,
     requirements.scores_fit_in_memory,
+    unobserved.parts_never_observed,
+    unobserved.covariates_lost_with_the_outcome,
+    association.covariates_that_predict_treatment,
+    association.covariates_that_randomisation_cannot_explain,
+    peerless.people_without_peers,
     sizes.few_clusters,
     sizes.tiny_subgroups,
     sizes.strata_without_an_arm,
@@ -23,6 +40,7 @@ CHECKS: tuple[Check, ...] = (
     positivity.cautions_of_policies,
     positivity.unseen_exposures,
     follow_up.end_of_follow_up,
+    early_ends.follow_up_ends_early,
     cases.few_events_so_far,
     cases.few_cases,
     unused_options.options_of_cross_fitting,

@@ -24,7 +24,7 @@ from npsaci_r.results.scores import ClusterScores
 from npsaci_r.results.settings import Settings
 from npsaci_r.results.subgroups import subgroup_tables
 from npsaci_r.results.tables import stacked
-from npsaci_r.results.tabulation import support_table, tabulate
+from npsaci_r.results.tabulation import support_table, tabulate, unsupported_times
 from npsaci_r.study.study import Study
 
 AnyResult = TypeVar("AnyResult", bound=ResultTables)
@@ -61,6 +61,7 @@ def tables_of(study: Study, fit: Fit, supplements: Supplements | None = None) ->
         estimates, tests, by_split = tabulate(study, by_target)
         tables = {"support": support_table(study)}
         tables |= {name: stacked(blocks) for name, blocks in fit.tables.items()}
+        tables |= unsupported_times(study)
         tables |= count_tables(study)
         tables |= subgroup_tables(study, by_target, fit.covariances)
 

@@ -17,7 +17,7 @@ from npsaci_r.results.settings import Settings
 from npsaci_r.results.tables import KEYS
 from npsaci_r.study.populations import population_key
 from npsaci_r.study.study import Study
-from npsaci_r.text import Notice, term
+from npsaci_r.text import Notice, code_of, term
 
 _LOW_PROBABILITY = 0.05  # of remaining uncensored, or of being observed
 _VISIBLE_EXCESS = 5e-4  # of an estimated risk beyond 0 or 1
@@ -56,7 +56,7 @@ def cautions(
         *study.findings.warnings,
         *strained_weights(study, diagnostics.weights),
         *_heavy_censoring(study, diagnostics.follow_up, checks, settings.splits),
-        *_rarely_observed(checks),
+        *_rarely_observed(study, checks),
         *_exposure_tests(checks, settings.splits),
         *_poor_learners(diagnostics.learners),
         *_risks_out_of_range(study, means, estimates),
@@ -100,7 +100,10 @@ def _heavy_censoring(study: Study, follow_up: pd.DataFrame, checks: list[FoldChe
         )
 
 
-def _rarely_observed(checks: list[FoldChecks]) -> Iterator[Notice]:
+def _rarely_observed(study: Study, checks: list[FoldChecks]) -> Iterator[Notice]:
+    """Warn of a small probability of being observed, unless a check has already named its cause and a better remedy."""
+    if {"part-never-observed", "covariate-lost-with-the-outcome"} & set(map(code_of, study.findings.warnings)):
+        return
     lowest = min(fold.least_observed for fold in checks)
     if lowest < _LOW_PROBABILITY:
         yield Notice(

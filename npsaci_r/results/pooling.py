@@ -68,6 +68,8 @@ def pooled_tables(results: Sequence[ResultTables], column: str | None = None) ->
     further = {name: table for name, table in first._tables.items() if name in _FROM_THE_FIRST}
     further |= pooled_stored_views(results)
     further["support"] = _support([result.full_support for result in results])
+    if late := [result._tables["unsupported_times"] for result in results if "unsupported_times" in result._tables]:
+        further["unsupported_times"] = pd.concat(late).drop_duplicates(ignore_index=True)
     if "subgroup_test" in first._tables:
         further["subgroup_differences"] = _subgroup_differences(results, settings.level)
         further["subgroup_test"] = _subgroup_tests(results, further["subgroup_differences"])

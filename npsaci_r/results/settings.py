@@ -44,6 +44,7 @@ class Settings(dict[str, Any]):
     groups: list[Any] | None = None
     averages: list[dict[str, Any]] | None = None  # each one's `among` and `group`
     eligible_shares: list[float] | None = None  # of each one's weight
+    peerless_shares: list[float] | None = None  # likewise, on people without a peer who could be treated
     eligible: str | None = None
     among: str | None = None  # this and `group` are only in the part of a result that is about one population
     group: Any = None

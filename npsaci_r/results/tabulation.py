@@ -15,9 +15,9 @@ from npsaci_r.inference.ratios import log_ratio
 from npsaci_r.outcomes import Outcome
 from npsaci_r.policies.base import Policy
 from npsaci_r.results.tables import estimate_columns, grid_columns, stacked
+from npsaci_r.study.findings import Withheld
 from npsaci_r.study.populations import Target
 from npsaci_r.study.study import Study
-from npsaci_r.support.exposures import Support
 
 _TEST_COLUMNS = ["policy", "outcome", "estimand", "method", "tau", "statistic", "p_value"]
 _TESTED_FOR_INTERFERENCE = ("mu_1", "mu_0", "se_1", "se_0")
@@ -104,10 +104,10 @@ def _test_columns(name: str, grid: EstimateGrid, taus: Array) -> dict[str, Any]:
 
 
 def support_table(study: Study) -> pd.DataFrame:
-    """Return whether the data hold the exposures for each estimand and value of the grid, the reference included."""
+    """Return whether the data support each estimand at any time, for each value of the grid, the reference included."""
     blocks = []
-    for target, support in zip(study.targets, study.support, strict=True):
-        reasons = _explained(target.policy, support)
+    for target, support, withheld in zip(study.targets, study.support, study.withheld, strict=True):
+        reasons = _explained(target.policy, withheld)
         reference = target.policy.reference_index
         for name in estimands_of(target):
             # An effect needs both its means.
@@ -119,10 +119,29 @@ def support_table(study: Study) -> pd.DataFrame:
     return stacked(blocks)
 
 
-def _explained(policy: Policy, support: Support) -> Array:
-    """Return each unsupported mean's name and reason, and "" for the others, as (values, 3)."""
-    explained = np.full(support.reason.shape, "", dtype=object)
-    for value, mean in np.argwhere(support.reason != ""):
+def _explained(policy: Policy, withheld: Withheld) -> Array:
+    """Return the name and reason of each mean that is supported at no time, and "" for the others, as (values, 3)."""
+    is_never_supported = ~withheld.is_supported.any(axis=2)
+    explained = np.full(is_never_supported.shape, "", dtype=object)
+    for value, mean in np.argwhere(is_never_supported):
         where = f"{estimands.MEANS[mean]} at {policy.symbol} = {policy.grid[value]:g}"
-        explained[value, mean] = f"{where}: {support.reason[value, mean]}"
+        explained[value, mean] = f"{where}: {withheld.reason[value, mean, 0]}"
     return explained
+
+
+def unsupported_times(study: Study) -> dict[str, pd.DataFrame]:
+    """Return the table of that name, if there is one: the keys of the rows that only their time leaves unsupported."""
+    outcome_names = np.array([outcome.name for outcome in study.outcomes.outcomes for _ in outcome.taus], dtype=object)
+    blocks = []
+    for target, withheld in zip(study.targets, study.withheld, strict=True):
+        is_late = ~withheld.is_supported & withheld.is_supported.any(axis=2, keepdims=True)
+        for name in estimands_of(target):
+            first, second = estimands.operands(is_late, name, target.policy.reference_index)
+            value, column = np.nonzero(first if second is None else first | second)
+            if not len(value):
+                continue
+            keys = {"outcome": outcome_names[column], "estimand": name}
+            blocks.append(
+                target.labels | keys | {"theta": target.policy.grid[value], "tau": study.outcomes.taus[column]}
+            )
+    return {"unsupported_times": stacked(blocks)} if blocks else {}

@@ -71,4 +71,8 @@ def tested(result: Views, estimates: pd.DataFrame, scale: str, level: float | No
 def supported(result: Views, rows: pd.DataFrame) -> Array:
     """Return whether the data support each of some rows of a result's table."""
     keys = [*population_key(rows), "policy", "estimand", "theta"]
-    return rows[keys].merge(result.full_support, how="left")["supported"].to_numpy(dtype=bool)
+    is_supported = rows[keys].merge(result.full_support, how="left")["supported"].to_numpy(dtype=bool)
+    if "unsupported_times" not in result._tables:
+        return is_supported
+    late = rows[[*keys, "outcome", "tau"]].merge(result._tables["unsupported_times"], how="left", indicator=True)
+    return is_supported & (late["_merge"] == "left_only").to_numpy()

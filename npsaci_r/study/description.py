@@ -49,13 +49,13 @@ def of_data(cohort: Cohort, columns: Columns, assignment: Assignment | None) -> 
 
 
 def of_populations(cohort: Cohort, averages: list[Average]) -> dict[str, Any]:
-    """Return the labels of the populations, and the share of each one's weight that is on eligible people."""
+    """Return the labels of the populations, and each one's share of weight on the eligible and on the peerless."""
     groups = [average.population.group for average in averages if average.population.is_subgroup]
-    eligible = cohort.exposure.eligible
     return {
         "groups": _as_json(list(dict.fromkeys(groups))),
         "averages": [_as_json(average.labels) for average in averages],
-        "eligible_shares": [float(average.weight[eligible].sum() / average.weight.sum()) for average in averages],
+        "eligible_shares": [average.share_of(cohort.exposure.eligible) for average in averages],
+        "peerless_shares": [average.share_of(cohort.exposure.peer_counts == 0) for average in averages],
     }
 
 

@@ -127,6 +127,10 @@ class Average:
         """Whether some of its people could not be treated."""
         return self.population.has_ineligible
 
+    def share_of(self, people: Array) -> float:
+        """Return the share of its weight that is on the people whom a mask marks."""
+        return float(self.weight[people].sum() / (self.weight[people].sum() + self.weight[~people].sum()))
+
 
 @dataclass(frozen=True)
 class Target:
@@ -240,6 +244,16 @@ def averages(cohort: Cohort, over: str = "clusters", included: Array | bool = Tr
             if (members & in_group).any():
                 by_population.append(_scaled(cohort, weight * sample_weight * in_group, Population(among, group)))
     return by_population
+
+
+def members_of(cohort: Cohort, population: Population) -> Array:
+    """Return who belongs to a population, including those who were dropped, but not those given no sampling weight."""
+    members = cohort.exposure.populations[population.among]
+    if population.is_subgroup:
+        members = members & (cohort.group == cohort.group_labels.index(population.group))
+    if cohort.sample_weight is not None:
+        members = members & (cohort.sample_weight != 0)
+    return members
 
 
 def _scaled(cohort: Cohort, weight: Array, population: Population) -> Average:

@@ -41,6 +41,7 @@ class Support:
 
     unseen: Array  # the mean's share of exposures that the data lack
     reason: Array  # why it is unsupported, or ""
+    treated_share: Array  # (values,): the share of the eligible whom the policy treats
 
     @property
     def holds(self) -> Array:
@@ -82,8 +83,10 @@ class Exposures:
             return self._support_of_arms(policy)
         cells = (len(policy.grid), 3)
         unseen, ruled_out, load = np.zeros(cells), np.zeros(cells), np.zeros((len(self._kinds), *cells))
+        treated_share = np.zeros(len(policy.grid))
         for batch, weight, near, shows, outside in self._by_size():
             mass = _exposure_mass(np.tensordot(weight, policy.count_law(batch, Subsampling(subsample)), 1))
+            treated_share += mass[:, 0, 1].sum(axis=1)
             mass[:, 0] += outside * (mass[:, 2] - mass[:, 0])
             showing = np.tensordot(self._multiplicity[near], shows, 1)
             unseen += (mass * (showing == 0)).sum(axis=(2, 3))
@@ -105,7 +108,9 @@ class Exposures:
                 reason[cell] = Text(self._UNSEEN, share=unseen[cell])
             elif carrying[cell] < self._fewest(_HANDFUL):
                 reason[cell] = _handful(carrying[cell])
-        return Support(np.clip(np.maximum(unseen, ruled_out) if by_design else unseen, 0, 1).round(12), reason)
+        return Support(
+            np.clip(np.maximum(unseen, ruled_out) if by_design else unseen, 0, 1).round(12), reason, treated_share
+        )
 
     def treated_peer_distributions(self, policy: Any) -> Iterator[Array]:
         """For each number of peers, the policy's weight on how many of them are treated, as (values, peers + 1)."""
@@ -165,7 +170,7 @@ class Exposures:
                 unseen[value, mean], reason[value, mean] = 1, f"no one in that arm is {who}"
             elif clusters < max(self._fewest(self.fewest_in_an_arm), 2):
                 reason[value, mean] = _handful(clusters)
-        return Support(unseen, reason)
+        return Support(unseen, reason, assignment.coverage[policy.arms])
 
 
 class PeerExposures(Exposures):

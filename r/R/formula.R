@@ -76,7 +76,10 @@ require_right_censoring <- function(type) {
     )
   }
   if (!type %in% c("right", "mright", "mstate")) {
-    refuse('Surv(type = "', type, '") is not supported. Times must be right-censored, as in Surv(time, status).')
+    refuse(
+      'Surv(type = "', type, '") is not supported. Times must be right-censored, as in Surv(time, status). ',
+      "For interval censoring, see the package icenReg."
+    )
   }
 }
 

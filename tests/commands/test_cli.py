@@ -36,7 +36,8 @@ def test_the_command_equals_the_function(run, data):
     options = {"learners": "native", "folds": "fold", "weights": "exposure", "bootstrap": 1000}
     expected = fit(data, policy=policies, outcome=outcomes, **options)
     assert status == 0 and same(nps.load("out.rds"), expected)
-    assert out == f"{expected}\n" and "warning: There are few clusters" in err
+    assert out == f"{expected}\n" and "There are few clusters" in err
+    assert expected.diagnostics.warnings and all(f"warning: {text}" in err for text in expected.diagnostics.warnings)
 
 
 def test_own_policies_outcomes_and_learners(run):

@@ -242,7 +242,7 @@ def test_public_data_raise_no_alarm(file, cluster, response, treatment):
 
 # Each data set's time and status. All its other measurements serve as covariates.
 SURVIVAL = """aml time status, cgd0 futime -, flchain futime death, gbsg rfstime status,
-lung time status, mgus futime death, mgus2 futime death, myeloid futime death, myeloma futime death,
+lung time status, mgus futime death, mgus2 futime death, myeloid futime death,
 nafld1 futime status, nwtco edrel rel, ovarian futime fustat, pbc time -, rats time status,
 rotterdam dtime death, stanford2 time status, transplant futime -,
 udca1 futime status, veteran time status, jasa futime fustat"""
@@ -251,24 +251,26 @@ udca1 futime status, veteran time status, jasa futime fustat"""
 @pytest.mark.r("survival")
 def test_the_data_of_the_survival_package(tmp_path):
     sets = [each.split() for each in SURVIVAL.split(",")]
-    names = ", ".join(name for name, *_ in sets)
+    names = [name for name, *_ in sets] + ["myeloma"]
     run_r(
-        f"""library(survival); for (d in list({", ".join(f"'{name}'" for name, *_ in sets)})) assign(d, get(d))
+        f"""library(survival); for (d in list({", ".join(map(repr, names))})) assign(d, get(d))
         split <- survSplit(Surv(time, status) ~ ., veteran, cut = c(60, 120))
         merged <- tmerge(pbc[1:312, 1:6], pbc[1:312, ], id = id, death = event(time, status == 2))
         merged <- tmerge(merged, pbcseq, id = id, bili = tdc(day, bili))
-        save({names}, split, merged, file = "all.RData")""",
+        save({", ".join(names)}, split, merged, file = "all.RData")""",
         tmp_path,
     )
 
-    def cohort_of(name, time, status):
+    def cohort_of(name, time, status, run=2):
         frame = nps.read_data(tmp_path / "all.RData", name=name)
         plain = frame.drop(columns=[time, status, "time", "id", "pid", "seqno", "tstart"], errors="ignore")
         covariates = [each for each in plain.select_dtypes(exclude="datetime") if plain[each].notna().any()]
-        frame = frame.assign(site=frame.index // 8, arm=frame.index // 2 % 2, **{"-": frame.index % 2})
+        frame = frame.assign(site=frame.index // 8, arm=frame.index // run % 2, **{"-": frame.index % 2})
         roles = {"cluster": "site", "time": time, "event": status, "treatment": "arm", "covariates": covariates}
         return read(frame, missing="impute+drop", **roles)
 
     assert {name: notices for name, *roles in sets if (notices := cohort_of(name, *roles).notices)} == {}
-    assert told(cohort_of("split", "time", "status"), "several rows a person")
-    assert told(cohort_of("merged", "tstop", "death"), "several rows a person")
+    with pytest.raises(nps.InputError, match="Delayed entry"):
+        cohort_of("myeloma", "futime", "death")
+    assert told(cohort_of("split", "time", "status", run=8), "several rows a person")
+    assert told(cohort_of("merged", "tstop", "death", run=8), "several rows a person")

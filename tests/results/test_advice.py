@@ -64,7 +64,7 @@ def test_the_advice_removes_the_warning(case):
 
 
 HOPELESS = {
-    "few clusters": ("few clusters", small_cohort(), {}),
+    "few clusters": ("few clusters", small_cohort(25), {}),
     "at the observed coverage": ("do not support", small_trial([0.5], 120, (6, 12)), {"policy": nps.TypeB(0.5)}),
     "a design's gaps": ("do not support", small_trial([0, 1], 120), {"design": nps.ClusterRandomized()}),
     "few events": ("events have occurred", PLAIN.assign(D=PLAIN["D"] * (PLAIN.index < 8)), {}),

@@ -57,9 +57,9 @@ def test_sound_data_raise_no_warning():
     assert len(result.diagnostics.spread) == 18 and "across splits" in repr(result)
 
 
-def test_warnings_are_python_warnings_and_are_printed(data):
-    with pytest.warns(nps.NpsaciWarning, match=r"few clusters \(60\)"):
-        assert "few clusters (60)" in repr(fit(data))
+def test_warnings_are_python_warnings_and_are_printed():
+    with pytest.warns(nps.NpsaciWarning, match=r"few clusters \(25\)"):
+        assert "few clusters (25)" in repr(fit(small_cohort(25)))
 
 
 @pytest.mark.parametrize(

@@ -30,7 +30,10 @@ def never_treated(cohort: Cohort) -> Notice | None:
     is_treated = cohort.treatment == 1
     for name, covariate in cohort.covariates.items():
         if condition := _condition_never_treated(covariate.values, is_treated, expected):
-            template = "No one with {name} {condition} is treated, though others in their <clusters> are. {advice}"
+            template = (
+                "No one with {name} {condition} is treated, though others in their <clusters> are. {advice} If {name} "
+                "was recorded after <treatment>, leave it out of `covariates=` (--covariates) instead."
+            )
             return Notice("never-treated", template, name=name, condition=condition, advice=_ADVICE)
     return None
 

@@ -65,7 +65,7 @@ test_that("set.seed() decides the seed, and conditions arrive with their classes
   expected <- withr::with_seed(5, c(drawn_seed(), runif(1)))
   withr::local_seed(5)
   fit <- withCallingHandlers(
-    small_fit(data = transform(study, age = replace(age, 2, NA)), progress = TRUE),
+    small_fit(data = transform(study, age = replace(age, 2, NA)), progress = TRUE, small_sample = FALSE),
     warning = hear, message = hear
   )
   expect_equal(c(fit$settings$seed, runif(1)), expected)
