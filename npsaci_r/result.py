@@ -60,8 +60,8 @@ class Result(Views):
         """Draw a figure of the estimates, or a check of the fit.
 
         Args:
-            kind: "effects" (the default), "forest", "curves", "map", "sensitivity", "cases" or "coverage"; or one of
-                the checks, "weights" and "overlap".
+            kind: "effects" (the default), "forest", "curves", "map", "sensitivity", "cases" or "coverage"; a trial's
+                "flow" diagram; or one of the checks, "weights" and "overlap".
             options: `title`, `policy` and `outcome` (names), `among` (with `eligible`), `group` (with `by`), `per`
                 (1000 for a per-1,000 scale), `time_unit`, `width` (in inches), `thetas` and `taus` (the panels or
                 rows), and `estimands`. For curves: `until` (the last time), `monotone` (True by default) and `overlay`

@@ -44,6 +44,12 @@ TRIAL = Need(
     flags="--design",
     refusal=Text("This needs a trial, estimated with `design=` (--design)."),
 )
+COUNTED_TRIAL = Need(
+    in_study=TRIAL.in_study,
+    in_result=lambda result: bool(result.settings.design and result.settings.attrition),
+    flags=TRIAL.flags,
+    refusal=Text("This needs a trial, estimated by this release with `design=` (--design)."),
+)
 RANDOMISATION = Need(
     in_study=_compares_arms,
     in_result=lambda result: "randomization_test" in result._tables | result._deferred,
@@ -207,6 +213,23 @@ _ROWS = (
         UPTAKE,
         r_page="randomization_test",
         is_tidy=True,
+    ),
+    View("flow", "presentation.consort:flow", COUNTED_TRIAL, r_page="consort"),
+    View(
+        "baseline",
+        "presentation.consort:baseline",
+        TRIAL,
+        stored_by="trials.baseline:baseline_table",
+        pooling=Pooling.MEAN,
+        r_page="consort",
+    ),
+    View(
+        "icc",
+        "presentation.consort:icc",
+        TRIAL,
+        stored_by="trials.icc:icc_table",
+        pooling="trials.icc:pooled_icc_table",
+        r_page="consort",
     ),
     View("missing_information", "results.views.estimates:missing_information", IMPUTATIONS, r_page="npsaci_pool"),
     View("cases_averted", "results.decisions:cases_averted", flags=("per",), r_page="coverage_needed", is_tidy=True),

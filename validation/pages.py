@@ -191,7 +191,7 @@ def _cholera() -> pd.DataFrame:
 
 _FIELD_COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
     "coverage": ("coverage", _down),
-    "plain_coverage": ("Wald's coverage", _down),
+    "plain_coverage": ("usual interval's coverage", _down),
     "bias": ("bias / ESE", _up),
     "width": ("relative width", _up),
     "rate": ("rate, %", "{:.1f}".format),
@@ -210,6 +210,7 @@ _FIELD_GROUPS = [
     ("the same, dropped", "missing", "dropped"),
     ("a landmark, with a useless vaccine", "landmark", ""),
     ("named peers", "peers", ""),
+    ("the ICC, from 0.01 to 0.2", "icc", ""),
     ("coverage needed, and cases averted", "decisions", ""),
     ("outbreaks, with the default weights", "outbreaks", "allocation"),
     ("exposure weights, where peers are alike", "outbreaks", "alike, exposure"),

@@ -13,7 +13,7 @@ from npsaci_r.view_table import EXPORTED_ATTRIBUTES, EXPORTED_VIEWS
 
 LEARNERS = Choice(["auto", "r", "native", "parametric"], case_sensitive=False)
 EXPORTS = (*EXPORTED_VIEWS, *EXPORTED_ATTRIBUTES)
-PLOTS = ("effects", "curves", "forest", "map", "weights", "overlap", "sensitivity", "cases", "coverage")
+PLOTS = ("effects", "curves", "forest", "map", "weights", "overlap", "sensitivity", "cases", "coverage", "flow")
 _MODELS = ("event", "censoring", "treatment")
 _column, _reading, _question, _fitting, _output = (
     partial(flag, section) for section in ("Columns", "Reading the data", "The question", "Fitting", "Output")

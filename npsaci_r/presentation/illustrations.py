@@ -9,6 +9,7 @@ from typing import Any
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
+from npsaci_r.presentation import consort
 from npsaci_r.presentation.explanation import programme
 from npsaci_r.presentation.parts import Part, of_each_policy
 from npsaci_r.presentation.plots import draw
@@ -29,6 +30,12 @@ class Illustration:
     wide: str
     narrow: str
     inches: float
+
+
+def of_study(parts: list[Part]) -> Iterator[Illustration]:
+    """Yield a trial's flow diagram."""
+    if consort.has_flow(parts[0].whole):
+        yield _drawn(parts[0], "flow", Text("The flow of <clusters> and people through the trial."), "")
 
 
 def of_estimates(parts: list[Part]) -> Iterator[Illustration]:
@@ -78,7 +85,7 @@ def of_checks(parts: list[Part]) -> Iterator[Illustration]:
 
 def _drawn(part: Part, kind: str, title: str, caption: str, **options: Any) -> Illustration:
     options |= {"policy": part.policy, "outcome": part.outcome, "time_unit": part.time_unit}
-    if len(part.populations) > _MOST_SUBGROUPS and kind != "overlap":
+    if len(part.populations) > _MOST_SUBGROUPS and kind not in ("overlap", "flow"):
         options["group"] = [population.group for population in part.populations[:_MOST_SUBGROUPS]]
         caption = phrase(caption, f"The first {_MOST_SUBGROUPS} of {len(part.populations)} subgroups are shown.")
     wide = draw(part.result, kind, **options)

@@ -10,7 +10,7 @@ import jinja2
 
 from npsaci_r.atomic import replacing, require_writable
 from npsaci_r.messages import InputError
-from npsaci_r.presentation import appendix, arms, cells, summary
+from npsaci_r.presentation import appendix, arms, cells, consort, summary
 from npsaci_r.presentation.explanation import Explanation, tipping
 from npsaci_r.presentation.parts import Part, Section, parts_of
 from npsaci_r.presentation.words import checks, study
@@ -64,6 +64,8 @@ def write_report(result: Views, path: Path, title: str, time_unit: str | None = 
         warned=bool(result.diagnostics.warnings),
         tables=list(_main_tables(parts)),
         overview=study.overview(result.settings),
+        study_figures=list(illustrations.of_study(parts)),
+        study_tables=list(consort.tables(parts)),
         figures=list(illustrations.of_estimates(parts)),
         ratios=tipping.RATIOS,
         tipping_tables=list(tipping.tables(parts)),

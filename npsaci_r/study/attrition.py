@@ -28,7 +28,8 @@ class Arms:
 
     Args:
         of_person: Each person's position in `names`.
-        names: The arms, as the data spell them. Where people were treated one by one, the ineligible are a further one.
+        names: The arms as the data spell them, from the least treated up. Where people were treated one by one, the
+            ineligible are a further one.
         are_of_clusters: Whether whole clusters were randomised to them.
     """
 
@@ -44,7 +45,8 @@ class Arms:
         if assignment is None or len(assignment.labels) == 1:
             return cls(np.where(cohort.exposure.eligible, cohort.treatment, 2), [*treatments, INELIGIBLE], False)
         names = treatments if cohort.assignment is None else [str(label) for label in assignment.labels]
-        return cls(cohort.per_person(assignment.arm), names, True)
+        order = np.argsort(assignment.coverage, kind="stable")
+        return cls(cohort.per_person(np.argsort(order)[assignment.arm]), [names[arm] for arm in order], True)
 
 
 def analysed_people(cohort: Cohort, assignment: Assignment | None) -> Array:

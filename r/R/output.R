@@ -7,7 +7,7 @@
 #' @param x,fit A fit from [npsaci()].
 #' @param kind `"effects"` against the policy's value, a `"forest"` of them, `"curves"` over time, a `"map"` of both,
 #'   `"sensitivity"`, `"cases"` averted, the `"coverage"` needed for a target `mean` or `reduction`, or the diagnostics
-#'   `"weights"` and `"overlap"`.
+#'   `"weights"` and `"overlap"`. For a trial, `"flow"` draws the diagram of [flow()].
 #' @param ... For `plot()`: `policy` and `outcome` (their names in the table), `per` (1000 for a scale per 1,000),
 #'   `thetas` and `taus` (the panels or rows), `estimands`, `among`, `group`, `time_unit`, a file's `width` in inches,
 #'   and for curves `until`, `monotone` and `overlay` (all arms or policy values in one panel).

@@ -65,6 +65,23 @@ policy_contrast <- function(fit, first, second = NULL, scale = "difference") {
 #' @name randomization_test
 NULL
 
+#' What CONSORT asks of a trial
+#'
+#' The flow of clusters and people, the covariates at baseline, and the intracluster correlation. With
+#' `formatted = TRUE`, each is a table of text for `knitr::kable()`. `plot(fit, "flow")` draws the flow diagram.
+#'
+#' @param fit A fit from [npsaci()], with a `design`.
+#' @return A data frame.
+#' @examplesIf npsaci_ready()
+#' fit <- npsaci(Surv(Y, D) ~ age, synthetic_trial(36),
+#'   treatment = A, cluster = id, design = two_stage(arm), outcome = risk(360), seed = 1
+#' )
+#' flow(fit)
+#' baseline(fit, formatted = TRUE)
+#' icc(fit)
+#' @name consort
+NULL
+
 #' Decisions from a fit
 #'
 #' The coverage that reaches a target, and the cases that each coverage averts.

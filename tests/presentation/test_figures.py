@@ -32,7 +32,7 @@ def test_the_map_has_values_down_and_times_across(result):
     np.testing.assert_allclose(mesh.get_array(), expected)
 
 
-@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind not in ("sensitivity", "cases", "coverage")])
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind not in ("sensitivity", "cases", "coverage", "flow")])
 def test_every_kind_draws_the_smallest_grid(data, kind):
     weights = nps.CustomWeights(lambda a, cluster, theta: a / 2**cluster.size, name="$\\broken$")
     for policy in (nps.TypeB(0.5), weights):

@@ -16,7 +16,7 @@ import pandas as pd
 from tqdm import tqdm
 
 from npsaci_r.atomic import replacing
-from validation.field import cohorts, few_events, missing, planning, small_trials
+from validation.field import cohorts, few_events, icc, missing, planning, small_trials
 from validation.field.rows import Scenario
 
 SEED = 21  # every default of the package was chosen on seeds below 10
@@ -33,6 +33,7 @@ STUDIES: dict[str, tuple[dict[str, Scenario], int]] = {
     "peers": (cohorts.PEERS, 300),
     "outbreaks": (cohorts.OUTBREAKS, 200),
     "decisions": (cohorts.DECISIONS, 300),
+    "icc": (icc.SCENARIOS, 1000),
     "planning": (planning.SCENARIOS, 1000),
 }
 

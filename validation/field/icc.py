@@ -65,7 +65,9 @@ def _usual_limits(residuals: Array, cluster: Array, cluster_arm: Array) -> Array
     within_degrees = len(cluster) - len(sizes)
     within = max(((residuals - means[cluster]) ** 2).sum() / within_degrees, 1e-300)
     ratio = sizes @ means**2 / between_degrees / within
-    size = (len(cluster) - (np.bincount(cluster_arm, sizes**2) / np.bincount(cluster_arm, sizes)).sum()) / between_degrees
+    size = (
+        len(cluster) - (np.bincount(cluster_arm, sizes**2) / np.bincount(cluster_arm, sizes)).sum()
+    ) / between_degrees
     ratios = np.maximum(ratio / stats.f.ppf([0.975, 0.025], between_degrees, within_degrees), 1)
     return (ratios - 1) / (ratios + size - 1)
 

@@ -8,7 +8,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from npsaci_r.messages import InputError, require_choice
-from npsaci_r.presentation.plots import checks, curves, decisions, estimates, forest_plot, sensitivity, surface
+from npsaci_r.presentation.plots import checks, curves, decisions, estimates, flow, forest_plot, sensitivity, surface
 from npsaci_r.presentation.plots.view import View
 from npsaci_r.presentation.words.numbers import capital, clauses
 from npsaci_r.results.views.methods import Views
@@ -23,6 +23,7 @@ KINDS: dict[str, Callable[..., None]] = {
     "sensitivity": sensitivity.sensitivity,
     "cases": decisions.cases,
     "coverage": decisions.coverage,
+    "flow": flow.flow,
 }
 _SHARED_OPTIONS = ("policy", "outcome", "per", "group", "time_unit", "width", "among")
 _OPTIONS_OF_CURVES = {"thetas", "until", "monotone", "overlay"}
@@ -56,7 +57,7 @@ def draw(result: Views, kind: str | None, managed: bool = False, title: str | No
         raise
     if view.settings.labels:
         _fold_long_labels(figure)
-    whom = view.population.words
+    whom = "" if kind == "flow" else view.population.words  # the flow is of everyone
     if heading := clauses(str(title), whom) if title else capital(whom):
         figure.suptitle(view.words(heading), fontsize=10)
         figure.set_figheight(figure.get_figheight() + 0.25)
