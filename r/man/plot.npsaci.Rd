@@ -20,7 +20,7 @@ read_npsaci(file)
 
 \item{kind}{\code{"effects"} against the policy's value, a \code{"forest"} of them, \code{"curves"} over time, a \code{"map"} of both,
 \code{"sensitivity"}, \code{"cases"} averted, the \code{"coverage"} needed for a target \code{mean} or \code{reduction}, or the diagnostics
-\code{"weights"} and \code{"overlap"}.}
+\code{"weights"} and \code{"overlap"}. For a trial, \code{"flow"} draws the diagram of \code{\link[=flow]{flow()}}.}
 
 \item{...}{For \code{plot()}: \code{policy} and \code{outcome} (their names in the table), \code{per} (1000 for a scale per 1,000),
 \code{thetas} and \code{taus} (the panels or rows), \code{estimands}, \code{among}, \code{group}, \code{time_unit}, a file's \code{width} in inches,

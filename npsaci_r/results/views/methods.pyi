@@ -151,6 +151,39 @@ class Views(ResultTables):
         effect. The interval is Fieller's, and is unbounded if assignment may not have changed uptake at all.
         """
 
+    def flow(self, formatted: bool = False) -> pd.DataFrame:
+        """For a trial: each arm's `clusters` and `people`, how many were `analysed`, and in how many clusters.
+
+        A further column counts each reason for leaving someone out, so that `people` is `analysed` plus those. Every row of
+        the data is counted once. Where people were randomised within clusters, the arms are the treatments.
+
+        Args:
+            formatted: Give a table of text for a manuscript, and not numbers.
+        """
+
+    def baseline(self, formatted: bool = False) -> pd.DataFrame:
+        """For a trial: the covariates and subgroups of those analysed, by arm, at the `level` of people and of clusters.
+
+        A row has the `n` known values, with their `mean` and `sd`; for a `category`, its `count`, and its share as `mean`.
+        `smd` is the standardised difference from the first arm. At the level of clusters, a covariate that varies within
+        them is each one's mean, and `is_of_clusters` is false. Nothing is weighted.
+
+        Args:
+            formatted: Give a table of text for a manuscript, and not numbers.
+        """
+
+    def icc(self, by_arm: bool = False, formatted: bool = False) -> pd.DataFrame:
+        """For a trial: each outcome's intracluster correlation `est` within arms, with its limits `PCL` and `PCU`.
+
+        `cv` is the coefficient of variation of the clusters' true means, and `design_effect` is that of randomising whole
+        clusters of these sizes. `plan_trial` takes `est` as its `icc`, and `cv`, `sd`, `cluster_size` and `size_cv` by
+        their names. All are of the eligible people who were analysed, without weights or covariates.
+
+        Args:
+            by_arm: Give a row for each arm, and not one pooled over them.
+            formatted: Give a table of text for a manuscript, and not numbers.
+        """
+
     def missing_information(self) -> pd.DataFrame:
         """For pooled imputations: each row's fraction of missing information, `fmi`, and its degrees of freedom, `df`."""
 
