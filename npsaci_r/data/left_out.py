@@ -34,7 +34,7 @@ def rows_left_out(columns: Columns, people: People, inclusion: Inclusion) -> Lef
         cluster=_labels(people.clusters, rows),
         treatment=people.treatment.values[rows],
         is_ineligible=is_ineligible,
-        assignment=_labels(people.arms, rows),
+        assignment=_labels(people.named_arms.groups if people.named_arms else people.arms, rows),
     )
 
 
