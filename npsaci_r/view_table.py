@@ -173,6 +173,13 @@ _ROWS = (
     View("vcov", "results.views.estimates:vcov", export_as=None, r_name=None),
     View("effects", "results.views.estimates:effects", flags=("scale",), r_name=None),
     View("tidy", "results.tidy:tidy", flags=("scale",), r_name=None),
+    View(
+        "unadjusted",
+        "results.unadjusted:unadjusted",
+        stored_by="results.unadjusted:unadjusted_estimates",
+        pooling="results.unadjusted:pooled_unadjusted",
+        is_tidy=True,
+    ),
     View("monotone", "results.views.estimates:monotone"),
     View("interference_test", "results.views.estimates:interference_test", TWO_POLICY_VALUES, export_as="tests"),
     View("contrast", "results.views.estimates:contrast", flags=("scale",), r_name=None),

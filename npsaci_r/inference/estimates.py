@@ -389,6 +389,8 @@ class Estimates:
             degrees = few_events.clustered_degrees(degrees, sides, self.means.cluster_count)
         first = sides[0]
         second = sides[1] if len(sides) == 2 else Risk(*np.full((3, len(rarity)), np.nan))
+        covariance = (first.variance + second.variance - self._median_variance.ravel()) / 2
+        welch_variance, welch_degrees = self._welch(first.variance - covariance, second.variance - covariance)
         return Risks(
             risk_1=first.risk,
             risk_2=second.risk,
@@ -396,11 +398,36 @@ class Estimates:
             variance_2=second.variance,
             people_1=first.people,
             people_2=second.people,
-            covariance=(first.variance + second.variance - self._median_variance.ravel()) / 2,
+            covariance=covariance,
             overlap=self._flat(self._overlap()),
             clustered_degrees=degrees,
             rarity=rarity,
+            welch_variance=welch_variance,
+            welch_degrees=welch_degrees,
         )
+
+    def _welch(self, first_part: Array, second_part: Array) -> tuple[Array, Array]:
+        """Return the variance and degrees of freedom of Welch's t for a difference between arms; NaN for other rows.
+
+        Args:
+            first_part: The part of the difference's variance that is the first arm's alone, as (rows,).
+            second_part: The same for the second.
+        """
+        arm_degrees = self.means.rule.arm_degrees
+        if arm_degrees is None or len(self.terms) == 1 or self.terms[1].means is not self.means:
+            return np.full(len(first_part), np.nan), np.full(len(first_part), np.nan)
+        parts = np.maximum([first_part, second_part], 0)
+        of_arms = np.array([self._flat(entries(arm_degrees, term.positions)) for term in self.terms])
+        variance = self._median_variance.ravel()
+        most = of_arms.sum(axis=0)
+        if self._design_degrees is None:
+            variance = variance + (parts / of_arms).sum(axis=0)  # the sandwich divides by n, and Welch by n - 1
+        else:
+            most = self._flat(self._design_degrees)
+        noise = (parts**2 / of_arms).sum(axis=0)
+        degrees = np.divide(parts.sum(axis=0) ** 2, noise, out=most.copy(), where=noise > 0)
+        between_arms = self._flat(self.terms[0].labels.value != self.terms[1].labels.value)
+        return np.where(between_arms, variance, np.nan), np.where(between_arms, np.minimum(degrees, most), np.nan)
 
     @cached_property
     def _median_variance(self) -> Array:

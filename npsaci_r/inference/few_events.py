@@ -3,6 +3,9 @@
 A sandwich variance is about 0 where there are no cases. So a risk gets Jeffreys' interval at an effective sample size
 (Korn and Graubard, 1998), and two risks' intervals are joined by the method of variance estimates recovery, MOVER
 (Zou and Donner, 2008). As events accumulate, these intervals give way to Wald's.
+
+Rare events may also come in clumps, which an arm's few clusters can happen to lack. Its risk and its variance are then
+both too small. So a comparison of a trial's arms is never given narrower limits than those of Welch's t.
 """
 
 from collections.abc import Mapping
@@ -10,7 +13,7 @@ from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import betaincinv, ndtr, stdtrit
+from scipy.special import betaincinv, chdtri, ndtr, stdtrit
 
 from npsaci_r.arrays import Array
 from npsaci_r.inference.roots import crossing
@@ -20,6 +23,13 @@ FEW = 20
 MANY = 50
 _SOME = 10
 _LARGEST_LOG_RATIO = 40.0
+LARGEST_Z = 8.0
+
+_RARE_RISK = 0.1  # Welch's limits are heeded where one of the two risks is nearer than this to 0, or to 1
+# Even so, 95% intervals cover in fewer than 93% of trials where events are both this clumped and worth this few.
+_CLUMPED_DESIGN_EFFECT = 2.5
+_FEW_INDEPENDENT_EVENTS = 10
+_CHANCE_OF_CLUMPS = 0.004  # with independent events, shared among the rows
 
 
 class Margins(NamedTuple):
@@ -114,6 +124,8 @@ class Risks:
         overlap: The correlation that the weights alone would give them.
         clustered_degrees: The degrees of freedom of the part of the variance that is not binomial.
         rarity: The weight of these intervals against Wald's. It is NaN for a row that is no risk, or has no interval.
+        welch_variance: For a comparison of a trial's arms, the variance of Welch's t. It is NaN for any other row.
+        welch_degrees: Its degrees of freedom.
     """
 
     risk_1: Array
@@ -126,6 +138,8 @@ class Risks:
     overlap: Array
     clustered_degrees: Array
     rarity: Array
+    welch_variance: Array
+    welch_degrees: Array
 
     @classmethod
     def from_table(cls, rows: Mapping[str, Any]) -> "Risks | None":
@@ -136,7 +150,9 @@ class Risks:
         """
         if "rarity" not in rows:
             return None
-        return cls(**{field.name: np.asarray(rows[field.name]) for field in fields(cls)})
+        # Before format 4 there were no Welch's limits, and a result keeps the intervals that it was saved with.
+        absent = np.full(len(rows["rarity"]), np.nan)
+        return cls(**{field.name: np.asarray(rows.get(field.name, absent)) for field in fields(cls)})
 
     def columns(self) -> dict[str, Array]:
         """Return the fields by name."""
@@ -149,6 +165,37 @@ class Risks:
     def is_mean(self) -> Array:
         """Which rows are one risk alone."""
         return np.isnan(self.risk_2)
+
+    @property
+    def sides(self) -> tuple[Risk, Risk]:
+        """The first and the second risks."""
+        return Risk(self.risk_1, self.variance_1, self.people_1), Risk(self.risk_2, self.variance_2, self.people_2)
+
+    @property
+    def heeds_welch(self) -> Array:
+        """Which rows compare arms of a trial in a rare outcome, and so are at least as wide as Welch's t makes them."""
+        first, second = self.sides
+        return (np.minimum(first.rarer, second.rarer) < _RARE_RISK) & (self.welch_variance > 0) & (self.rarity >= 0)
+
+    @property
+    def design_effect(self) -> Array:
+        """The two risks' variances, over what they would be with independent people."""
+        binomial = sum(side.risk * (1 - side.risk) / side.people for side in self.sides)
+        return (self.variance_1 + self.variance_2) / np.maximum(binomial, 1e-300)
+
+    @property
+    def independent_events(self) -> Array:
+        """How many independent events would tell as much as those behind both risks."""
+        return sum(side.rarer * side.people for side in self.sides) / np.maximum(self.design_effect, 1)
+
+    def are_clumped(self) -> Array:
+        """Return which comparisons of arms rest on so few clumps of events that even Welch's limits fall short."""
+        heeds = self.heeds_welch
+        # With independent events, a design effect is about a chi-square over its degrees of freedom.
+        degrees = self.clustered_degrees
+        by_chance = chdtri(degrees, _CHANCE_OF_CLUMPS / max(heeds.sum(), 1)) / degrees
+        is_clumped = self.design_effect > np.maximum(by_chance, _CLUMPED_DESIGN_EFFECT)
+        return heeds & is_clumped & (self.independent_events < _FEW_INDEPENDENT_EVENTS)
 
     def log_ratios(self, estimates: Array) -> Array:
         """Return log ratios, with the infinite ones of a rare risk of 0 in place of those that are missing.
@@ -168,29 +215,66 @@ class Risks:
             wald: Wald's limits at the same level.
             is_ratio: Whether the rows are log ratios.
         """
+        if not is_ratio:
+            wald = self._no_narrower_than_welch(wald, z)
         blended = []
         for rare_limit, wald_limit in zip(self.limits(z, is_ratio), wald, strict=True):
-            counts = (self.rarity < 1) & np.isfinite(wald_limit)
-            blended.append(self.rarity * rare_limit + (1 - self.rarity) * np.where(counts, wald_limit, 0.0))
+            of_rare = self.rarity * np.where(self.rarity > 0, rare_limit, 0.0)
+            of_wald = (1 - self.rarity) * np.where(np.isfinite(wald_limit), wald_limit, 0.0)
+            blended.append(of_rare + of_wald)
         return blended[0], blended[1]
 
     def limits(self, z: Array, is_ratio: bool) -> tuple[Array, Array]:
         """Return the lower and upper limits for few events, of the risk, the difference or the log ratio.
 
+        Where Welch's t moves a limit of the difference, that of the ratio is taken at the level that would have moved
+        it as far. So a ratio's interval holds 1 just where the difference's holds 0.
+
         Args:
             z: The normal quantile of each interval.
             is_ratio: Whether the rows are log ratios.
         """
+        limits = self._recovered_limits(z, is_ratio)
+        if not is_ratio:
+            return self._no_narrower_than_welch(limits, z)
+        if self.heeds_welch.any():
+            of_difference = self._recovered_limits(z, is_ratio=False)
+            for side, widened in enumerate(self._no_narrower_than_welch(of_difference, z)):
+                moved = self.heeds_welch & (widened != of_difference[side])
+                if moved.any():
+                    raised_z = self[moved]._quantiles_that_reach(widened[moved], side)
+                    limits[side][moved] = self[moved]._recovered_limits(raised_z, is_ratio=True)[side]
+        return limits
+
+    def _no_narrower_than_welch(self, limits: tuple[Array, Array], z: Array) -> tuple[Array, Array]:
+        heeds = self.heeds_welch
+        if not heeds.any():
+            return limits
+        centre = self.risk_1 - self.risk_2
+        margin = np.where(heeds, -stdtrit(self.welch_degrees, ndtr(-z)) * np.sqrt(self.welch_variance), np.nan)
+        return np.fmin(limits[0], centre - margin), np.fmax(limits[1], centre + margin)
+
+    def _quantiles_that_reach(self, wanted: Array, side: int) -> Array:
+        """Return the normal quantiles at which the difference's lower (0) or upper (1) limits are those wanted."""
+        outward = (-1, 1)[side]
+
+        def excess(z: Array, rows: Array) -> Array:
+            return outward * (self[rows]._recovered_limits(z, is_ratio=False)[side] - wanted[rows])
+
+        return crossing(excess, len(wanted), 0.0, LARGEST_Z)
+
+    def _recovered_limits(self, z: Array, is_ratio: bool) -> tuple[Array, Array]:
+        """Return Jeffreys' limits for a risk, and those of MOVER for two."""
         z = np.maximum(z, 1e-6)
         shrinkage = (z / stdtrit(self.clustered_degrees, ndtr(-z))) ** 2
-        first = Risk(self.risk_1, self.variance_1, self.people_1)
+        first, second = self.sides
         first_margins, first_variance = first.margins(z, shrinkage)
         is_mean = self.is_mean
         if is_mean.all() and not is_ratio:
             return first.risk - first_margins.below, first.risk + first_margins.above
 
         # Any valid numbers will do for the second risk of a mean, whose results are not used.
-        second = Risk(*(np.where(is_mean, 0.5, column) for column in (self.risk_2, self.variance_2, self.people_2)))
+        second = Risk(*(np.where(is_mean, 0.5, column) for column in second))
         second_margins, second_variance = second.margins(z, shrinkage)
         # What the sandwich does not see comes from cases yet to occur, who would count as the weights say.
         first_unseen = np.maximum(first_variance - first.variance, 0)

@@ -4,7 +4,8 @@ import numpy as np
 
 from npsaci_r.arrays import Array
 from npsaci_r.inference.bands import EstimateGrid
-from npsaci_r.inference.intervals import LARGEST_Z, Intervals
+from npsaci_r.inference.few_events import LARGEST_Z
+from npsaci_r.inference.intervals import Intervals
 from npsaci_r.inference.roots import crossing
 
 

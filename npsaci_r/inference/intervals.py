@@ -9,11 +9,9 @@ import numpy as np
 from scipy.special import ndtr
 
 from npsaci_r.arrays import Array
-from npsaci_r.inference.few_events import Risks
+from npsaci_r.inference.few_events import LARGEST_Z, Risks
 from npsaci_r.inference.roots import crossing
 from npsaci_r.inference.small_sample import SmallSampleCorrection, normal_quantile
-
-LARGEST_Z = 8.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +71,7 @@ class Intervals:
         """Which rows have so few events that their limits are not Wald's."""
         if self.risks is None:
             return np.zeros(len(self.se), dtype=bool)
-        return self.risks.rarity > 0
+        return (self.risks.rarity > 0) | self.risks.heeds_welch
 
     @property
     def bounds(self) -> tuple[Array, Array]:

@@ -64,6 +64,7 @@ class IntervalRule:
         informative: How many clusters inform each value's means, and its contrasts with the reference, as (2, values).
         people: For risks, Kish's effective number of people; NaN for an outcome that is no risk.
         overlap: The correlation of people's weights with their weights at the reference, as (values, means).
+        arm_degrees: For the risks of a trial's arms, the degrees of freedom that each has from its own clusters.
     """
 
     small_sample: bool = True
@@ -72,6 +73,7 @@ class IntervalRule:
     informative: Array | None = None
     people: Array | None = None
     overlap: Array | None = None
+    arm_degrees: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)

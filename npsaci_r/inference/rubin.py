@@ -89,8 +89,11 @@ def _pooled_risks(imputations: Sequence[Risks]) -> Risks:
     mean = Risks(**{name: column.mean(axis=0) for name, column in stacked.columns().items()})
     differences = stacked.risk_1 - np.nan_to_num(stacked.risk_2)
     variances = stacked.variance_1 + np.nan_to_num(stacked.variance_2 - 2 * stacked.covariance)
+    welch = rubins_rules(differences, stacked.welch_variance, mean.welch_degrees)
     return replace(
         mean,
+        welch_variance=welch.variance,
+        welch_degrees=welch.degrees,
         variance_1=mean.variance_1 + between(stacked.risk_1, stacked.risk_1),
         variance_2=mean.variance_2 + between(stacked.risk_2, stacked.risk_2),
         covariance=mean.covariance + between(stacked.risk_1, stacked.risk_2),

@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -36,9 +35,7 @@ class SubgroupComparison:
         if covariances is None:
             rows = [[one.covariance_by_split(other) for other in subgroups] for one in subgroups]
             covariances = np.moveaxis(np.array(rows), (0, 1), (-2, -1))
-        self._subgroups = [
-            replace(subgroup.intervals, estimate=np.median(subgroup.by_split, axis=0).ravel()) for subgroup in subgroups
-        ]
+        self._subgroups = [subgroup.intervals for subgroup in subgroups]
         by_row = covariances.reshape(len(covariances), -1, len(subgroups), len(subgroups))
         self._variances = self._variances_of_differences(by_row, level)
 

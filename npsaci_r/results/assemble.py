@@ -15,7 +15,9 @@ from npsaci_r.estimators.fit import Fit
 from npsaci_r.estimators.stopwatch import Stopwatch
 from npsaci_r.inference.estimates import Estimates
 from npsaci_r.messages import FitError, NpsaciWarning, listing, notify
+from npsaci_r.results.agreement import gap_warnings
 from npsaci_r.results.cautions import cautions
+from npsaci_r.results.clumps import clump_warnings
 from npsaci_r.results.contents import ResultTables
 from npsaci_r.results.counts import count_tables
 from npsaci_r.results.diagnostics import diagnose
@@ -76,6 +78,7 @@ def tables_of(study: Study, fit: Fit, supplements: Supplements | None = None) ->
 
     diagnostics = diagnose(study, fit.checks, by_split, settings.splits)
     about_the_fit = cautions(study, diagnostics, fit.checks, estimates, settings)
+    about_the_fit += clump_warnings(estimates) + gap_warnings(study, settings.bootstrap_seed, by_target)
     diagnostics.warnings += [*study.cohort.notices, *about_the_fit, *further_warnings]
     return ResultTables(estimates, tests, diagnostics, settings, ClusterScores.collect(study, by_target), tables)
 

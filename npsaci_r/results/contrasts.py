@@ -17,6 +17,7 @@ from npsaci_r.inference.ratios import log_ratio
 from npsaci_r.inference.weighted_sums import weighted_sums
 from npsaci_r.messages import InputError, listing, notify, require_choice, suggestion
 from npsaci_r.results import tables
+from npsaci_r.results.clumps import clump_warnings
 from npsaci_r.results.contents import ResultTables
 from npsaci_r.results.scores import column_blocks
 from npsaci_r.results.settings import Settings
@@ -152,7 +153,10 @@ def _tabulated(
             keys |= {"estimand": "contrast"} | tables.grid_columns(np.full(len(names), np.nan), block.taus)
             blocks.append(keys | tables.estimate_columns(combined(present, block.population), settings.level))
         imputations.append(tables.stacked(blocks))
-    return tables.pooled_estimates(imputations, settings) if len(imputations) > 1 else imputations[0]
+    rows = tables.pooled_estimates(imputations, settings) if len(imputations) > 1 else imputations[0]
+    for warning in clump_warnings(rows):
+        notify(f"{listing(names)}: " + warning)
+    return rows
 
 
 def _exact_degrees(

@@ -5,20 +5,21 @@ from dataclasses import replace
 import numpy as np
 
 from npsaci_r.arrays import Array
+from npsaci_r.designs.as_assigned import AsAssigned
 from npsaci_r.estimators.fit import Fit
 from npsaci_r.estimators.fold_diagnostics import WeightSummary
 from npsaci_r.estimators.probability_floor import ProbabilityFloor
+from npsaci_r.estimators.small_trial.centring import sums_by
+from npsaci_r.inference.estimands import MEANS
 from npsaci_r.inference.estimates import Estimates
 from npsaci_r.inference.means import IntervalRule
+from npsaci_r.study.populations import Target
 from npsaci_r.study.study import Study
 
 
 def with_interval_rules(study: Study, fit: Fit) -> list[Estimates]:
     """Return each target's means, under the rule that the study gives their intervals."""
-    outcomes = study.outcomes.outcomes
-    is_risk = np.concatenate([np.full(len(outcome.taus), study.is_risk(outcome)) for outcome in outcomes])
-    counts_people = study.options.small_sample and is_risk.any()
-    sizes = _EffectiveSizes(study, is_risk) if counts_people else None
+    sizes = EffectiveSizes.wanted_in(study)
     by_target = []
     for index, (target, means) in enumerate(zip(study.targets, fit.estimates, strict=True)):
         rule = IntervalRule(
@@ -30,15 +31,29 @@ def with_interval_rules(study: Study, fit: Fit) -> list[Estimates]:
         if sizes is not None and target.policy.is_distribution:
             people, overlap = sizes.of(means, [fold.weights[index] for fold in fit.checks])
             rule = replace(rule, people=people, overlap=overlap)
+            if isinstance(target.policy, AsAssigned):
+                rule = replace(rule, arm_degrees=_arm_degrees(target, means))
         by_target.append(means.with_rule(rule))
     return by_target
 
 
-class _EffectiveSizes:
+def _arm_degrees(target: Target, means: Estimates) -> Array:
+    """Return the degrees of freedom of each arm's means: the regression's, or else its number of clusters less 1."""
+    if means.means.design_degrees is not None:
+        return means.means.design_degrees[:, : len(MEANS)]
+    clusters = sums_by((target.totals > 0).astype(float), target.policy.value_of_cluster, means.shape[0])
+    return np.broadcast_to(np.maximum(clusters - 1, 1)[..., None], means.shape)
+
+
+class EffectiveSizes:
     """How many equally weighted people a risk is estimated from, which sets its interval where events are few.
 
     It is Kish's number from the weights w of treatment, (sum w)^2 / sum w^2, lessened by censoring and by missing
     outcomes.
+
+    Args:
+        study: What was asked.
+        is_risk: Which of its outcome columns are risks.
     """
 
     def __init__(self, study: Study, is_risk: Array) -> None:
@@ -48,6 +63,19 @@ class _EffectiveSizes:
         self._near_0, self._near_1 = cohort.outcome.censoring_factors(study.outcomes.taus, floor)
         self._observed_share = cohort.observed.sum() / cohort.analysed.sum()
 
+    @classmethod
+    def wanted_in(cls, study: Study) -> "EffectiveSizes | None":
+        """Return a study's, or None if it has no risk, or did without the corrections for small samples."""
+        outcomes = study.outcomes.outcomes
+        is_risk = np.concatenate([np.full(len(outcome.taus), study.is_risk(outcome)) for outcome in outcomes])
+        return cls(study, is_risk) if study.options.small_sample and is_risk.any() else None
+
+    def people(self, means: Estimates, kish: Array) -> Array:
+        """Return `IntervalRule`'s `people`, given Kish's number of those with an outcome, as (values, 3)."""
+        risk = np.clip(np.nan_to_num(means.estimate), 0, 1)
+        censoring_factor = self._near_0 * (1 - risk) + self._near_1 * risk
+        return np.where(self._is_risk, np.maximum(kish[..., None] / censoring_factor, 1), np.nan)
+
     def of(self, means: Estimates, by_fold: list[WeightSummary]) -> tuple[Array, Array]:
         """Return `IntervalRule`'s `people` and `overlap`, from the sums of one target's weights in every fold."""
         sums = np.array([[weights.total, *weights.by_person] for weights in by_fold])
@@ -55,11 +83,8 @@ class _EffectiveSizes:
         totals, squares, products_with_reference = by_split.swapaxes(0, 1)
         squares = np.maximum(squares, 1e-100)
 
-        risk = np.clip(means.estimate, 0, 1)
-        censoring_factor = self._near_0 * (1 - risk) + self._near_1 * risk
-        kish = np.median(totals**2 / squares, axis=0)
-        people = np.maximum(kish[..., None] * self._observed_share / censoring_factor, 1)
+        people = self.people(means, np.median(totals**2 / squares, axis=0) * self._observed_share)
 
         squares_at_reference = squares[:, [means.means.reference]]
         overlap = np.median(products_with_reference / np.sqrt(squares * squares_at_reference), axis=0)
-        return np.where(self._is_risk, people, np.nan), np.clip(overlap, 0, 1)
+        return people, np.clip(overlap, 0, 1)

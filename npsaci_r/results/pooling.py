@@ -14,12 +14,13 @@ from npsaci_r.inference.interference import interference_statistics
 from npsaci_r.inference.small_sample import SmallSampleCorrection
 from npsaci_r.messages import InputError
 from npsaci_r.results import compliers, subgroups, tables
+from npsaci_r.results.clumps import CLUMPS, clump_warnings
 from npsaci_r.results.contents import ResultTables
 from npsaci_r.results.scores import ClusterScores
 from npsaci_r.results.settings import Settings
 from npsaci_r.results.views.stored import pooled_stored_views
 from npsaci_r.study.populations import population_key
-from npsaci_r.text import Text
+from npsaci_r.text import Text, code_of
 
 # The settings that make two results answers to the same question.
 _QUESTION = (
@@ -76,7 +77,9 @@ def pooled_tables(results: Sequence[ResultTables], column: str | None = None) ->
     for name in ("uptake_effects", "overall_uptake"):
         if all(name in result._tables for result in results):
             further[name] = _uptake_effects(results, name)
-    diagnostics = dataclasses.replace(first.diagnostics, warnings=_distinct_warnings(results))
+    # Clumps are judged in the pooled estimates, whose intervals are the ones that are shown.
+    warnings = [warning for warning in _distinct_warnings(results) if code_of(warning) != CLUMPS]
+    diagnostics = dataclasses.replace(first.diagnostics, warnings=warnings + clump_warnings(estimates))
     scores = ClusterScores.of_imputations([result._scores for result in results])
     tests = _interference_tests(first._tests, estimates, settings)
     return ResultTables(estimates, tests, diagnostics, settings, scores, further)
@@ -112,7 +115,7 @@ def _question(result: ResultTables) -> dict[str, Any]:
     question |= {f"{role} column": settings.columns.get(role) for role in ("treatment", "time", "event")}
     question["landmark"] = reading.get("flow", {}).get("landmark")
     question["peers"] = reading.get("peers", {}).get("rule")
-    question["rows"] = len(result._estimates), set(result._estimates)
+    question["rows"] = len(result._estimates), "rarity" in result._estimates
     return question
 
 

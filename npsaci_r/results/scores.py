@@ -18,6 +18,8 @@ from npsaci_r.results.tables import stacked
 from npsaci_r.study.populations import Population, Target, population_key
 from npsaci_r.study.study import Study
 
+_KEPT_OF_RULE = ("people", "no_interval", "no_estimate", "arm_degrees")
+
 
 class ColumnBlock(NamedTuple):
     """The columns of the kept scores that hold one outcome in one population."""
@@ -60,7 +62,7 @@ class ClusterScores:
         fold_of_cluster: Shaped (splits, clusters); None for an estimator without folds.
         by_policy: The scores, as (splits, clusters, values, means, columns). They average to the estimates.
         further: More arrays for each policy, as (imputations, values, means or estimands, columns). They may be
-            "people", "no_interval" and "no_estimate", as in `IntervalRule`; and for a small trial the "degrees" of
+            those of `IntervalRule` in `_KEPT_OF_RULE`; and for a small trial the "degrees" of
             freedom, and the "offsets" that take its centred scores back to its CR2 terms.
         imputation: In a pooled result, the imputation of each split.
     """
@@ -134,12 +136,7 @@ class ClusterScores:
                 folds = None if self.fold_of_cluster is None else self.fold_of_cluster[splits]
                 by_cluster = ScoresByCluster(scores, multipliers, folds)
             by_split = np.einsum("sc,sc...->s...", by_cluster.shares, scores)
-            rule = IntervalRule(
-                settings.small_sample,
-                no_interval=further.get("no_interval"),
-                no_estimate=further.get("no_estimate"),
-                people=further.get("people"),
-            )
+            rule = IntervalRule(settings.small_sample, **{name: further.get(name) for name in _KEPT_OF_RULE})
             degrees = further.get("degrees")
             means = Means(by_split, reference, len(self.labels), by_cluster, design_degrees=degrees, rule=rule)
             by_imputation.append(Estimates.of(means))
@@ -178,7 +175,7 @@ def _arrays_to_keep(target: Target, means: Means) -> dict[str, Array]:
     kept_means = slice(len(MEANS) if target.policy.is_distribution else 1)
     scores = means.kept_scores.scores
     arrays = {}
-    for name in ("people", "no_interval", "no_estimate"):
+    for name in _KEPT_OF_RULE:
         array = getattr(means.rule, name)
         if array is not None:
             arrays[name] = array[None, :, kept_means]
