@@ -16,7 +16,7 @@ import pandas as pd
 from tqdm import tqdm
 
 from npsaci_r.atomic import replacing
-from validation.field import cohorts, few_events, icc, missing, planning, small_trials
+from validation.field import agreement, cohorts, few_events, icc, missing, planning, small_trials
 from validation.field.rows import Scenario
 
 SEED = 21  # every default of the package was chosen on seeds below 10
@@ -28,6 +28,8 @@ STUDIES: dict[str, tuple[dict[str, Scenario], int]] = {
     "randomization": (small_trials.NULL, 1000),
     "eligibility": (small_trials.ELIGIBILITY, 1000),
     "few-events": (few_events.SCENARIOS, 500),
+    "clumps": (few_events.CLUMPS, 400),
+    "agreement": (agreement.SCENARIOS, 400),
     "missing": (missing.SCENARIOS, 500),
     "landmark": (cohorts.LANDMARK, 300),
     "peers": (cohorts.PEERS, 300),

@@ -1,13 +1,15 @@
-"""A vaccine that leaves few or no cases among the vaccinated."""
+"""A vaccine that leaves few or no cases among the vaccinated; and rare events that come in clumps."""
 
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 from scipy.special import expit, ndtri
 
 import npsaci_r as nps
+from npsaci_r.text import code_of
 from validation.field.rows import Row, fit, fixed_counts, row
 
 _PEOPLE, _UNTREATED_RISK, _FOLLOWED = 1600, 0.05, 0.9  # the last is the share of events that censoring leaves
@@ -48,6 +50,32 @@ def _wald(table: pd.DataFrame, name: str, truth: float, is_effectiveness: bool, 
     return {"plain_coverage": float(lower <= truth <= upper)} | ({"plain_width": upper - lower} if cases >= 20 else {})
 
 
+def _clumps(clusters: int, size: int, risks: tuple[float, float], icc: float, rng: np.random.Generator) -> list[Row]:
+    """A cluster-randomised trial with beta-binomial counts. The plainer method is Welch's t on the clusters' means."""
+    arm = np.arange(clusters) % 2
+    risk = np.array(risks)[arm]
+    if icc:
+        risk = rng.beta(risk * (1 / icc - 1), (1 - risk) * (1 / icc - 1))
+    is_case = rng.random((clusters, size)) < risk[:, None]
+    if not is_case.any():
+        return []
+    cluster = np.repeat(np.arange(clusters), size)
+    data = pd.DataFrame({"id": cluster, "A": arm[cluster], "y": is_case.ravel() * 1})
+    result = fit(data, rng, response="y", design=nps.ClusterRandomized())
+
+    truth = risks[1] - risks[0]
+    means = is_case.mean(axis=1)
+    lower, upper = stats.ttest_ind(means[arm == 1], means[arm == 0], equal_var=False).confidence_interval()
+    welch = {"plain_coverage": float(lower <= truth <= upper), "plain_width": upper - lower}
+    is_warned = "clumped-events" in map(code_of, result.diagnostics.warnings)
+    return [row(result.table, "oe", 1, truth, "difference") | welch, {"estimand": "warned", "rate": float(is_warned)}]
+
+
+CLUMPS: dict[str, Any] = {
+    f"{clusters} clusters of {size}, ICC {icc:g}": partial(_clumps, clusters, size, risks, icc)
+    for clusters, size, risks in ((12, 100, (0.02, 0.01)), (30, 50, (0.03, 0.01)))
+    for icc in (0, 0.02, 0.06, 0.1)
+}
 SCENARIOS: dict[str, Any] = {
     f"{'trial' if is_trial else 'cohort'}, {cases:g} treated cases": partial(_scenario, cases, is_trial)
     for is_trial in (False, True)
