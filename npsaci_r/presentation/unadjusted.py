@@ -24,6 +24,7 @@ class Unadjusted:
     """
 
     def __init__(self, parts: list[Part]) -> None:
+        self._parts = parts
         self._result = parts[0].whole
         self._has_times = parts[0].outcome_words.has_times
 
@@ -64,7 +65,17 @@ class Unadjusted:
                     rows.append([LABEL, *line])
         return Table(table.caption, table.header, rows, table.notes)
 
-    def compared(self, section: Section) -> Table:
+    def lines(self, section: Section, estimands: list[str], theta: float) -> list[list[str]]:
+        """Return the line that goes under a summary's line of several effects at one value, if it has any to show."""
+        line = [self.cell(section, estimand, theta) for estimand in estimands]
+        return [[LABEL, *line]] if any(line) else []
+
+    def tables(self) -> list[Table]:
+        """Return the report's tables: one for each section that has an unadjusted effect."""
+        compared = [self._compared(section) for part in self._parts for section in part.sections(part.main_tau)]
+        return [table for table in compared if table.rows]
+
+    def _compared(self, section: Section) -> Table:
         """Return, in finished words, each effect that has an unadjusted estimate, with that beside it."""
         part = section.part
         thetas = part.thetas if part.terms.arms else part.chosen_thetas()
