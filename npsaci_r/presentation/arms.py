@@ -9,6 +9,7 @@ import pandas as pd
 from npsaci_r.presentation import cells
 from npsaci_r.presentation.cells import Table
 from npsaci_r.presentation.parts import Part, Section, at, first_row
+from npsaci_r.presentation.unadjusted import Unadjusted
 from npsaci_r.presentation.words.numbers import capital, clauses, listed, p_clause, p_value, phrase
 from npsaci_r.results.arms import is_full_factorial
 from npsaci_r.text import Text
@@ -16,18 +17,18 @@ from npsaci_r.text import Text
 _JOINT = "All arms at once"
 
 
-def summary_tables(parts: list[Part]) -> Iterator[Table]:
+def summary_tables(parts: list[Part], unadjusted: Unadjusted) -> Iterator[Table]:
     """Yield a table with a row for each arm, for each outcome and population; and then any factorial effects."""
     for part in parts:
         for section in part.sections(part.main_tau):
-            table = by_arm(section)
+            table = by_arm(section, unadjusted)
             table.caption += f": {part.measure.units}"
             yield table
             if terms := _factorial_lines(section):
                 yield Table("Factorial effects", ["", "Estimate", "p"], terms)
 
 
-def by_arm(section: Section) -> Table:
+def by_arm(section: Section, unadjusted: Unadjusted | None = None) -> Table:
     """Return each arm's mean and its difference from the control; with several, also the limits that hold for all."""
     part = section.part
     header = ["Arm", "Mean (mu)", "Difference (oe)"]
@@ -39,6 +40,9 @@ def by_arm(section: Section) -> Table:
         if _has_several(part):
             row.append(_joint_limits(section, theta))
         rows.append(row)
+        if unadjusted is not None:
+            for label, difference in unadjusted.lines(section, ["oe"], theta):
+                rows.append([label, "", difference, ""][: len(header)])
     return Table(section.caption, header, rows)
 
 

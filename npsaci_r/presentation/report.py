@@ -13,6 +13,7 @@ from npsaci_r.messages import InputError
 from npsaci_r.presentation import appendix, arms, cells, consort, summary
 from npsaci_r.presentation.explanation import Explanation, tipping
 from npsaci_r.presentation.parts import Part, Section, parts_of
+from npsaci_r.presentation.unadjusted import Unadjusted
 from npsaci_r.presentation.words import checks, study
 from npsaci_r.results import storage
 from npsaci_r.results.views.methods import Views
@@ -73,7 +74,7 @@ def write_report(result: Views, path: Path, title: str, time_unit: str | None = 
         checks=checks.explained(result),
         check_figures=list(illustrations.of_checks(parts)),
         check_tables=list(appendix.diagnostics(parts)),
-        further_tables=list(appendix.estimates(parts)),
+        further_tables=[*Unadjusted(parts).tables(), *appendix.estimates(parts)],
         settings=appendix.settings(result.settings),
         downloads=_downloads(result),
         rows=len(result.table),

@@ -10,6 +10,7 @@ from npsaci_r.presentation.cells import Table
 from npsaci_r.presentation.explanation import WIDTH, trial, wrapped
 from npsaci_r.presentation.explanation.caveats import values_in_words
 from npsaci_r.presentation.parts import Part, Section, at, has_room_for_all, parts_of
+from npsaci_r.presentation.unadjusted import LABEL, Unadjusted
 from npsaci_r.presentation.words import terms
 from npsaci_r.presentation.words.checks import diagnostic_lines
 from npsaci_r.presentation.words.numbers import capital, clauses, p_clause, phrase
@@ -51,36 +52,43 @@ def tables(parts: list[Part]) -> list[Table]:
     """Return every estimand if there is room; else the effects; else the main effects at one policy value."""
     sections = [section for part in parts for section in part.sections(part.main_tau)]
     with_means = has_room_for_all(parts)
+    unadjusted = Unadjusted(parts)
     if parts[0].terms.names_arms:
-        chosen = list(arms.summary_tables(parts))
+        chosen = list(arms.summary_tables(parts, unadjusted))
     elif with_means or len(sections) <= 2:
-        chosen = [_widest_table(section, with_means) for section in sections]
+        chosen = [_widest_table(section, with_means, unadjusted) for section in sections]
     else:
-        chosen = list(_brief_tables(parts))
+        chosen = list(_brief_tables(parts, unadjusted))
     return [table.worded(parts[0].wording) for table in chosen]
 
 
-def _widest_table(section: Section, with_means: bool) -> Table:
+def _widest_table(section: Section, with_means: bool, unadjusted: Unadjusted) -> Table:
     """Return the table with as many of three policy values as fit the screen."""
     part = section.part
     for thetas in (part.chosen_thetas(most=3), part.chosen_thetas(most=2), [part.farthest(part.chosen_thetas())]):
         table = cells.by_value(section, thetas, with_means, codes=True)
+        table = unadjusted.under_effects(table, section, thetas, has_room=with_means)
         if sum(_widths(table)) <= WIDTH:
             break
     table.caption += f": {part.measure.units if with_means else part.measure.in_units}"
     return table
 
 
-def _brief_tables(parts: list[Part]) -> Iterator[Table]:
+def _brief_tables(parts: list[Part], unadjusted: Unadjusted) -> Iterator[Table]:
     """Yield a table for each outcome, with a line for each policy and population, until the room is used up."""
     room = _MOST_LINES
+    has_room_for_unadjusted = 2 * sum(len(part.populations) for part in parts) <= room
     for outcome in dict.fromkeys(part.outcome for part in parts):
         if room <= 0:
             return
         of_outcome = [part for part in parts if part.outcome == outcome]
         first = of_outcome[0]
         estimands = [name for name in _BRIEF_EFFECTS if any(name in part.shown for part in of_outcome)]
-        rows = [_brief_line(section, estimands) for part in of_outcome for section in part.sections(part.main_tau)]
+        rows = []
+        for section in (section for part in of_outcome for section in part.sections(part.main_tau)):
+            rows.append(_brief_line(section, estimands))
+            if has_room_for_unadjusted:
+                rows += unadjusted.lines(section, estimands, section.part.farthest(section.part.chosen_thetas()))
         caption = first.caption(first.main_tau) if len(of_outcome) == 1 else capital(first.measure.at(first.main_tau))
         table = Table(caption + f": {first.measure.in_units}", ["", *map(terms.named, estimands)], rows[:room])
         while sum(_widths(table)) > WIDTH and len(table.header) > 2:
@@ -108,6 +116,8 @@ def footnotes(parts: list[Part], estimates: list[Table]) -> list[str]:
     for section in first.sections(first.main_tau):
         if not section.population.is_subgroup:
             notes += [text for _, text in trial.compliers(section)]
+    if has_room_for_all(parts) and any(row[0] == LABEL for table in estimates for row in table.rows):
+        notes[0] = phrase(notes[0], Unadjusted(parts).meaning)
     if cells.EXTRAPOLATION_NOTE in cells.support_notes([row for table in estimates for row in table.rows]):
         notes.append(cells.EXTRAPOLATION_NOTE)
     if result.has_sensitivity:

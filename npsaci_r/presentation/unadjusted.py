@@ -53,16 +53,25 @@ class Unadjusted:
             return ""
         return cells.interval(row, section.part.measure.number)
 
-    def under_effects(self, table: Table, section: Section, thetas: Any) -> Table:
-        """Return a summary's table of estimands by value, with a line under the direct and the overall effect."""
-        estimand_of = {terms.named(estimand): estimand for estimand in _IN_THE_SUMMARY}
-        rows = []
-        for row in table.rows:
-            rows.append(row)
-            if row[0] in estimand_of:
-                line = [self.cell(section, estimand_of[row[0]], theta) for theta in thetas]
-                if any(line):
-                    rows.append([LABEL, *line])
+    def under_effects(self, table: Table, section: Section, thetas: Any, has_room: bool) -> Table:
+        """Return a summary's table of estimands by value, with a line under the direct and the overall effect.
+
+        Args:
+            table: The table.
+            section: What it shows.
+            thetas: Its policy values.
+            has_room: Whether it may grow. If not, one line is added, and the spillover on the treated makes way.
+        """
+        rows = list(table.rows)
+        for estimand in _IN_THE_SUMMARY:
+            labels = [row[0] for row in rows]
+            line = [self.cell(section, estimand, theta) for theta in thetas]
+            if not any(line) or terms.named(estimand) not in labels:
+                continue
+            rows.insert(labels.index(terms.named(estimand)) + 1, [LABEL, *line])
+            if not has_room:
+                rows = [row for row in rows if row[0] != terms.named("se_1")]
+                break
         return Table(table.caption, table.header, rows, table.notes)
 
     def lines(self, section: Section, estimands: list[str], theta: float) -> list[list[str]]:

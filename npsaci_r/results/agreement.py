@@ -115,9 +115,11 @@ def _variance_of_gap(target: Target, adjusted: Estimates, plain: Estimates) -> A
 
 def _warning(study: Study, gap: _Gap) -> Notice:
     target = gap.target
-    where = Text("in arm {arm}", arm=target.policy.arm_names[gap.value])
-    if len(target.policy.grid) == 1:
-        where = Text("of <treatment>")
+    where = Text()
+    arms = target.policy.arm_names
+    arms_compared = 1 if gap.estimand == "de" else 2
+    if len(arms) > arms_compared:
+        where += f" in arm {arms[gap.value]}"
     tau = study.outcomes.taus[gap.column]
     if np.isfinite(tau):
         where += Text(" at <tau = >{tau:g}", tau=tau)
@@ -125,10 +127,10 @@ def _warning(study: Study, gap: _Gap) -> Notice:
         names = [outcome.name for outcome in study.outcomes.outcomes for _ in outcome.taus]
         where += f" for {names[gap.column]}"
     if target.population.words:
-        where += f" {target.population.words}"
+        where += " " + target.population.words
     return Notice(
         "far-from-unadjusted",
-        "The {effect} {where} is estimated as {adjusted:.3g}, but as {unadjusted:.3g} without adjustment. In a "
+        "The {effect}{where} is estimated as {adjusted:.3g}, but as {unadjusted:.3g} without adjustment. In a "
         "randomised trial the two should agree, and this gap is far beyond chance. {cause}[[ See "
         "`result.unadjusted()`.]]",
         effect=_EFFECTS[gap.estimand],

@@ -4,8 +4,6 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
 
-import numpy as np
-
 from npsaci_r.arrays import Array
 from npsaci_r.data.build import Columns
 from npsaci_r.data.cohort import Cohort
@@ -100,16 +98,6 @@ class Study:
         """For each target, whether the data hold the exposures that its means need."""
         subsample = self.options.subsample or 0
         return [self.exposures[target.average].support(target.policy, subsample) for target in self.targets]
-
-    def is_estimable(self, support: Support) -> Array:
-        """Return which means have an estimate at all. A small trial has no model from which to extrapolate.
-
-        Args:
-            support: One target's support. The result has the shape of its arrays.
-        """
-        if self.is_small_trial:
-            return support.unseen < 1
-        return np.ones(support.unseen.shape, dtype=bool)
 
     def informative_clusters(self, target: Target) -> Array | None:
         """Return how many clusters inform a target's means and contrasts, as (2, values), or None if all do."""

@@ -109,8 +109,24 @@ tidy.npsaci <- function(x, scale = "difference", conf.level = x$settings$level, 
   labels <- row_labels(cbind(rows, estimand = rows$term))
   # mice::pool() takes rows to be one parameter if they agree in `term` and `contrast`. It calls with `parametric`.
   rows$contrast <- sub("^\\w+\\[(.*)\\]$", "\\1", labels)
-  if ("parametric" %in% ...names()) rows$term <- labels
+  if ("parametric" %in% ...names()) {
+    rows$term <- labels
+    caution_if_mice_differs(rows, stats::df.residual(x), conf.level)
+  }
   rows
+}
+
+# mice::pool() sees only the estimates, their standard errors, and one number of degrees of freedom for all the rows.
+caution_if_mice_differs <- function(rows, degrees, level) {
+  theirs <- stats::qt((1 + level) / 2, degrees) * rows$std.error
+  ours <- pmax(rows$conf.high - rows$estimate, rows$estimate - rows$conf.low)
+  narrow <- which(ours > 1.1 * theirs)
+  if (length(narrow)) {
+    caution(
+      "mice::pool() gives too narrow an interval, or NaN, for ", listing(rows$term[narrow]), ". It allows neither for ",
+      "few events nor for each row's own degrees of freedom. Use npsaci_pool(), which does."
+    )
+  }
 }
 
 with_broom_names <- function(table) {

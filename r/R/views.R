@@ -101,8 +101,9 @@ NULL
 #' Pool fits to imputed data
 #'
 #' `npsaci_pool()` combines the fits of one analysis to several imputed data sets, by Rubin's rules, into one ordinary
-#' fit. Giving [npsaci()] mice's imputations as its `data` does both steps. `mice::pool()` works too, but gives only a
-#' table.
+#' fit. Giving [npsaci()] mice's imputations as its `data` does both steps. `mice::pool()` gives the same estimates and
+#' standard errors, but not the same intervals: it uses one number of degrees of freedom for every row, and gives `NaN`
+#' for a risk with no cases. It warns where its intervals would be too narrow.
 #'
 #' @param fits A list of fits from [npsaci()], or the result of `with()` on mice's imputations.
 #' @param fit A pooled fit.

@@ -2,11 +2,21 @@
 
 # What tidy(what = ) can ask Python for.
 tidy_views <- c(
+  "unadjusted",
   "subgroup_differences",
   "factorial",
   "complier_effects",
   "cases_averted"
 )
+
+#' @describeIn effects.npsaci The plainest estimate of each mean and effect that has one, in the columns of the table.
+#'   It is a mean or a Kaplan-Meier estimate, or the difference of two, from those whose outcome is observed. People
+#'   count as they do in the table, and no covariate is used. A trial's arms have every estimand that they show. Any
+#'   other policy has the treated, the untreated and their difference, which are the same at all its values.
+#' @export
+unadjusted <- function(fit) {
+  ask_result(fit, "unadjusted")
+}
 
 #' @describeIn effects.npsaci The table with each risk curve and its intervals made to increase with time and to lie
 #'   between 0 and 1.

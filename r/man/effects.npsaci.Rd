@@ -3,6 +3,7 @@
 \name{effects.npsaci}
 \alias{effects.npsaci}
 \alias{policy_contrast}
+\alias{unadjusted}
 \alias{monotone}
 \alias{interference_test}
 \alias{cluster_scores}
@@ -15,6 +16,8 @@
 \method{effects}{npsaci}(object, scale = "difference", bands = NULL, ...)
 
 policy_contrast(fit, first, second = NULL, scale = "difference")
+
+unadjusted(fit)
 
 monotone(fit, bands = NULL)
 
@@ -58,6 +61,11 @@ against the untreated under its reference. For a ratio or effectiveness, \code{s
 }
 \section{Functions}{
 \itemize{
+\item \code{unadjusted()}: The plainest estimate of each mean and effect that has one, in the columns of the table.
+It is a mean or a Kaplan-Meier estimate, or the difference of two, from those whose outcome is observed. People
+count as they do in the table, and no covariate is used. A trial's arms have every estimand that they show. Any
+other policy has the treated, the untreated and their difference, which are the same at all its values.
+
 \item \code{monotone()}: The table with each risk curve and its intervals made to increase with time and to lie
 between 0 and 1.
 

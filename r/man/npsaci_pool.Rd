@@ -19,8 +19,9 @@ A fit, or a data frame.
 }
 \description{
 \code{npsaci_pool()} combines the fits of one analysis to several imputed data sets, by Rubin's rules, into one ordinary
-fit. Giving \code{\link[=npsaci]{npsaci()}} mice's imputations as its \code{data} does both steps. \code{mice::pool()} works too, but gives only a
-table.
+fit. Giving \code{\link[=npsaci]{npsaci()}} mice's imputations as its \code{data} does both steps. \code{mice::pool()} gives the same estimates and
+standard errors, but not the same intervals: it uses one number of degrees of freedom for every row, and gives \code{NaN}
+for a risk with no cases. It warns where its intervals would be too narrow.
 }
 \section{Functions}{
 \itemize{

@@ -136,3 +136,15 @@ def test_the_bootstrap_gives_a_gap_its_variance_where_scores_were_not_kept(monke
     monkeypatch.setattr(agreement, "_variance_of_gap", both_ways)
     analysed(trial(70), learners="native", folds=2, splits=1, bootstrap=4000)
     assert variances[0][1] == pytest.approx(variances[0][0], rel=0.1)
+
+
+def test_named_arms_are_compared_with_the_control_in_the_summary_and_the_report(tmp_path):
+    data = trial(18).assign(arm=lambda people: np.array(["none", "water", "soap"])[people["id"] % 3])
+    result = analysed(data, treatment=None, design=nps.ClusterRandomized(arm="arm", control="none"))
+    means = data.groupby(["arm", "id"])["y"].mean().groupby("arm").mean()
+    effects = result.unadjusted().query("estimand == 'oe'").set_index("arm")["est"]
+    np.testing.assert_allclose(effects[means.index], means - means["none"])
+    lines = [line for line in repr(result).splitlines() if line.startswith("  unadjusted")]
+    assert len(lines) == 2 and any(f" {effects['soap']:.2f}" in line for line in lines)
+    result.report(tmp_path / "report.html")
+    assert "beside the unadjusted estimates" in (tmp_path / "report.html").read_text(encoding="utf-8")

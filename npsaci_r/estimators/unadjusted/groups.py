@@ -67,7 +67,7 @@ class Groups:
         groups = np.unique(group_of_row)
         design = (group_of_row[:, None] == groups).astype(float)
         regression = ClusterRegression(design, self._totals[self._rows], self._unit[cluster], cohort.cluster_count)
-        self._model = MeansRegression(regression, *np.unravel_index(groups, self.shape), np.empty((0, 0)))
+        self._model = MeansRegression(regression, *np.unravel_index(groups, self.shape))
 
     def means_of(self, values_of: Callable[[Array, Array], Array]) -> ArmMeans:
         """Return the groups' weighted means. An empty group's are NaN.

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from npsaci_r.data.description import dropped_count, landmark_in_words
+from npsaci_r.inference.few_events import Risks
 from npsaci_r.presentation.parts import Part
 from npsaci_r.presentation.words import study
 from npsaci_r.presentation.words.estimator import estimator_words
@@ -132,6 +133,9 @@ def _inference(part: Part) -> Iterator[str]:
             "1998), which were combined for differences and ratios by variance estimates recovery (Zou and Donner, "
             "2008)."
         )
+    risks = Risks.from_table(estimates)
+    if risks is not None and risks.heeds_welch.any():
+        yield "Where the outcome was rare, no comparison of arms was given narrower limits than those of Welch's t."
     if settings.uptake:
         yield "Complier effects are ratios of the effects on the outcome and on uptake, with Fieller's intervals."
     if "support" in part.result._tables:

@@ -54,6 +54,14 @@ class Views(ResultTables):
             effects: Give the rows of `effects()` on the difference scale too: no means, and the total effect.
         """
 
+    def unadjusted(self) -> pd.DataFrame:
+        """The plainest estimate of each mean and effect that has one, in the columns of the table.
+
+        It is a mean or a Kaplan-Meier estimate, or the difference of two, from those whose outcome is observed. People
+        count as they do in the table, and no covariate is used. A trial's arms have every estimand that they show. Any
+        other policy has the treated, the untreated and their difference, which are the same at all its values.
+        """
+
     def monotone(self, bands: str | None = None) -> pd.DataFrame:
         """The table with each risk curve and its intervals made to increase with time and to lie between 0 and 1.
 

@@ -28,10 +28,27 @@ test_that("mice pools each row by itself, as npsaci() does", {
   fits <- quietly(with(imputed, npsaci(Surv(Y, D) ~ age,
     treatment = A, cluster = id, design = two_stage(arm), outcome = risk(c(1, 2))
   )))
-  theirs <- summary(mice::pool(fits))
+  theirs <- quietly(summary(mice::pool(fits)))
   expect_equal(theirs$estimate, ours$table$est)
   expect_equal(theirs$std.error[ours$table$se > 0], ours$table$se[ours$table$se > 0])
   expect_equal(npsaci_pool(fits)$table$PCL, ours$table$PCL)
+})
+
+test_that("mice is told when its intervals would be too narrow, as for an arm with no cases", {
+  study <- data.frame(id = rep(1:12, each = 200), A = rep(0:1, each = 1200), y = 0)
+  study$y[seq_len(2400) %% 7 < 3] <- 1
+  fitted <- function(data) {
+    quietly(npsaci(y ~ 1, data, treatment = A, cluster = id, design = cluster_randomized(), seed = 1))
+  }
+  expect_silent(tidy(fitted(study), parametric = TRUE))
+  study$y[study$A == 1] <- 0
+  expect_warning(tidy(fitted(study), parametric = TRUE), "Use npsaci_pool")
+})
+
+test_that("the unadjusted estimates have the columns of the table", {
+  fit <- in_trial()
+  expect_named(unadjusted(fit), names(fit$table))
+  expect_equal(tidy(fit, what = "unadjusted")$estimate, unadjusted(fit)$est)
 })
 
 test_that("the methods mention missing values only if there were some", {
