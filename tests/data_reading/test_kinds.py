@@ -38,7 +38,7 @@ def test_times_in_a_huge_unit_stay_apart():
     np.testing.assert_array_equal(with_near_ties_joined(times, []), times)
 
 
-@pytest.mark.parametrize("form", [None, "%d/%m/%Y", "%m/%d/%Y", "%Y%m%d"])
+@pytest.mark.parametrize("form", [None, "%d/%m/%Y", "%m/%d/%Y", "%Y%m%d", "%a %d/%m/%Y", "%d. %m. %Y"])
 def test_unused_dose_dates_are_found_by_the_start_dates(form):
     frame = DOSED.assign(born=pd.Timestamp("1980-05-17"))
     if form:

@@ -17,11 +17,12 @@ GROUPED = r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}"  # 1,234 or 1.234: thousands, or t
 _BY_SPACES = f"[-+]?[1-9][0-9]{{0,2}}(?:[{SPACES}][0-9]{{3}})+(?:\\.[0-9]+)?"
 _BY_COMMAS = r"[-+]?[1-9][0-9]{0,2}(?:,[0-9]{2,3})*,[0-9]{3}(?:\.[0-9]+)?"  # South Asia writes 1,23,456
 _DATE = re.compile(
-    r"\d{4}[-/.]\d\d?[-/.]\d\d?([ T].*)?|\d\d?[-/.]\d\d?[-/.]\d\d(\d\d)?( .*)?"
+    r"\d{4}[-/.]\d\d?[-/.]\d\d?([ T].*)?|\d\d?([-/]|\. ?)\d\d?([-/]|\. ?)\d\d(\d\d)?([ T].*)?"
     r"|(?i:\d\d?(st|nd|rd|th)?[- ]?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?,?"
     r"[- ]?\d\d(\d\d)?([ :].*)?)"
     r"|(?i:([a-z]+,? )?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?[- ]\d\d?(st|nd|rd|th)?,?[- ]\d{4}.*)"
 )
+_WEEKDAY = re.compile(r"(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _DURATION = re.compile(r"(-?\d+ days?,? \+?)?\d+:\d\d:\d\d(\.\d+)?")
 
 
@@ -88,7 +89,9 @@ def holds_dates(column: pd.Series, as_numbers: bool = False) -> bool:
     first = _first(column)
     if as_numbers and re.fullmatch(r"\d{5}|(19|20)\d{6}", str(first)):
         return True
-    return bool(_DATE.fullmatch(first)) if isinstance(first, str) else isinstance(first, datetime.date | np.datetime64)
+    if isinstance(first, str):
+        return bool(_DATE.fullmatch(_WEEKDAY.sub("", first)))
+    return isinstance(first, datetime.date | np.datetime64)
 
 
 def refuse_durations(column: pd.Series) -> None:
