@@ -1,5 +1,7 @@
 """The numeric matrices that learners see. Each has one row a person."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from npsaci_r.arrays import Array, group_sums
@@ -10,12 +12,54 @@ from npsaci_r.data.exposure import Exposure
 OWN_TREATMENT, PEER_SHARE = 0, 1
 # Among fewer, all may well have one treatment by chance, and an indicator would then predict it with certainty.
 _FEWEST_MARKED_PEOPLE, _FEWEST_MARKED_CLUSTERS = 10, 3
+_MOST_LEVELS = 50
 
 
 def survival_matrix(cohort: Cohort, role: str, training: Array, peer_covariates: bool) -> Array:
     """Return own treatment, the peers' treated share, and then `covariate_matrix`, whose arguments these are."""
     covariates = covariate_matrix(cohort, role, training, peer_covariates)
     return np.column_stack([cohort.treatment, cohort.exposure.peer_share, covariates])
+
+
+def with_indicators(features: Array, variables: Iterable[Array], cohort: Cohort, training: Array) -> Array:
+    """Return the features, followed by indicators of the levels of some categorical variables.
+
+    A level gets none if it is too rare to learn from, or if the features tell it already, as when a subgroup is among
+    the covariates too.
+
+    Args:
+        features: As (people, columns).
+        variables: For each variable, a code from 0 for every person.
+        cohort: The data.
+        training: The people from whom anything may be learnt.
+    """
+    indicators = [codes == level for codes in variables for level in _common_levels(codes, cohort, training)]
+    if not indicators:
+        return features
+    candidates = np.column_stack(indicators).astype(float)
+    known = features[training] - features[training].mean(axis=0)
+    known /= np.maximum(known.std(axis=0), 1e-300)
+    unexplained = candidates[training] - candidates[training].mean(axis=0)
+    unexplained -= known @ np.linalg.lstsq(known, unexplained, rcond=1e-8)[0]
+
+    is_new = np.zeros(len(indicators), dtype=bool)
+    for index, column in enumerate(unexplained.T):
+        squares = column @ column
+        # An indicator that differs from the others in a single person leaves about 1.
+        if squares > 0.01:
+            is_new[index] = True
+            unexplained[:, index + 1 :] -= np.outer(column, column @ unexplained[:, index + 1 :] / squares)
+    return np.hstack([features, candidates[:, is_new]])
+
+
+def _common_levels(codes: Array, cohort: Cohort, training: Array) -> Array:
+    """Return the levels that enough people and clusters have in training, the commonest first."""
+    people = np.bincount(codes[training])
+    pairs = np.unique(codes[training] * cohort.cluster_count + cohort.cluster[training])
+    clusters = np.bincount(pairs // cohort.cluster_count)
+    levels = np.argsort(-people, kind="stable")
+    is_common = (people[levels] >= _FEWEST_MARKED_PEOPLE) & (clusters[levels] >= _FEWEST_MARKED_CLUSTERS)
+    return levels[is_common][:_MOST_LEVELS]
 
 
 def covariate_matrix(cohort: Cohort, role: str, training: Array, peer_covariates: bool) -> Array:

@@ -4,7 +4,8 @@ from typing import Any
 
 from npsaci_r.data.features import feature_names
 from npsaci_r.estimators.crossfit.nuisance.cache import open_cache
-from npsaci_r.estimators.crossfit.nuisance.outcome_models import learner_roles, learners_for
+from npsaci_r.estimators.crossfit.nuisance.outcome_models import learners_for
+from npsaci_r.estimators.crossfit.nuisance.training import covariate_role, design_variables_of
 from npsaci_r.estimators.crossfit.plan import CrossFitPlan
 from npsaci_r.estimators.fit import fitting_settings
 from npsaci_r.study import arguments, confounding
@@ -55,8 +56,6 @@ def plan_for(study: Study, seed: int, most_splits: int) -> CrossFitPlan:
 def plan_settings(plan: CrossFitPlan) -> dict[str, Any]:
     """Return what a result records of the plan."""
     learners = plan.learners.describe()
-    covariate_roles = learner_roles(plan.cohort, has_design=plan.assignment is not None)
-    peer_covariates = plan.options.peer_covariates
     return {
         "method": "cross-fitting",
         "folds": plan.folds,
@@ -66,5 +65,11 @@ def plan_settings(plan: CrossFitPlan) -> dict[str, Any]:
         "bootstrap": plan.options.bootstrap,
         "bootstrap_seed": plan.seed_for("bootstrap"),
         "learners": learners,
-        "features": {role: feature_names(plan.cohort, covariate_roles[role], peer_covariates) for role in learners},
+        "features": {model: _feature_names(plan, model) for model in learners},
     }
+
+
+def _feature_names(plan: CrossFitPlan, model: str) -> list[str]:
+    """Return, in words, all that a model sees besides the exposure."""
+    names = feature_names(plan.cohort, covariate_role(plan.cohort, model), plan.options.peer_covariates)
+    return names + [name for name in design_variables_of(plan, model) if name not in names]

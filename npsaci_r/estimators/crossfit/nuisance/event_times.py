@@ -6,7 +6,9 @@ take their turns in that order, so that the curves multiply to Aalen and Johanse
 
 import numpy as np
 
+from npsaci_r.arrays import Array
 from npsaci_r.data.outcome_kinds import EventTime
+from npsaci_r.estimators.crossfit.nuisance.design_cells import CensoringCalibration, DesignCells
 from npsaci_r.estimators.crossfit.nuisance.fitting import NuisanceFitter, OutcomeFit
 from npsaci_r.estimators.crossfit.nuisance.incidence import CumulativeIncidence
 from npsaci_r.estimators.crossfit.nuisance.training import ModelData, TrainingSet
@@ -51,25 +53,35 @@ def hold_out_times(fitter: NuisanceFitter, outcome: EventTime) -> OutcomeFit:
     time = outcome.time[people]
     exit_kind = outcome.exit_kind[people]
     observed = np.flatnonzero(outcome.observed[people])
-    is_uncensored = ~outcome.censored[people][observed]
+    is_censored = outcome.censored[people]
     brier_scores = [
-        BrierScore(time[observed], is_uncensored, exit_kind[observed] == kind) for kind in range(len(hazards))
+        BrierScore(time[observed], ~is_censored[observed], exit_kind[observed] == kind) for kind in range(len(hazards))
     ]
     censoring_check = CensoringCheck(columns.taus, floor)
 
     residuals = np.zeros((len(people), len(columns)))
     numbers_a_person = max(sum(len(model.times) for model in models), len(columns))
     step = max(_CURVE_NUMBERS // numbers_a_person, 1)
+    pieces = np.split(observed, range(step, len(observed), step))
+
+    def curves_of(kind: int, rows: Array) -> Curves:
+        return Curves(models[kind].times, models[kind].curves(features[hazards[kind].role][rows]))
+
     with fitter.stopwatch.stage("residuals"):
-        for rows in np.split(observed, range(step, len(observed), step)):
-            curves = [
-                Curves(model.times, model.curves(features[hazard.role][rows]))
-                for model, hazard in zip(models, hazards, strict=True)
-            ]
-            *causes, censoring = curves
-            residuals[rows] = residuals_by_cause(time[rows], exit_kind[rows], causes, censoring, columns, floor)
+        calibration = None
+        if cells := DesignCells.of(fitter.plan, people):
+            calibration = CensoringCalibration(cells, len(models[-1].times), floor)
+            for rows in pieces:
+                calibration.add(rows, time[rows], is_censored[rows], curves_of(-1, rows))
+
+        for rows in pieces:
+            curves = [curves_of(kind, rows) for kind in range(len(hazards))]
             for kind, brier_score in enumerate(brier_scores):
                 brier_score.add(time[rows], exit_kind[rows] == kind, curves[kind])
+            *causes, censoring = curves
+            if calibration:
+                censoring = calibration.calibrated(rows, censoring)
+            residuals[rows] = residuals_by_cause(time[rows], exit_kind[rows], causes, censoring, columns, floor)
             censoring_check.add(time[rows], censoring)
 
     return OutcomeFit(

@@ -60,7 +60,7 @@ class NuisanceFitter:
         self.task = task
         self.stopwatch = stopwatch
         is_held_out = plan.fold_of_cluster(task.split) == task.fold
-        self.training = TrainingSet(plan.cohort, is_held_out, plan.options.peer_covariates)
+        self.training = TrainingSet(plan, is_held_out)
         self.warnings: list[str] = []
         self.notices: list[str] = []
         self.member_weights: dict[str, dict[str, float]] = {}

@@ -8,6 +8,7 @@ import numpy as np
 
 from npsaci_r.data.cohort import Cohort
 from npsaci_r.data.outcome_kinds import EventTime, OutcomeKind, Response
+from npsaci_r.estimators.crossfit.nuisance.design_cells import DesignCells
 from npsaci_r.estimators.crossfit.nuisance.event_times import hold_out_times
 from npsaci_r.estimators.crossfit.nuisance.fitting import NuisanceFitter, OutcomeFit
 from npsaci_r.estimators.crossfit.nuisance.responses import hold_out_responses
@@ -21,33 +22,18 @@ class OutcomeModels:
     """How cross-fitting deals with one kind of outcome.
 
     Attributes:
-        roles: For each learner that it needs, the role whose covariates that learner sees.
+        roles: The fields of `Learners` that it needs.
         hold_out: Fits its models outside a fold, and returns the regression and the residuals inside it.
     """
 
-    roles: dict[str, str]
+    roles: tuple[str, ...]
     hold_out: Callable[[NuisanceFitter, Any], OutcomeFit]
 
 
 OUTCOME_MODELS: dict[type[OutcomeKind], OutcomeModels] = {
-    EventTime: OutcomeModels({"event": "event", "censoring": "censoring"}, hold_out_times),
-    Response: OutcomeModels({"response": "event"}, hold_out_responses),
+    EventTime: OutcomeModels(("event", "censoring"), hold_out_times),
+    Response: OutcomeModels(("response",), hold_out_responses),
 }
-
-
-def learner_roles(cohort: Cohort, has_design: bool) -> dict[str, str]:
-    """Return each learner that an analysis needs, with the role whose covariates it sees.
-
-    Args:
-        cohort: The data.
-        has_design: Whether a known design takes the place of a fitted treatment model.
-    """
-    roles = dict(OUTCOME_MODELS[type(cohort.outcome)].roles)
-    if not has_design:
-        roles["treatment"] = "treatment"
-    if cohort.unobserved is not None:
-        roles["missing"] = cohort.outcome.missingness_role
-    return roles
 
 
 def learners_for(cohort: Cohort, has_design: bool, asked_for: Any) -> Learners:
@@ -58,7 +44,12 @@ def learners_for(cohort: Cohort, has_design: bool, asked_for: Any) -> Learners:
         has_design: Whether a known design takes the place of a fitted treatment model.
         asked_for: The option `learners`.
     """
-    learners = choose_learners(asked_for, tuple(learner_roles(cohort, has_design)))
+    roles = list(OUTCOME_MODELS[type(cohort.outcome)].roles)
+    if not has_design:
+        roles.append("treatment")
+    if cohort.unobserved is not None:
+        roles.append("missing")
+    learners = choose_learners(asked_for, roles)
     # A classifier that cannot learn the response is refused before anything is fitted.
     if hasattr(learners.response, "require_suited_to"):
         assert isinstance(cohort.outcome, Response)
@@ -80,14 +71,18 @@ def _weighted_for_missing(fit: OutcomeFit, fitter: NuisanceFitter) -> OutcomeFit
     cohort = fitter.plan.cohort
     people = fitter.training.held_out_people
     wanted = fitter.training.missingness_model()
-    probability = fitter.fit(wanted).predict(fitter.training.missingness_features()[people])
+    probability = fitter.fit(wanted).predict(fitter.training.features("missing")[people])
 
     is_analysed = cohort.analysed[people]
     is_observed = cohort.observed[people]
     losses = squared_errors(is_observed[is_analysed], probability[is_analysed], wanted.data.response.mean())
+    floor = ProbabilityFloor.of(fitter.plan.options)
+    divisor = floor.raised(probability)
+    if cells := DesignCells.of(fitter.plan, people):
+        divisor = np.maximum(cells.calibrated(divisor, is_observed), floor.least)
     return replace(
         fit,
-        residuals=fit.residuals / ProbabilityFloor.of(fitter.plan.options).raised(probability)[:, None],
+        residuals=fit.residuals / divisor[:, None],
         losses=fit.losses | {"missing": losses},
         least_observed=float(np.min(probability[is_analysed], initial=1)),
     )

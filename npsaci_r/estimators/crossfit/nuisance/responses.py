@@ -28,7 +28,7 @@ class _MeanResponse:
 def response_models(training: TrainingSet, outcome: Response) -> list[ModelData]:
     """Return the data of the one model that a response needs: that of its mean."""
     rows = training.outcome_rows
-    data = ResponseData(training.features("event")[rows], outcome.values[rows], training.cohort.cluster[rows])
+    data = ResponseData(training.features("response")[rows], outcome.values[rows], training.cohort.cluster[rows])
     return [ModelData("response", data, "response")]
 
 
@@ -38,7 +38,7 @@ def hold_out_responses(fitter: NuisanceFitter, outcome: Response) -> OutcomeFit:
     model = fitter.fit(wanted)
 
     people = fitter.training.held_out_people
-    features = fitter.training.features("event")[people]
+    features = fitter.training.features("response")[people]
     response = outcome.values[people]
     is_observed = outcome.observed[people]
     with fitter.stopwatch.stage("residuals"):

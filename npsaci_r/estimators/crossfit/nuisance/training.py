@@ -7,7 +7,9 @@ import numpy as np
 
 from npsaci_r.arrays import Array
 from npsaci_r.data.cohort import Cohort
-from npsaci_r.data.features import covariate_matrix, survival_matrix
+from npsaci_r.data.design_variables import baseline_design_variables, codes_of, design_variables
+from npsaci_r.data.features import covariate_matrix, survival_matrix, with_indicators
+from npsaci_r.estimators.crossfit.plan import CrossFitPlan
 from npsaci_r.learners.protocols import TreatmentData
 from npsaci_r.learners.response.protocols import ResponseData
 
@@ -29,13 +31,39 @@ class ModelData:
     cause: int = 0
 
 
+def covariate_role(cohort: Cohort, model: str) -> str:
+    """Return the key of the option `covariates` that lists a model's covariates."""
+    return {"response": "event", "missing": cohort.outcome.missingness_role}.get(model, model)
+
+
+def design_variables_of(plan: CrossFitPlan, model: str) -> dict[str, Array]:
+    """Return the design variables that a model has besides its covariates, each as a code for every person.
+
+    The models of loss have them all, and the trial's arm. Where any outcome is lost, the outcome's model has those
+    known before treatment, so that either model can make up for the other. It never has the arm or uptake: the plug-in
+    sum changes people's treatments, and would leave those two as they were.
+    """
+    cohort = plan.cohort
+    if model == "treatment" or not _has_losses(cohort):
+        return {}
+    if model in ("event", "response"):
+        return baseline_design_variables(cohort)
+    variables = design_variables(cohort)
+    if plan.assignment is not None and len(plan.assignment.labels) > 1:
+        variables["arm"] = codes_of(cohort.per_person(plan.assignment.arm))
+    return variables
+
+
+def _has_losses(cohort: Cohort) -> bool:
+    return cohort.unobserved is not None or cohort.outcome.has_times
+
+
 class TrainingSet:
     """A cohort, divided into the clusters that models are fitted on and those that are held out.
 
     Args:
-        cohort: The data.
+        plan: The analysis.
         is_held_out: Which clusters are held out, as (clusters,).
-        peer_covariates: Whether models see the peers' covariate means and the cluster's size.
 
     Attributes:
         held_out_clusters: The positions of the held-out clusters.
@@ -44,21 +72,31 @@ class TrainingSet:
         outcome_rows: Who among those has an outcome to learn from, as (people,).
     """
 
-    def __init__(self, cohort: Cohort, is_held_out: Array, peer_covariates: bool) -> None:
+    def __init__(self, plan: CrossFitPlan, is_held_out: Array) -> None:
+        cohort = plan.cohort
         self.cohort = cohort
         self.held_out_clusters = np.flatnonzero(is_held_out)
         self.in_training = cohort.per_person(~is_held_out)
         self.held_out_people = np.flatnonzero(~self.in_training)
         self.outcome_rows = self.in_training & cohort.observed
-        self._peer_covariates = peer_covariates
-        self._features: dict[tuple[str, ...], Array] = {}
+        self._plan = plan
+        self._peer_covariates = plan.options.peer_covariates
+        self._without_design: dict[tuple[str, ...], Array] = {}
+        self._features: dict[str, Array] = {}
 
-    def features(self, role: str) -> Array:
-        """Return everyone's exposure and their covariates for a role. Roles with the same covariates share a matrix."""
-        covariates = tuple(self.cohort.roles[role])
-        if covariates not in self._features:
-            self._features[covariates] = survival_matrix(self.cohort, role, self.in_training, self._peer_covariates)
-        return self._features[covariates]
+    def features(self, model: str) -> Array:
+        """Return everyone's features in the model of the event, censoring, the response or missing outcomes."""
+        if model not in self._features:
+            role = covariate_role(self.cohort, model)
+            covariates = tuple(self.cohort.roles[role])
+            if covariates not in self._without_design:  # models with the same covariates share one matrix
+                matrix = survival_matrix(self.cohort, role, self.in_training, self._peer_covariates)
+                self._without_design[covariates] = matrix
+            variables = design_variables_of(self._plan, model).values()
+            self._features[model] = with_indicators(
+                self._without_design[covariates], variables, self.cohort, self.in_training
+            )
+        return self._features[model]
 
     @property
     def has_both_treatments(self) -> bool:
@@ -75,14 +113,10 @@ class TrainingSet:
         data = TreatmentData(features[rows], cohort.treatment[rows], sizes, features[self.held_out_people])
         return ModelData("treatment", data, "treatment")
 
-    def missingness_features(self) -> Array:
-        """Return everyone's features in the model of whose outcome is observed."""
-        return self.features(self.cohort.outcome.missingness_role)
-
     def missingness_model(self) -> ModelData:
         """Return the data of the model of whose outcome is observed."""
         cohort = self.cohort
         rows = self.in_training & cohort.analysed
         is_observed = cohort.observed[rows].astype(float)
-        data = ResponseData(self.missingness_features()[rows], is_observed, cohort.cluster[rows])
+        data = ResponseData(self.features("missing")[rows], is_observed, cohort.cluster[rows])
         return ModelData("missing", data, "missing")
