@@ -13,6 +13,7 @@ from npsaci_r.estimators.crossfit.estimator import plan_for, plan_settings
 from npsaci_r.estimators.crossfit.nuisance.cache import open_cache, remembered_seed
 from npsaci_r.estimators.crossfit.plan import CrossFitPlan
 from npsaci_r.estimators.crossfit.running.cross_fitting import CrossFit, cross_fit
+from npsaci_r.estimators.crossfit.running.tuning import tune
 from npsaci_r.estimators.fit import Fit
 from npsaci_r.estimators.ipcw.ipcw import fit_ipcw
 from npsaci_r.estimators.ipcw.result import ipcw_estimates
@@ -86,8 +87,9 @@ class CrossFitAnalysis(Analysis):
         self.plan = plan
 
     def quietly(self) -> Result:
-        plan = self.plan
-        stops_when_settled = self.study.options.splits == "auto"
+        options = self.study.options
+        plan, tuned = tune(self.plan, options.n_jobs, options.client)
+        stops_when_settled = options.splits == "auto"
         if stops_when_settled and plan.adjustment:
             # The sensitivity analysis sets aside room for every split, so a first run must find their number.
             without_adjustment = self._cross_fit(replace(plan, adjustment=None), stops_when_settled)
@@ -99,9 +101,9 @@ class CrossFitAnalysis(Analysis):
             "splits": fitted.split_count,
             "monte_carlo": monte_carlo.monte_carlo_error(self.study, fitted.estimates),
             "versions": assemble.versions() | plan.learners.r_versions(),
-            "seconds": dict(fitted.seconds),
+            "seconds": {**tuned.seconds, **fitted.seconds},
         }
-        fit = Fit(fitted.estimates, fitted.checks, settings, fitted.covariances, fitted.warnings)
+        fit = Fit(fitted.estimates, fitted.checks, settings, fitted.covariances, tuned.warnings + fitted.warnings)
         supplements = {}
         if plan.adjustment:
             supplements["tipping points"] = partial(sensitivity_of, self.study, plan, fitted)

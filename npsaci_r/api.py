@@ -59,6 +59,7 @@ def estimate(
     learners: str | Learners = Options.learners,
     folds: int | str = Options.folds,
     splits: int | str = Options.splits,
+    tuning: str = Options.tuning,
     small_trial: bool | None = Options.small_trial,
     seed: int | None = Options.seed,
     bounded: bool = Options.bounded,

@@ -80,6 +80,7 @@ def estimator(
         outcome=Risk(taus),
         learners=Learners(**dict.fromkeys(ROLES, "parametric") | flexible),
         folds=K if folds is None else folds,
+        tuning="each",
         seed=seed,
         bounded=bounding,
         subsample=r,

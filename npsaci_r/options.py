@@ -207,6 +207,13 @@ class Options:
         "NUMBER|auto",
         _splits,
     )
+    tuning: str = _option(
+        "once",
+        "Fitting",
+        "Whether the stacked learners find their members' weights once, on all the data, or again in each fold, which "
+        "takes several times as long.",
+        ("once", "each"),
+    )
     small_trial: bool | None = _option(
         None,
         "Fitting",

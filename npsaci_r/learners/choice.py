@@ -19,6 +19,7 @@ from npsaci_r.learners.survival.hazard_regression import HazardRegression
 from npsaci_r.learners.survival.survival_forest import SurvivalForest
 from npsaci_r.learners.survival.survival_stack import SurvivalStack
 from npsaci_r.learners.treatment.ensemble import TreatmentEnsemble
+from npsaci_r.learners.tuning import Tunable
 from npsaci_r.messages import InputError, notify, require_choice
 from npsaci_r.text import Notice, Text
 
@@ -53,6 +54,10 @@ class Learners:
     def describe(self) -> dict[str, dict[str, Any]]:
         """Return each learner's description, as a result records it."""
         return {role: learner.describe() for role, learner in self.by_role().items()}
+
+    def tunable_roles(self) -> list[str]:
+        """Return the roles whose learners are stacks, on which the option `tuning` has a bearing."""
+        return [role for role, learner in self.by_role().items() if isinstance(learner, Tunable)]
 
     def r_versions(self) -> dict[str, str]:
         """Return the versions of R, rpy2 and the R packages that the learners run on."""

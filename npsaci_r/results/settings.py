@@ -58,6 +58,8 @@ class Settings(dict[str, Any]):
     splits: int
     bounded: bool = False
     weights: str | None = None
+    tuning: str = "each"
+    stacks: list[str] | None = None  # the roles whose learners were tuned
     subsample: int = 0
     peer_covariates: bool = False
     censoring_floor: float | None = None

@@ -8,7 +8,8 @@ column_options <- c(
 
 option_choices <- list(
   average = c("clusters", "people"), weights = c("allocation", "exposure"), bands = c("theta", "tau", "both"),
-  missing = c("error", "drop", "impute", "impute+drop", "adjust", "impute+adjust"), date_order = c("dmy", "mdy")
+  missing = c("error", "drop", "impute", "impute+drop", "adjust", "impute+adjust"), date_order = c("dmy", "mdy"),
+  tuning = c("once", "each")
 )
 flag_options <- c("extrapolate", "bounded", "peer_covariates", "small_sample", "keep_scores", "small_trial")
 least_of_option <- c(splits = 1, seed = 0, subsample = 0, bootstrap = 100)

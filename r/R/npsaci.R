@@ -51,6 +51,8 @@
 #' @param bounded Scale the weights to a mean of 1 in each fold.
 #' @param weights `"allocation"`, as in the paper, or `"exposure"`, which is more precise in large clusters but assumes
 #'   that peers matter only through how many are treated. Sampling weights are `sample_weight`.
+#' @param tuning Whether the stacked learners find their members' weights `"once"`, on all the data, or again in
+#'   `"each"` fold, which takes several times as long.
 #' @param subsample Draw this many allocations a cluster, as the paper does, in place of the exact sum.
 #' @param peer_covariates Let the models see the peers' covariate means and the cluster's size.
 #' @param censoring_floor The least censoring survival that a score divides by.
@@ -120,7 +122,7 @@ npsaci <- function(formula, data, treatment, cluster, policy = NULL, outcome = N
                    competing_values = NULL, na_values = NULL, person = NULL, categorical = NULL, missing = "error",
                    n_jobs = 1, scheduler = NULL, cache = NULL, progress = NULL, eligible = NULL, uptake = NULL,
                    small_trial = NULL, peers = NULL, imputation = NULL, origin = NULL, date_order = NULL,
-                   treatment_time = NULL, landmark = NULL, labels = NULL) {
+                   treatment_time = NULL, landmark = NULL, labels = NULL, tuning = "once") {
   fit_formula("estimate", asked(environment(), parent.frame()), match.call())
 }
 

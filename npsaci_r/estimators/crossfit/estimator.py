@@ -65,6 +65,7 @@ def plan_settings(plan: CrossFitPlan) -> dict[str, Any]:
         "bootstrap": plan.options.bootstrap,
         "bootstrap_seed": plan.seed_for("bootstrap"),
         "learners": learners,
+        "stacks": plan.learners.tunable_roles(),
         "features": {model: _feature_names(plan, model) for model in learners},
     }
 

@@ -1,6 +1,6 @@
 """A checked description of one cross-fitted analysis, and its division into tasks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -12,6 +12,7 @@ from npsaci_r.designs.as_assigned import AsAssigned
 from npsaci_r.designs.assignment import Assignment
 from npsaci_r.inference.multipliers import Multipliers
 from npsaci_r.learners.choice import Learners
+from npsaci_r.learners.tuning import Tuning
 from npsaci_r.options import Options
 from npsaci_r.outcomes import OutcomeColumns
 from npsaci_r.policies.base import Policy, Subsampling
@@ -61,6 +62,7 @@ class CrossFitPlan:
         keep_scores: Whether tasks hand back each cluster's scores.
         cache: The folder of fitted models, if there is one.
         adjustment: Further scores to work out, if any.
+        tunings: For each model whose stack was tuned before the folds, the numbers that it fits with.
     """
 
     cohort: Cohort
@@ -75,6 +77,7 @@ class CrossFitPlan:
     keep_scores: bool
     cache: Path | None
     adjustment: Adjustment | None = None
+    tunings: dict[str, Tuning] = field(default_factory=dict)
 
     @property
     def is_stratified(self) -> bool:

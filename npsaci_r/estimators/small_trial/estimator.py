@@ -18,7 +18,7 @@ from npsaci_r.inference.multipliers import Multipliers
 from npsaci_r.study.populations import Target
 from npsaci_r.study.study import Study
 
-_OF_CROSS_FITTING = ("bounded", "weights", "subsample", "peer_covariates")
+_OF_CROSS_FITTING = ("tuning", "bounded", "weights", "subsample", "peer_covariates")
 
 
 def fit_small_trial(study: Study, seed: int) -> Fit:

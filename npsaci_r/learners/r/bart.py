@@ -10,6 +10,7 @@ from npsaci_r.learners.protocols import TreatmentData
 from npsaci_r.learners.r import session
 from npsaci_r.learners.r.base import RLearner, treatment_inputs
 from npsaci_r.learners.treatment.ensemble import TreatmentEnsemble
+from npsaci_r.learners.tuning import Tunable, Tuning
 from npsaci_r.messages import require_choice, require_whole
 
 _PRIORS = {"k": None, "power": 2.0, "base": 0.95, "n.cuts": 100, "useQuantiles": False, "n.chains": 1, "n.thin": 1}
@@ -48,7 +49,7 @@ class Dbarts(RLearner):
         return Propensity(fit["linear"], "probit", float(fit["sd"][0]))
 
 
-class OffsetDbarts(Dbarts):
+class OffsetDbarts(Dbarts, Tunable):
     """`Dbarts` with the linear predictor of `TreatmentEnsemble` as its offset, so the trees learn what that leaves.
 
     BART alone underfits smooth confounders.
@@ -61,10 +62,17 @@ class OffsetDbarts(Dbarts):
     def describe(self) -> dict[str, Any]:
         return super().describe() | {"name": "dbarts::dbarts on an offset", "offset": TreatmentEnsemble().describe()}
 
+    def tune(self, data: TreatmentData, seed: int) -> Tuning:
+        """Return the calibration of the offset."""
+        return TreatmentEnsemble().tune(data, seed)
+
     def fit_treatment(self, data: TreatmentData, seed: int) -> Propensity:
+        ensemble = TreatmentEnsemble()
+        if self.tuning is not None:
+            ensemble = ensemble.with_tuning(self.tuning)
         rows = len(data.treatment)
         everyone = dataclasses.replace(data, new_features=np.vstack([data.features, data.new_features]))
-        smooth = TreatmentEnsemble().fit_treatment(everyone, seed)
+        smooth = ensemble.fit_treatment(everyone, seed)
         if data.features.shape[1] == 0:
             return dataclasses.replace(smooth, linear=smooth.linear[rows:])
         arguments = {**_PRIORS, **(_SMALL_ON_OFFSET if rows < _LARGE_ROWS else _LARGE_ON_OFFSET), **self.arguments}

@@ -15,6 +15,7 @@ from npsaci_r.learners.response.models import LinearResponse, ResponseMix
 from npsaci_r.learners.response.protocols import ResponseData, ResponseModel
 from npsaci_r.learners.response.regression_forest import grow_forest
 from npsaci_r.learners.stacking import on_simplex
+from npsaci_r.learners.tuning import Tunable, Tuning
 from npsaci_r.messages import InputError, require_whole
 
 # With fewer, weights would be chosen by chance, and the additive model stands alone.
@@ -24,7 +25,7 @@ Member = Callable[[Array], ResponseModel]  # trains on the rows of a mask
 
 
 @dataclass(frozen=True)
-class ResponseStack:
+class ResponseStack(Tunable):
     """A weighted mean of a forest and penalised additive models, for a binary, count or continuous response.
 
     The additive model is logistic for a response with two values. Otherwise it is linear, and a skewed response
@@ -57,23 +58,41 @@ class ResponseStack:
         return {"name": name, "ntree": self.ntree, "folds": self.folds, "forest": self.forest.describe()}
 
     def fit_response(self, data: ResponseData, seed: int) -> ResponseModel:
+        """Return the weighted mean of the members that have weight."""
         if np.ptp(data.response) == 0:
             return LinearResponse.constant(data.response[0], data.features.shape[1])
-        clusters = np.unique(data.clusters, return_inverse=True)[1]
-        data = ResponseData(data.features, data.response.astype(float), clusters)
-        data = data.take(np.argsort(clusters, kind="stable"))
-        terms, count = AdditiveBasis(data.features), clusters.max() + 1
+        data = _by_cluster(data)
+        members = self._members(data, seed)
+        if self.tuning is None:
+            weights = self._weights(data, members, seed)
+        else:
+            weights = _tuned_weights(self.tuning, list(members))
+        everyone = np.ones(len(data.response), dtype=bool)
+        fitted = tuple(member(everyone) for member, weight in zip(members.values(), weights, strict=True) if weight)
+        return ResponseMix(fitted, weights, np.array(list(members)))
+
+    def tune(self, data: ResponseData, seed: int) -> Tuning:
+        """Return the members' weights."""
+        if np.ptp(data.response) == 0:
+            return Tuning.of({"additive": 1.0})
+        data = _by_cluster(data)
+        members = self._members(data, seed)
+        return Tuning(np.array(list(members)), self._weights(data, members, seed))
+
+    def _members(self, data: ResponseData, seed: int) -> dict[str, Member]:
+        terms = AdditiveBasis(data.features)
         members: dict[str, Member] = {
             name: partial(_additive, data, terms, family) for name, family in families(data.response).items()
         }
         members["forest"] = partial(self._forest, data, seed)
-        weights = np.eye(len(members))[0]
-        if count >= _FEWEST_CLUSTERS and len(clusters) >= _FEWEST_ROWS:
-            fold_of = np.random.default_rng(seed).permutation(count) % self.folds
-            weights = _best_weights(data, list(members.values()), fold_of[data.clusters])
-        everyone = np.ones(len(clusters), dtype=bool)
-        fitted = tuple(member(everyone) for member, weight in zip(members.values(), weights, strict=True) if weight)
-        return ResponseMix(fitted, weights, np.array(list(members)))
+        return members
+
+    def _weights(self, data: ResponseData, members: dict[str, Member], seed: int) -> Array:
+        cluster_count = data.clusters.max() + 1
+        if cluster_count < _FEWEST_CLUSTERS or len(data.response) < _FEWEST_ROWS:
+            return np.eye(len(members))[0]
+        fold_of_cluster = np.random.default_rng(seed).permutation(cluster_count) % self.folds
+        return _best_weights(data, list(members.values()), fold_of_cluster[data.clusters])
 
     def _forest(self, data: ResponseData, seed: int, rows: Array) -> ResponseModel:
         # A third of the trees is enough to judge the forest by.
@@ -99,6 +118,21 @@ class AdditiveLogistic:
         data = data.take(np.argsort(data.clusters, kind="stable"))
         terms, everyone = AdditiveBasis(data.features, interactions=True), np.ones(len(data.response), dtype=bool)
         return _additive(data, terms, families(data.response)["logistic"], everyone)
+
+
+def _by_cluster(data: ResponseData) -> ResponseData:
+    """Return the rows in consecutive clusters, which are numbered from 0."""
+    clusters = np.unique(data.clusters, return_inverse=True)[1]
+    numbered = ResponseData(data.features, data.response.astype(float), clusters)
+    return numbered.take(np.argsort(clusters, kind="stable"))
+
+
+def _tuned_weights(tuning: Tuning, names: list[str]) -> Array:
+    """Return these members' weights. A fold's response may not suit some member, whose weight goes to the first."""
+    by_name = tuning.as_dict()
+    weights = np.array([by_name.pop(name, 0.0) for name in names])
+    weights[0] += sum(by_name.values())
+    return weights
 
 
 def _additive(data: ResponseData, terms: AdditiveBasis, family: Family, rows: Array) -> ResponseModel:

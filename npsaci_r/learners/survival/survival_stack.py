@@ -12,6 +12,7 @@ from npsaci_r.learners.stacking import convex_weights
 from npsaci_r.learners.survival.hazard_regression import HazardRegression
 from npsaci_r.learners.survival.stacked_model import StackedModel
 from npsaci_r.learners.survival.survival_forest import SurvivalForest
+from npsaci_r.learners.tuning import Tunable, Tuning
 from npsaci_r.messages import InputError, require_whole
 from npsaci_r.text import Text
 
@@ -23,7 +24,7 @@ _MOST_MEMBERS = 8
 
 
 @dataclass(frozen=True)
-class SurvivalStack:
+class SurvivalStack(Tunable):
     """A weighted mean of the curves of several survival learners.
 
     The weights minimise the Brier score on inner folds of whole clusters. The first member is the one to beat: another
@@ -56,11 +57,16 @@ class SurvivalStack:
         return {"name": name, "members": members, "folds": self.folds, "by_cluster": True}
 
     def fit_survival(self, data: SurvivalData, seed: int) -> StackedModel:
-        weights = self._weights(data, seed)
-        used = [member for member, weight in zip(self.members, weights, strict=True) if weight > 0]
+        """Return the weighted mean of the members that have weight."""
+        tuning = self.tuning or self.tune(data, seed)
+        used = [member for member, weight in zip(self.members, tuning.values, strict=True) if weight > 0]
+        return StackedModel(tuning.names, tuning.values, tuple(member.fit_survival(data, seed) for member in used))
+
+    def tune(self, data: SurvivalData, seed: int) -> Tuning:
+        """Return the members' weights."""
         names = [member.describe()["name"] for member in self.members]
         names = [f"{name} {place + 1}" if names.count(name) > 1 else name for place, name in enumerate(names)]
-        return StackedModel(np.array(names), weights, tuple(member.fit_survival(data, seed) for member in used))
+        return Tuning(np.array(names), self._weights(data, seed))
 
     def _weights(self, data: SurvivalData, seed: int) -> Array:
         first_alone = np.eye(len(self.members))[0]

@@ -1,19 +1,19 @@
 """The native treatment learner."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.special import expit
 
 from npsaci_r.arrays import Array
-from npsaci_r.learners.models import Propensity
 from npsaci_r.learners.protocols import TreatmentData
 from npsaci_r.learners.regression.candidates import Candidates, alone
 from npsaci_r.learners.regression.selection import select_terms
 from npsaci_r.learners.regression.terms import locate
 from npsaci_r.learners.treatment.boosting import boosted_logits
-from npsaci_r.learners.treatment.calibration import calibrated, out_of_fold_probits
+from npsaci_r.learners.treatment.calibration import CalibratedStack, Calibration, Members, fit_calibration
 from npsaci_r.messages import require_whole
 
 _MOST_TERMS, _ROWS_PER_TERM = 40, 10
@@ -23,7 +23,7 @@ _CALIBRATION_ROWS, _CALIBRATION_TREATED, _CALIBRATION_CLUSTERS = 25_000, 5_000, 
 
 
 @dataclass(frozen=True)
-class TreatmentEnsemble:
+class TreatmentEnsemble(CalibratedStack):
     """A probit random-intercept model of three members' out-of-fold predictions.
 
     They are a logistic regression on chosen curves, steps, products and rules; the same with a ridge on every other
@@ -42,15 +42,17 @@ class TreatmentEnsemble:
     def describe(self) -> dict[str, Any]:
         return {"name": "native ensemble", "folds": self.folds}
 
-    def fit_treatment(self, data: TreatmentData, seed: int) -> Propensity:
-        held_out, new = out_of_fold_probits(lambda clusters: _members(data, clusters), 3, data, self.folds, seed)
+    def _members(self, data: TreatmentData, seed: int) -> tuple[Members, int]:
+        return partial(_probabilities, data), 3
+
+    def _calibration(self, probits: Array, data: TreatmentData, seed: int) -> Calibration:
         # Five numbers need no more than a sample of large data.
-        drawn = np.random.default_rng(seed).permutation(len(data.sizes))
-        enough = max(_CALIBRATION_ROWS / len(data.treatment), _CALIBRATION_TREATED / _rarer(data.treatment))
-        clusters = drawn < max(enough * len(drawn), _CALIBRATION_CLUSTERS)
+        turn = np.random.default_rng(seed).permutation(len(data.sizes))
+        share = max(_CALIBRATION_ROWS / len(data.treatment), _CALIBRATION_TREATED / _rarer(data.treatment))
+        clusters = turn < max(share * len(turn), _CALIBRATION_CLUSTERS)
         rows = np.repeat(clusters, data.sizes)
-        return calibrated(
-            held_out[rows], new, data.treatment[rows], data.sizes[clusters], restore_first=True, by_variance=True
+        return fit_calibration(
+            probits[rows], data.treatment[rows], data.sizes[clusters], restore_first=True, by_variance=True
         )
 
 
@@ -58,27 +60,36 @@ def _rarer(treatment: Array) -> int:
     return max(int(min(treatment.sum(), len(treatment) - treatment.sum())), 1)
 
 
-def _members(data: TreatmentData, clusters: Array) -> list[Array]:
+def _probabilities(data: TreatmentData, clusters: Array, wanted: Array) -> list[Array]:
+    """Return the wanted members' probabilities, as `Members` says."""
     rows = np.repeat(clusters, data.sizes)
-    treatment, others = data.treatment[rows].astype(float), np.vstack([data.features[~rows], data.new_features])
+    treatment = data.treatment[rows].astype(float)
     candidates = Candidates(data.features[rows])
-    located = locate(others, candidates.knots)
-    most = min(_MOST_TERMS, _rarer(treatment) // _ROWS_PER_TERM)
-    numbers = np.repeat(np.arange(clusters.sum()), data.sizes[clusters])
-    chosen = select_terms(candidates, treatment, numbers, most, alone(np.arange(0)))
+    located = locate(np.vstack([data.features[~rows], data.new_features]), candidates.knots)
+    wants_sparse, wants_ridge, wants_boosting = wanted
 
-    terms = np.vstack([chosen, candidates.other_lines(chosen)])
-    design, centre, scale = candidates.standard_values(terms)
-    new_design = (candidates.terms(terms).values_at(*located) - centre[:, None]) / scale[:, None]
-    penalties = np.where(np.arange(len(terms)) < len(chosen), _CHOSEN_PENALTY, _OTHERS_PENALTY)
     logits = []
-    for count in (len(chosen), len(terms)):
-        coefficients = _logistic(design[:count], treatment, penalties[:count])
-        logits.append(coefficients[0] + coefficients[1:] @ new_design[:count])
-    # Boosting cuts at every other knot.
-    bins, new_bins = (np.ascontiguousarray(each.T + 1) // 2 for each in (candidates.bins, located[0]))
-    logits.append(boosted_logits(bins, treatment, new_bins, _TREES, _RATE))
-    return [expit(each) for each in logits]
+    if wants_sparse or wants_ridge:
+        most = min(_MOST_TERMS, _rarer(treatment) // _ROWS_PER_TERM)
+        cluster_numbers = np.repeat(np.arange(clusters.sum()), data.sizes[clusters])
+        chosen = select_terms(candidates, treatment, cluster_numbers, most, alone(np.arange(0)))
+        terms = np.vstack([chosen, candidates.other_lines(chosen)]) if wants_ridge else chosen
+        design, centre, scale = candidates.standard_values(terms)
+        new_design = (candidates.terms(terms).values_at(*located) - centre[:, None]) / scale[:, None]
+        penalties = np.where(np.arange(len(terms)) < len(chosen), _CHOSEN_PENALTY, _OTHERS_PENALTY)
+        for is_wanted, term_count in ((wants_sparse, len(chosen)), (wants_ridge, len(terms))):
+            if is_wanted:
+                coefficients = _logistic(design[:term_count], treatment, penalties[:term_count])
+                logits.append(coefficients[0] + coefficients[1:] @ new_design[:term_count])
+    if wants_boosting:
+        bins = _at_every_other_knot(candidates.bins)
+        logits.append(boosted_logits(bins, treatment, _at_every_other_knot(located[0]), _TREES, _RATE))
+    return [expit(logit) for logit in logits]
+
+
+def _at_every_other_knot(bins: Array) -> Array:
+    """Return (features, rows) bins as the coarser (rows, features) bins that boosting cuts."""
+    return np.ascontiguousarray(bins.T + 1) // 2
 
 
 def _logistic(design: Array, response: Array, penalties: Array) -> Array:

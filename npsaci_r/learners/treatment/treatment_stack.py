@@ -11,9 +11,8 @@ from sklearn.base import clone
 from sklearn.ensemble import HistGradientBoostingClassifier
 
 from npsaci_r.arrays import Array
-from npsaci_r.learners.models import Propensity
 from npsaci_r.learners.protocols import TreatmentData
-from npsaci_r.learners.treatment.calibration import calibrated, out_of_fold_probits
+from npsaci_r.learners.treatment.calibration import CalibratedStack, Calibration, Members, fit_calibration
 from npsaci_r.learners.treatment.sparse import SparseModel
 from npsaci_r.messages import InputError, require_whole
 
@@ -22,7 +21,7 @@ Member = Callable[[Array], Array]
 
 
 @dataclass(frozen=True)
-class TreatmentStack:
+class TreatmentStack(CalibratedStack):
     """A probit random-intercept model of the out-of-fold predictions of one or more classifiers.
 
     Args:
@@ -52,14 +51,18 @@ class TreatmentStack:
             described["digest"] = joblib.hash([clone(classifier) for classifier in self.classifiers])
         return described
 
-    def fit_treatment(self, data: TreatmentData, seed: int) -> Propensity:
-        members = self._members(data, seed) if data.features.shape[1] and len(data.sizes) > 1 else []
-        probits = out_of_fold_probits(
-            lambda clusters: [member(clusters) for member in members], len(members), data, self.folds, seed
-        )
-        return calibrated(*probits, data.treatment, data.sizes, restore_first=not self.classifiers)
+    def _members(self, data: TreatmentData, seed: int) -> tuple[Members, int]:
+        members = self._each_member(data, seed)
 
-    def _members(self, data: TreatmentData, seed: int) -> list[Member]:
+        def probabilities(clusters: Array, wanted: Array) -> list[Array]:
+            return [member(clusters) for member, is_wanted in zip(members, wanted, strict=True) if is_wanted]
+
+        return probabilities, len(members)
+
+    def _calibration(self, probits: Array, data: TreatmentData, seed: int) -> Calibration:
+        return fit_calibration(probits, data.treatment, data.sizes, restore_first=not self.classifiers)
+
+    def _each_member(self, data: TreatmentData, seed: int) -> list[Member]:
         if self.classifiers:
             return [_classifier_member(classifier, data, seed) for classifier in self.classifiers]
         boosting = HistGradientBoostingClassifier(

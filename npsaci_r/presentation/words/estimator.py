@@ -126,8 +126,11 @@ class CrossFittingWords(_WithLearners):
         allocations = "exact sum"
         if settings.subsample:
             allocations = Text("{count} allocations a <cluster>", count=settings.subsample)
+        folds = f"{settings.folds} folds, {counted(settings.splits, 'split')}"
+        if settings.stacks:
+            folds += ", tuned once" if settings.tuning == "once" else ", tuned in each fold"
         return [
-            f"{settings.folds} folds, {counted(settings.splits, 'split')}",
+            folds,
             f"{'bounded' if settings.bounded else 'unbounded'} {settings.weights} weights",
             allocations,
         ]
@@ -147,6 +150,9 @@ class CrossFittingWords(_WithLearners):
         if settings.peer_covariates and covariate_names(settings) and not settings.features:
             models += Text(", with their means among peers and the <cluster> size")
         sentences: list[str] = [estimator + ".", models + "."]
+        if settings.stacks:
+            where = "once, in all the data" if settings.tuning == "once" else "within each training set"
+            sentences.append(f"The weights of the stacked models were chosen by cross-validation {where}.")
         if details := self._details():
             sentences.append(capital(listed(details)) + ".")
         return sentences

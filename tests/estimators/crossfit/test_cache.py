@@ -60,7 +60,7 @@ def test_a_truncated_file_is_refitted_with_a_notice(data, result, tmp_path, caps
 def test_two_runs_share_a_folder(data, result, tmp_path):
     with ThreadPoolExecutor(2) as pool:
         assert all(same(each, result) for each in pool.map(lambda _: fit(data, cache=tmp_path), range(2)))
-    assert len(list(tmp_path.iterdir())) == 6
+    assert len(list(tmp_path.iterdir())) == 7  # three models in two folds, and the treatment's tuning
 
 
 def test_files_are_versioned_and_hold_no_pickles(data, tmp_path):
@@ -107,5 +107,5 @@ def test_a_stack_with_a_users_own_model_is_not_cached(tmp_path):
 def test_the_native_learners_resume(data, tmp_path):
     first = fit(data, cache=tmp_path, learners="native")
     written = {path: path.stat().st_mtime_ns for path in tmp_path.iterdir()}
-    assert same(first, fit(data, cache=tmp_path, learners="native")) and len(written) == 6
+    assert same(first, fit(data, cache=tmp_path, learners="native")) and len(written) == 9
     assert written == {path: path.stat().st_mtime_ns for path in tmp_path.iterdir()}

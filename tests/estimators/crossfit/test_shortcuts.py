@@ -115,11 +115,10 @@ def test_draws_multiply_the_scores_averaged_over_splits(once):
 
 
 def test_results_go_through_the_pipe_where_no_file_can_be_written(monkeypatch, tmp_path):
-    result, task = workers.TaskResult([np.arange(3)], None, [], [], {}), workers.Task(0, 1)
-    monkeypatch.setattr(workers, "run_task", lambda *_: result)
-    handed = workers._run_and_hand_over(None, task, str(tmp_path))
+    result = [np.arange(3)]
+    handed = workers._run_and_hand_over(lambda *_: result, None, None, str(tmp_path), 0)
     assert pickle.dumps(workers._collected(handed)) == pickle.dumps(result) and not list(tmp_path.iterdir())
-    assert workers._run_and_hand_over(None, task, str(tmp_path / "gone")) is result
+    assert workers._run_and_hand_over(lambda *_: result, None, None, str(tmp_path / "gone"), 0) is result
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "gone"))
     with workers._folder_for_results(2) as folder:
         assert folder is None

@@ -18,11 +18,12 @@ from npsaci_r.learners.regression.terms import Terms
 from npsaci_r.learners.response.models import STORABLE
 from npsaci_r.learners.survival.hazard_model import HazardModel
 from npsaci_r.learners.survival.stacked_model import StackedModel
+from npsaci_r.learners.tuning import Tuning
 from npsaci_r.messages import InputError
 
 FORMAT_VERSION = 1
 _KINDS: dict[str, Any] = {
-    kind.__name__: kind for kind in (Forest, CoxModel, Propensity, HazardModel, Terms, StackedModel, *STORABLE)
+    kind.__name__: kind for kind in (Forest, CoxModel, Propensity, HazardModel, Terms, StackedModel, Tuning, *STORABLE)
 }
 
 Model = TypeVar("Model")

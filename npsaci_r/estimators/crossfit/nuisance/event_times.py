@@ -37,7 +37,7 @@ def hazard_models(training: TrainingSet, outcome: EventTime) -> list[ModelData]:
     models = []
     for kind, (role, name, cause) in enumerate(ways):
         data = SurvivalData(training.features(role)[rows], time, order, exit_kind == kind, cohort.cluster[rows])
-        models.append(ModelData(role, data, name, cause))
+        models.append(ModelData(role, data, name, cause, needs_fitting=bool(data.status.any())))
     return models
 
 
@@ -96,7 +96,7 @@ def hold_out_times(fitter: NuisanceFitter, outcome: EventTime) -> OutcomeFit:
 
 def _fit_hazard(fitter: NuisanceFitter, hazard: ModelData) -> SurvivalModel:
     """Return the fitted hazard, which is 0 if no one in training left that way."""
-    if not hazard.data.status.any():
+    if not hazard.needs_fitting:
         return CoxModel.without_events(hazard.data.features.shape[1])
     model: SurvivalModel = fitter.fit(hazard)
     return model

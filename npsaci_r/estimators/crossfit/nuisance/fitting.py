@@ -6,15 +6,13 @@ from typing import Any
 import numpy as np
 
 from npsaci_r.arrays import Array
-from npsaci_r.estimators.crossfit.nuisance import cache
-from npsaci_r.estimators.crossfit.nuisance.captured_warnings import captured_warnings
+from npsaci_r.estimators.crossfit.nuisance.learning import LearnerCalls
 from npsaci_r.estimators.crossfit.nuisance.training import ModelData, TrainingSet
 from npsaci_r.estimators.crossfit.plan import CrossFitPlan, Task
 from npsaci_r.estimators.stopwatch import Stopwatch
 from npsaci_r.learners.choice import FIT_METHODS
 from npsaci_r.learners.models import OutcomeModel, Propensity
-from npsaci_r.messages import FitError, InputError, RUnavailableError
-from npsaci_r.text import Notice, Text
+from npsaci_r.messages import FitError, InputError
 
 
 @dataclass(frozen=True)
@@ -41,7 +39,7 @@ class OutcomeFit:
 
 
 class NuisanceFitter:
-    """Runs a task's learners through the cache, and names the learner and the fold in whatever they report.
+    """Fits the models of one task.
 
     Args:
         plan: The analysis.
@@ -50,8 +48,7 @@ class NuisanceFitter:
 
     Attributes:
         training: The task's division of the cohort.
-        warnings: What the learners warned of.
-        notices: What the user should hear at once, such as that the cache could not be written.
+        calls: They hold what the learners and the cache reported.
         member_weights: For each model that is a stack, the weights of its members.
     """
 
@@ -61,8 +58,7 @@ class NuisanceFitter:
         self.stopwatch = stopwatch
         is_held_out = plan.fold_of_cluster(task.split) == task.fold
         self.training = TrainingSet(plan, is_held_out)
-        self.warnings: list[str] = []
-        self.notices: list[str] = []
+        self.calls = LearnerCalls(plan.cache, str(task))
         self.member_weights: dict[str, dict[str, float]] = {}
 
     def propensity(self) -> Propensity:
@@ -81,32 +77,12 @@ class NuisanceFitter:
         """Return the fitted model, from the cache if it is there."""
         learner = getattr(self.plan.learners, wanted.role)
         description = learner.describe()
-        subject = f"The {wanted.name} learner ({description['name']})"
-        seed = self._seed(wanted)
-
-        def fit_afresh() -> tuple[Any, list[str]]:
-            with captured_warnings() as messages:
-                try:
-                    model = getattr(learner, FIT_METHODS[wanted.role])(wanted.data, seed)
-                except RUnavailableError:
-                    raise
-                except Exception as error:
-                    message = Text("{subject} failed in {task}: {error}", subject=subject, task=self.task, error=error)
-                    raise FitError(message) from error
-            return model, list(dict.fromkeys(messages))
-
+        if tuning := self.plan.tunings.get(wanted.name):
+            learner = learner.with_tuning(tuning)
+            description = description | {"tuning": tuning.as_dict()}
         with self.stopwatch.stage(f"fit {wanted.role}"):
-            if self.plan.cache is None:
-                model, messages = fit_afresh()
-            else:
-                path = self.plan.cache / f"{wanted.role}-{cache.fit_key(description, wanted.data, seed)}.npz"
-                model, messages, notice = cache.load_or_fit(path, fit_afresh)
-                if notice:
-                    self.notices.append(notice)
-
-        for message in messages:
-            template = "{subject} warned in {task}: {message}"
-            self.warnings.append(Notice("learner-warned", template, subject=subject, task=self.task, message=message))
+            method = getattr(learner, FIT_METHODS[wanted.role])
+            model = self.calls.call(method, description, wanted, self._seed(wanted), wanted.role)
         if weights := getattr(model, "member_weights", None):
             self.member_weights[wanted.name] = dict(weights)
         return model

@@ -9,9 +9,10 @@ import numpy as np
 from npsaci_r.data.cohort import Cohort
 from npsaci_r.data.outcome_kinds import EventTime, OutcomeKind, Response
 from npsaci_r.estimators.crossfit.nuisance.design_cells import DesignCells
-from npsaci_r.estimators.crossfit.nuisance.event_times import hold_out_times
+from npsaci_r.estimators.crossfit.nuisance.event_times import hazard_models, hold_out_times
 from npsaci_r.estimators.crossfit.nuisance.fitting import NuisanceFitter, OutcomeFit
-from npsaci_r.estimators.crossfit.nuisance.responses import hold_out_responses
+from npsaci_r.estimators.crossfit.nuisance.responses import hold_out_responses, response_models
+from npsaci_r.estimators.crossfit.nuisance.training import ModelData, TrainingSet
 from npsaci_r.estimators.fold_diagnostics import squared_errors
 from npsaci_r.estimators.probability_floor import ProbabilityFloor
 from npsaci_r.learners.choice import Learners, choose_learners
@@ -23,16 +24,18 @@ class OutcomeModels:
 
     Attributes:
         roles: The fields of `Learners` that it needs.
+        models: Returns the data of each of its models.
         hold_out: Fits its models outside a fold, and returns the regression and the residuals inside it.
     """
 
     roles: tuple[str, ...]
+    models: Callable[[TrainingSet, Any], list[ModelData]]
     hold_out: Callable[[NuisanceFitter, Any], OutcomeFit]
 
 
 OUTCOME_MODELS: dict[type[OutcomeKind], OutcomeModels] = {
-    EventTime: OutcomeModels(("event", "censoring"), hold_out_times),
-    Response: OutcomeModels(("response",), hold_out_responses),
+    EventTime: OutcomeModels(("event", "censoring"), hazard_models, hold_out_times),
+    Response: OutcomeModels(("response",), response_models, hold_out_responses),
 }
 
 
@@ -55,6 +58,17 @@ def learners_for(cohort: Cohort, has_design: bool, asked_for: Any) -> Learners:
         assert isinstance(cohort.outcome, Response)
         learners.response.require_suited_to(cohort.outcome.observed_values)
     return learners
+
+
+def every_model(training: TrainingSet, role: str) -> list[ModelData]:
+    """Return the data of the models that a role's learner fits, less those that have nothing to learn from."""
+    if role == "treatment":
+        return [training.treatment_model()] if training.has_both_treatments else []
+    if role == "missing":
+        return [training.missingness_model()]
+    outcome = training.cohort.outcome
+    models = OUTCOME_MODELS[type(outcome)].models(training, outcome)
+    return [model for model in models if model.role == role and model.needs_fitting]
 
 
 def hold_out(fitter: NuisanceFitter) -> OutcomeFit:

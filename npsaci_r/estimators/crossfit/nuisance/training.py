@@ -23,12 +23,14 @@ class ModelData:
         data: What that learner is given.
         name: What diagnostics and messages call it. It is the role, except for a competing event.
         cause: The number of a competing event, counted from 1, which gives it seeds of its own; otherwise 0.
+        needs_fitting: False for the hazard of a way in which no one in training left, which is 0.
     """
 
     role: str
     data: Any
     name: str
     cause: int = 0
+    needs_fitting: bool = True
 
 
 def covariate_role(cohort: Cohort, model: str) -> str:

@@ -12,7 +12,8 @@ from tqdm import tqdm
 
 from npsaci_r.arrays import Array
 from npsaci_r.estimators.crossfit.plan import CrossFitPlan
-from npsaci_r.estimators.crossfit.running.workers import run_locally, run_on_dask
+from npsaci_r.estimators.crossfit.running.task import run_task
+from npsaci_r.estimators.crossfit.running.workers import run_tasks
 from npsaci_r.estimators.fold_diagnostics import FoldChecks
 from npsaci_r.estimators.stopwatch import Stopwatch
 from npsaci_r.inference.estimates import Estimates
@@ -68,7 +69,7 @@ def cross_fit(
     adjustment_combiner = plan.adjustment.combiner(plan) if plan.adjustment else None
     stopwatch = Stopwatch()
     bar = _progress_bar(None if enough else len(plan.tasks()), progress)
-    results = run_locally(plan, n_jobs) if client is None else run_on_dask(plan, client)
+    results = run_tasks(run_task, plan, plan.tasks(), n_jobs, client)
     with bar, np.errstate(over="ignore", invalid="ignore"), closing(results):
         for result in results:
             combiners.add(result.summaries)

@@ -82,7 +82,7 @@ def _fit_and_score(plan: CrossFitPlan, task: Task) -> TaskResult:
         exposure_sums=exposure_checks(plan, regression.people, treatment, outcome_fit.features, outcome_fit.residuals),
     )
     adjusted = scoring.adjusted_sums()
-    return TaskResult(summaries, checks, fitter.warnings, fitter.notices, dict(stopwatch.seconds), adjusted)
+    return TaskResult(summaries, checks, fitter.calls.warnings, fitter.calls.notices, dict(stopwatch.seconds), adjusted)
 
 
 class _FoldScoring:

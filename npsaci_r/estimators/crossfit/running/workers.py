@@ -5,7 +5,7 @@ import signal
 import tempfile
 import warnings
 from collections import deque
-from collections.abc import Generator
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import CancelledError
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import AbstractContextManager, nullcontext, suppress
@@ -15,16 +15,34 @@ from typing import Any
 
 import joblib
 
-from npsaci_r.estimators.crossfit.plan import CrossFitPlan, Task
-from npsaci_r.estimators.crossfit.running.task import TaskResult, run_task
+from npsaci_r.estimators.crossfit.plan import CrossFitPlan
 from npsaci_r.messages import FitError, notify
 from npsaci_r.text import Text
 
 _DASK_TASKS_AHEAD = 1000  # enough to feed workers that join late
 
 
-def run_locally(plan: CrossFitPlan, n_jobs: int) -> Generator[TaskResult, None, None]:
-    tasks = plan.tasks()
+Work = Callable[[CrossFitPlan, Any], Any]
+
+
+def run_tasks(
+    work: Work, plan: CrossFitPlan, tasks: Sequence[Any], n_jobs: int, client: Any
+) -> Generator[Any, None, None]:
+    """Yield `work(plan, task)` for each task in turn. Closing the generator cancels the rest.
+
+    Args:
+        work: A function at the top level of a module, so that workers can import it.
+        plan: The analysis.
+        tasks: What to give the function besides the plan.
+        n_jobs: The number of local workers.
+        client: A Dask client to use in their place, or None.
+    """
+    if client is None:
+        return _run_locally(work, plan, tasks, n_jobs)
+    return _run_on_dask(work, plan, tasks, client)
+
+
+def _run_locally(work: Work, plan: CrossFitPlan, tasks: Sequence[Any], n_jobs: int) -> Generator[Any, None, None]:
     n_jobs = min(joblib.effective_n_jobs(n_jobs), len(tasks))
     # loky starts fresh interpreters, as R needs: it does not survive a fork.
     with (
@@ -32,7 +50,7 @@ def run_locally(plan: CrossFitPlan, n_jobs: int) -> Generator[TaskResult, None, 
         _folder_for_results(n_jobs) as folder,
     ):
         results = joblib.Parallel(n_jobs, return_as="generator", batch_size=1)(
-            joblib.delayed(_run_and_hand_over)(plan, task, folder) for task in tasks
+            joblib.delayed(_run_and_hand_over)(work, plan, task, folder, number) for number, task in enumerate(tasks)
         )
         try:
             yield from map(_collected, results)
@@ -57,11 +75,12 @@ def _folder_for_results(n_jobs: int) -> AbstractContextManager[str | None]:
     return nullcontext()
 
 
-def _run_and_hand_over(plan: CrossFitPlan, task: Task, folder: str | None) -> TaskResult | Path:
-    result = run_task(plan, task)
+def _run_and_hand_over(work: Work, plan: CrossFitPlan, task: Any, folder: str | None, number: int) -> Any:
+    """Return the task's result, or the path of a file that holds it."""
+    result = work(plan, task)
     if folder is None:
         return result
-    path = Path(folder, f"{task.split}-{task.fold}")
+    path = Path(folder, str(number))
     try:
         with path.open("wb") as file:
             pickle.dump(result, file, protocol=5)
@@ -72,11 +91,11 @@ def _run_and_hand_over(plan: CrossFitPlan, task: Task, folder: str | None) -> Ta
     return path
 
 
-def _collected(handed: TaskResult | Path) -> TaskResult:
-    if isinstance(handed, TaskResult):
+def _collected(handed: Any) -> Any:
+    if not isinstance(handed, Path):
         return handed
     with handed.open("rb") as file:
-        result: TaskResult = pickle.load(file)
+        result = pickle.load(file)
     handed.unlink()
     return result
 
@@ -86,7 +105,7 @@ def _ignore_ctrl_c() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
-def run_on_dask(plan: CrossFitPlan, client: Any) -> Generator[TaskResult, None, None]:
+def _run_on_dask(work: Work, plan: CrossFitPlan, tasks: Sequence[Any], client: Any) -> Generator[Any, None, None]:
     """joblib's Dask back end will not do: it counts the workers only at the start, and with one it runs here."""
     from distributed import KilledWorker
 
@@ -94,7 +113,7 @@ def run_on_dask(plan: CrossFitPlan, client: Any) -> Generator[TaskResult, None, 
         notify("Waiting for the Dask cluster's first worker.")
     shared = _share(plan, client)
     # With no fifo_timeout, earlier tasks go first, so few finished results wait in the workers' memory.
-    unsent = (client.submit(_run_shared, shared, task, pure=False, fifo_timeout=0) for task in plan.tasks())
+    unsent = (client.submit(_run_shared, work, shared, task, pure=False, fifo_timeout=0) for task in tasks)
     sent = deque(islice(unsent, _DASK_TASKS_AHEAD))
     try:
         while sent:
@@ -130,6 +149,6 @@ def _share(plan: CrossFitPlan, client: Any) -> Any:
         return client.submit(bytes, cloudpickle.dumps(plan), pure=False)
 
 
-def _run_shared(pickled_plan: bytes, task: Task) -> TaskResult:
+def _run_shared(work: Work, pickled_plan: bytes, task: Any) -> Any:
     # Each task has its own copy, so a worker's threads never share a user's learner or policy.
-    return run_task(pickle.loads(pickled_plan), task)
+    return work(pickle.loads(pickled_plan), task)
