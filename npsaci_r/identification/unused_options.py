@@ -6,7 +6,7 @@ from npsaci_r.identification.check import Finding, Note
 from npsaci_r.study.study import Study
 from npsaci_r.text import Notice, joined, option
 
-_OF_CROSS_FITTING = ("learners", "folds", "splits", "bounded", "weights", "peer_covariates", "tuning")
+_OF_CROSS_FITTING = ("learners", "folds", "splits", "tuning", "bounded", "weights", "peer_covariates", "tuning")
 
 
 def options_of_cross_fitting(study: Study) -> Iterator[Finding]:

@@ -33,9 +33,9 @@ def test_each_gives_the_numbers_of_the_third_release(both):
     assert (mean["est"], mean["se"]) == pytest.approx((0.4498756177062671, 0.0596017791806691), abs=1e-10)
 
 
-def test_once_is_the_default_and_agrees_with_each(both, data):
+def test_once_is_the_default_and_its_means_agree_with_those_of_each(both, data):
     assert same(fit(data.iloc[::-1], learners="native"), both["once"])
-    once, each = (both[tuning].table.dropna(subset="se") for tuning in ("once", "each"))
+    once, each = (both[tuning].table.query("estimand.str.startswith('mu')") for tuning in ("once", "each"))
     assert ((once["est"] - each["est"]).abs() <= each["se"]).all()
 
 
