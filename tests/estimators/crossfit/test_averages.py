@@ -36,8 +36,9 @@ def test_a_weight_of_the_clusters_size_averages_people(data):
 
 def test_a_subgroup_is_a_weight_of_zero_outside_it(data):
     data["sex"] = np.where(data.index % 3, "F", "M")
-    grouped = fit(data, by="sex", splits=2).table
-    men = fit(data.assign(w=1.0 * (data["sex"] == "M")), sample_weight="w", splits=2).table
+    options = {"covariates": ["x1", "x2", "sex"], "splits": 2}  # or only `by` would give it to the models
+    grouped = fit(data, by="sex", **options).table
+    men = fit(data.assign(w=1.0 * (data["sex"] == "M")), sample_weight="w", **options).table
     assert list(grouped["group"].unique()) == ["F", "M"]
     assert close(grouped[grouped["group"] == "M"].drop(columns="group").reset_index(drop=True), men)
 

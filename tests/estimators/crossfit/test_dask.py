@@ -45,13 +45,13 @@ class CountedForest(nps.SurvivalForest):
         return nps.SurvivalForest, (self.ntree,)
 
 
-def test_dask_gives_the_identical_table_and_is_sent_the_data_once(client, data):
+def test_dask_gives_the_identical_table_and_is_sent_the_data_once_for_tuning_and_once_for_the_folds(client, data):
     learners, times_pickled = nps.Learners(CountedForest(8), QUICK.censoring, QUICK.treatment), []
     for splits in (1, 4):
         CountedForest.pickled = 0
         assert same(fit(data, client=client, splits=splits, learners=learners), fit(data, splits=splits))
         times_pickled.append(CountedForest.pickled)
-    assert times_pickled == [1, 1]
+    assert times_pickled == [2, 2]
 
 
 @pytest.mark.parametrize(
@@ -112,7 +112,7 @@ def test_tasks_beyond_those_sent_at_first_run_too(client, data, monkeypatch):
 
 def test_a_cluster_that_goes_away_is_a_clear_error(data):
     with ThreadPoolExecutor() as pool, local_client(0) as client:
-        run = pool.submit(fit, data, client=client)
+        run = pool.submit(fit, data, client=client, tuning="each")
         wait_until(lambda: len(client.cluster.scheduler.tasks) == 1 + 2)
     with pytest.raises(nps.FitError, match="stopped, restarted or cut off"):
         run.result()

@@ -34,10 +34,15 @@ class DesignCells:
         self.sizes = np.bincount(cell, is_analysed)
 
     @classmethod
-    def of(cls, plan: CrossFitPlan, people: Array) -> Self | None:
-        """Return the cells of these people, or None in a study without design variables."""
-        variables = design_variables_of(plan, "censoring")
-        if not variables:
+    def of(cls, plan: CrossFitPlan, people: Array, model: str) -> Self | None:
+        """Return the cells of these people for the model "missing" or "censoring", or None where it needs none.
+
+        The model of missing outcomes is additive, so it may miss any design variable's interaction with another. That
+        of censoring finds those itself, and the event's model backs it up, but for small strata and for uptake.
+        """
+        variables = design_variables_of(plan, model)
+        needing_cells = variables.keys() if model == "missing" else variables.keys() & {"stratum", "uptake"}
+        if not needing_cells:
             return None
         columns = [plan.cohort.treatment, *variables.values()]
         return cls(codes_of(*(column[people] for column in columns)), plan.cohort.analysed[people])

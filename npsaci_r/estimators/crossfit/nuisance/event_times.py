@@ -69,7 +69,7 @@ def hold_out_times(fitter: NuisanceFitter, outcome: EventTime) -> OutcomeFit:
 
     with fitter.stopwatch.stage("residuals"):
         calibration = None
-        if cells := DesignCells.of(fitter.plan, people):
+        if cells := DesignCells.of(fitter.plan, people, "censoring"):
             calibration = CensoringCalibration(cells, len(models[-1].times), floor)
             for rows in pieces:
                 calibration.add(rows, time[rows], is_censored[rows], curves_of(-1, rows))

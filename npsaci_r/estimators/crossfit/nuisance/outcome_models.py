@@ -92,7 +92,7 @@ def _weighted_for_missing(fit: OutcomeFit, fitter: NuisanceFitter) -> OutcomeFit
     losses = squared_errors(is_observed[is_analysed], probability[is_analysed], wanted.data.response.mean())
     floor = ProbabilityFloor.of(fitter.plan.options)
     divisor = floor.raised(probability)
-    if cells := DesignCells.of(fitter.plan, people):
+    if cells := DesignCells.of(fitter.plan, people, "missing"):
         divisor = np.maximum(cells.calibrated(divisor, is_observed), floor.least)
     return replace(
         fit,
