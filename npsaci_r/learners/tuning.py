@@ -41,7 +41,11 @@ class Tunable(ABC):
         """Run the inner folds on data of the kind that the learner fits, and return what they find."""
 
     def with_tuning(self, tuning: Tuning) -> Self:
-        """Return a copy that fits with these numbers, and fits only the members that they give weight."""
+        """Return a copy that fits with these numbers, and fits only the members that they give weight.
+
+        Args:
+            tuning: What `tune` returned.
+        """
         tuned = copy.copy(self)
         object.__setattr__(tuned, "tuning", tuning)
         return tuned

@@ -63,7 +63,12 @@ class OffsetDbarts(Dbarts, Tunable):
         return super().describe() | {"name": "dbarts::dbarts on an offset", "offset": TreatmentEnsemble().describe()}
 
     def tune(self, data: TreatmentData, seed: int) -> Tuning:
-        """Return the calibration of the offset."""
+        """Return the calibration of the offset.
+
+        Args:
+            data: The training rows.
+            seed: It decides the inner folds and the members' random draws.
+        """
         return TreatmentEnsemble().tune(data, seed)
 
     def fit_treatment(self, data: TreatmentData, seed: int) -> Propensity:

@@ -72,7 +72,12 @@ class ResponseStack(Tunable):
         return ResponseMix(fitted, weights, np.array(list(members)))
 
     def tune(self, data: ResponseData, seed: int) -> Tuning:
-        """Return the members' weights."""
+        """Return the members' weights.
+
+        Args:
+            data: The training rows.
+            seed: It decides the inner folds and the members' random draws.
+        """
         if np.ptp(data.response) == 0:
             return Tuning.of({"additive": 1.0})
         data = _by_cluster(data)

@@ -63,7 +63,12 @@ class SurvivalStack(Tunable):
         return StackedModel(tuning.names, tuning.values, tuple(member.fit_survival(data, seed) for member in used))
 
     def tune(self, data: SurvivalData, seed: int) -> Tuning:
-        """Return the members' weights."""
+        """Return the members' weights.
+
+        Args:
+            data: The training rows.
+            seed: It decides the inner folds and the members' random draws.
+        """
         names = [member.describe()["name"] for member in self.members]
         names = [f"{name} {place + 1}" if names.count(name) > 1 else name for place, name in enumerate(names)]
         return Tuning(np.array(names), self._weights(data, seed))

@@ -79,7 +79,12 @@ class CalibratedStack(Tunable):
         return calibration.propensity(probits)
 
     def tune(self, data: TreatmentData, seed: int) -> Tuning:
-        """Return the calibration."""
+        """Return the calibration.
+
+        Args:
+            data: The training rows.
+            seed: It decides the inner folds and the members' random draws.
+        """
         out_of_fold, _ = self._out_of_fold_probits(data, seed)
         return self._calibration(out_of_fold, data, seed).as_tuning()
 
