@@ -276,6 +276,17 @@ def labels(study, rng):
         yield f"some {code}", unknown_as(study, some_rows(study, rng, 12), code, cause=MISSING + "|within")
 
 
+def arms(study, rng):
+    """As labels, of which the user names the control as the data spell it."""
+    for name, rewriting in labels(study, rng):
+        if rewriting.data[study.column].astype(str).str.contains("level").any():
+            rewriting.options = {"design": nps.ClusterRandomized(arm=study.column, control="level 1")}
+        yield name, rewriting
+    codes = {1: "control", 2: "water", 3: "soap"}
+    by_label = {"design": nps.ClusterRandomized(arm=study.column, control="control")}
+    yield "labels on codes", Rewriting(labelled(study.frame, study.column, codes), options=by_label)
+
+
 def copies(study, rng):
     column = study.frame[study.column]
     for kind in ("float64", "str", "category"):
@@ -372,5 +383,6 @@ def files(study, rng):
 
 
 FORMS = {
-    form.__name__: form for form in (yes_no, ticks, numbers, times, dates, ids, labels, copies, positions, edges, ties)
+    form.__name__: form
+    for form in (yes_no, ticks, numbers, times, dates, ids, labels, arms, copies, positions, edges, ties)
 }

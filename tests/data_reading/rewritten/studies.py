@@ -136,6 +136,9 @@ def studies(seed):
         ("design", "labels"): study(two_stage, "coverage"),
         ("imputation", "copies"): Study(copies.reset_index(drop=True), scores | {"imputation": "copy"}, "copy"),
         ("coordinate", "positions"): study(observed | {"peers": nearby}, "east", also=["north"]),
+        ("arm", "arms"): study(
+            scores | {"treatment": None, "design": nps.ClusterRandomized(arm="part", control=1)}, "part"
+        ),
     }
 
 

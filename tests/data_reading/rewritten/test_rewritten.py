@@ -26,6 +26,7 @@ FORMS_OF_KIND = {
     "Time": {"times", "dates"},
     "Id": {"ids"},
     "Category": {"labels"},
+    "NamedArms": {"arms"},
     "Position": {"positions"},
 }
 OWN_FORMS = {"origin": {"dates"}, "imputation": {"copies"}}
