@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from npsaci_r.arrays import Array
 from npsaci_r.data.build import landmarks_to_consider
 from npsaci_r.data.description import opening_lines
 from npsaci_r.data.formats.read import as_frame
@@ -21,7 +22,6 @@ from npsaci_r.policies.tables.count_tables import MEANS
 from npsaci_r.study.building import columns_of
 from npsaci_r.study.populations import Target
 from npsaci_r.study.study import Study
-from npsaci_r.support.exposures import Support
 from npsaci_r.support.ranges import supported_values
 from npsaci_r.text import Notice, shown
 
@@ -133,16 +133,24 @@ def _of_first_imputation(frame: pd.DataFrame, options: Options) -> DataCheck:
 
 
 def _support_of_asked(study: Study) -> dict[str, str]:
-    return {
-        f"{target}, as asked": _support_in_words(target, support)
-        for target, support in zip(study.targets, study.support, strict=True)
-    }
+    lines = {}
+    for target, support, withheld in zip(study.targets, study.support, study.withheld, strict=True):
+        # The mask is empty if no outcome was asked about, but the exposures' support needs none.
+        reasons = np.dstack([support.reason, withheld.reason])
+        first = (reasons != "").argmax(axis=2, keepdims=True)
+        lines[f"{target}, as asked"] = _support_in_words(target, np.take_along_axis(reasons, first, axis=2)[..., 0])
+    return lines
 
 
-def _support_in_words(target: Target, support: Support) -> str:
-    """Return the values at which all of a target's means are supported, and what the others lack."""
+def _support_in_words(target: Target, reason: Array) -> str:
+    """Return the values at which all of a target's means are supported, and what the others lack.
+
+    Args:
+        target: The population and the policy.
+        reason: Why each mean is unsupported at some time, or "", as (values, 3).
+    """
     grid = target.policy.grid
-    holds = support.holds[:, : target.mean_count]
+    holds = reason[:, : target.mean_count] == ""
     all_hold = holds.all(axis=1)
     clauses = []
     if all_hold.any():
@@ -150,7 +158,7 @@ def _support_in_words(target: Target, support: Support) -> str:
     for value in np.flatnonzero(~all_hold):
         lacking = np.flatnonzero(~holds[value])
         means = ", ".join(MEANS[mean] for mean in lacking)
-        clauses.append(f"not {means} at {grid[value]:g} ({support.reason[value, lacking[0]]})")
+        clauses.append(f"not {means} at {grid[value]:g} ({reason[value, lacking[0]]})")
     if len(clauses) > _MOST_CLAUSES:
         clauses[_MOST_CLAUSES:] = [f"and {len(clauses) - _MOST_CLAUSES} more that lack support"]
     return "; ".join(clauses)

@@ -75,7 +75,7 @@ def check_cohort(source: Source, columns: Columns, cohort: Cohort, positions: Ar
 
 
 def check_dropped_outcomes(source: Source, columns: Columns, people: People, inclusion: Inclusion) -> None:
-    """Warn if those who are dropped for a missing outcome differ from the others.
+    """Warn if those who are dropped for a missing outcome differ from the others, or were to be adjusted for.
 
     Args:
         source: The data, with which the warning is left.
@@ -83,6 +83,9 @@ def check_dropped_outcomes(source: Source, columns: Columns, people: People, inc
         people: The rows as read.
         inclusion: Who was dropped.
     """
+    if columns.missing == "adjust":
+        lacks_outcome = np.any(list(people.outcome.gaps.values()), axis=0)
+        source.warn(None, outcomes.dropped_and_not_adjusted_for(people.covariates, lacks_outcome))
     if "drop" not in columns.missing or source.doubtful_blanks or not inclusion.no_outcome.any():
         return
     compared = inclusion.analysed | inclusion.no_outcome

@@ -1,4 +1,4 @@
-"""Covariates that follow the treatment too closely, though they are no exact copy of it."""
+"""Covariates that follow the treatment or the outcome too closely, though they are no exact copy of it."""
 
 from collections.abc import Iterator
 
@@ -13,12 +13,13 @@ from npsaci_r.designs.assignment import Assignment
 from npsaci_r.identification.check import Finding, Unsupported
 from npsaci_r.identification.phrases import CANNOT_ANSWER, loss_of_intervals
 from npsaci_r.study.study import Study
-from npsaci_r.text import Notice, Text
+from npsaci_r.text import Notice, Text, code_of
 
 _MOST_ROWS = 5_000  # which are enough to measure so close an association
 _FEWEST = 10
 _ALL_BUT_SEPARATES = 0.95  # an area under the ROC curve
 _ALL_BUT_COVERAGE = 0.99  # a correlation
+_ALL_BUT_RESPONSE = 0.98  # a correlation, which even a baseline measurement of the response seldom reaches
 _FALSE_ALARM_RATE = 2e-4
 _FEWEST_TELLING_CLUSTERS = 4
 
@@ -112,6 +113,28 @@ def covariates_that_predict_treatment(study: Study) -> Iterator[Finding]:
             finding=finding,
             cannot=CANNOT_ANSWER,
         )
+
+
+def covariates_that_predict_the_response(study: Study) -> Iterator[Finding]:
+    """Warn of each covariate that may be a second measurement of the response, unless the reader has done so."""
+    cohort = study.cohort
+    rows = np.flatnonzero(cohort.observed)
+    if cohort.response is None or len(rows) < 2 * _FEWEST or "outcome-given-away" in map(code_of, cohort.notices):
+        return
+    rows = rows[_some_rows(len(rows))]
+    for name, covariate in cohort.covariates.items():
+        if covariate.values.dtype == object:
+            continue
+        correlation = _correlation(covariate.values[rows], cohort.response[rows])
+        if correlation >= _ALL_BUT_RESPONSE:
+            yield Notice(
+                "covariate-predicts-response",
+                "The covariate {name!r} has a correlation of {correlation:.3f} with the outcome. That is harmless if "
+                "it was measured before <treatment>. If it was measured after, adjusting for it hides any effect: "
+                "leave it out of `covariates=` (--covariates).",
+                name=name,
+                correlation=correlation,
+            )
 
 
 def covariates_that_randomisation_cannot_explain(study: Study) -> Iterator[Finding]:

@@ -88,9 +88,9 @@ def _withhold(study: Study, last_seen: Array, names: list[str]) -> Iterator[Find
     if is_late.any():
         yield Notice(
             "follow-up-ends-early",
-            "The follow-up in column {column!r} ends {parts}: by then, all or nearly all of them who had no "
-            "event were censored. So the data do not support the means that rest on them at {times}. {consequence}. "
-            "Use times up to {sound:g} (--taus).",
+            "The follow-up in column {column!r} ends {parts}: by then, all or nearly all of them who had no event "
+            "were censored. So {times} is beyond follow-up for them, and the data do not support the means that rest "
+            "on them there. {consequence}. Use times up to {sound:g} (--taus).",
             column=study.columns.time,
             parts=parts.listed(names),
             times=times(taus[is_late]),

@@ -8,7 +8,7 @@ from npsaci_r.arrays import Array
 from npsaci_r.identification.check import Finding
 from npsaci_r.identification.phrases import rounded_down, times
 from npsaci_r.study.study import Study
-from npsaci_r.text import Notice
+from npsaci_r.text import Notice, code_of
 
 FEW_AT_RISK = 10
 
@@ -24,7 +24,7 @@ def numbers_at_risk(exits: Array, taus: Array) -> Array:
 
 
 def end_of_follow_up(study: Study) -> Iterator[Finding]:
-    """Warn of times after everyone has left follow-up, and of times at which nearly everyone has."""
+    """Warn of times at which nearly everyone has left follow-up, and of later ones if no check yet has."""
     cohort = study.cohort
     if not cohort.outcome.has_times:
         return
@@ -33,7 +33,7 @@ def end_of_follow_up(study: Study) -> Iterator[Finding]:
     last_sound_time = rounded_down(exits[-min(FEW_AT_RISK, len(exits))])
 
     beyond = taus > exits[-1]
-    if beyond.any():
+    if beyond.any() and "follow-up-ends-early" not in map(code_of, study.findings.warnings):
         yield Notice(
             "beyond-follow-up",
             "{times} is beyond follow-up, which ends at {end:g}. Estimates there assume no later events. Use times up "

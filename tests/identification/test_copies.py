@@ -113,6 +113,13 @@ def test_a_copy_with_some_slips_is_named():
     assert "'extra' all but determines" in warning(study, "covariate-predicts-treatment")
 
 
+@pytest.mark.parametrize(("noise", "warns"), [(0.1, True), (0.6, False)])
+def test_a_second_measurement_of_the_response_is_named(noise, warns):
+    data = people("observational", 40).assign(extra=lambda data: data["y"] + noise * NOISE[: len(data)])
+    study = checked(data, **RESPONSE, **DESIGNS["observational"], covariates=["extra"])
+    assert bool(warning(study, "covariate-predicts-response")) == warns
+
+
 def test_the_size_of_a_cluster_is_no_copy_of_the_number_treated():
     data = pd.concat([people("blocked", 6, size).assign(size=size) for size in (4, 8, 20)], ignore_index=True)
     data["village"] += 100 * data["size"]

@@ -44,7 +44,11 @@ def test_follow_up_that_ends_early_takes_the_later_intervals(part):
     assert checked(data, **TIMES, **options).findings.warnings == []
     study = checked(ended(data, data.eval(rows)), **TIMES, **options)
     notice = warning(study, "follow-up-ends-early")
-    assert f"(column '{column}')" in notice and "Use times up to 180" in notice and "tau = 360." in notice
+    assert (
+        f"(column '{column}')" in notice
+        and "Use times up to 180" in notice
+        and "tau = 360 is beyond follow-up" in notice
+    )
     before = checked(data, **TIMES, **options).withheld
     newly = np.concatenate([now.interval & ~then.interval for now, then in zip(study.withheld, before, strict=True)])
     assert newly[..., 1].any() and not newly[..., 0].any()
@@ -81,6 +85,20 @@ def test_the_ipcw_estimator_and_imputations_lose_the_same_rows():
     rows = result.tidy().query("not reference")
     assert set(rows[rows["std.error"].notna() & (rows["tau"] == 360)]["term"]) == {"mu_0", "se_0"}
     assert rows["supported"].equals(rows["std.error"].notna())
+
+
+def test_check_data_and_the_sentences_give_the_early_end_as_the_reason():
+    data = ended(people(), people()["A"] == 1, 50)
+    check = nps.check_data(data, **TIMES, **CLUSTER_RANDOMISED)
+    assert "not mu, mu_1, mu_0 at 1 (follow-up ends at time 50" in check.support["AsAssigned, as asked"]
+    explanation = " ".join(str(nps.estimate(data, **TIMES, **CLUSTER_RANDOMISED, **QUICK).explain()).split())
+    assert "For the mean in treated clusters, follow-up ends at time 50" in explanation
+
+
+def test_a_time_beyond_everyones_follow_up_gets_one_warning_and_no_interval():
+    study = checked(people(), **TIMES | {"outcome": nps.Risk([400, 401])}, **CLUSTER_RANDOMISED)
+    (notice,) = study.findings.warnings
+    assert "tau = 401 is beyond follow-up" in notice and study.withheld[0].interval[0, 0].tolist() == [False, True]
 
 
 def test_a_straggler_does_not_prolong_follow_up():
@@ -148,6 +166,14 @@ def test_a_covariate_that_is_lost_with_the_outcome_is_named(clusters):
     result = nps.estimate(data, **RESPONSE, **CLUSTER_RANDOMISED, **QUICK, covariates=["bmi"], missing="impute+adjust")
     assert codes(result)[0] == "covariate-lost-with-the-outcome" and "rarely-observed" not in codes(result)
     assert "'bmi'" in result.diagnostics.warnings[0]
+
+
+def test_a_covariate_that_keeps_the_lost_from_being_adjusted_for_is_named():
+    data = people().assign(y=lambda data: data["y"].mask(data.index % 4 == 0))
+    options = RESPONSE | CLUSTER_RANDOMISED | {"covariates": ["age"], "missing": "adjust"}
+    with_the_outcome = checked(data.assign(age=data["age"].mask(data["y"].isna())), **options)
+    assert "60 of the 60 people" in warning(with_the_outcome, "covariate-lost-with-the-outcome")
+    assert checked(data.assign(age=data["age"].mask(data.index % 5 == 0)), **options).cohort.notices == ()
 
 
 def test_a_covariate_that_is_lost_with_follow_up_is_named():

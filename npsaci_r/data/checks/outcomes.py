@@ -115,6 +115,29 @@ def _those_that_sum_to_the_time(covariates: Sequence[Covariate], time: Array, ca
     return [covariate.name for covariate, slope in zip(covariates, slopes, strict=True) if abs(slope) > 0.1]
 
 
+def dropped_and_not_adjusted_for(covariates: Sequence[Covariate], lacks_outcome: Array) -> Notice | None:
+    """Return a warning if most of those without an outcome lack a covariate too, and so are dropped.
+
+    Args:
+        covariates: The covariates, which are not imputed.
+        lacks_outcome: The rows whose outcome is missing.
+    """
+    for covariate in covariates:
+        is_missing = np.isnan(covariate.encoded[:, 0])
+        lack_both = int((is_missing & lacks_outcome).sum())
+        if lack_both >= _FEWEST and lack_both > max(lacks_outcome.sum(), is_missing.sum()) / 2:
+            return Notice(
+                "covariate-lost-with-the-outcome",
+                "The covariate {name!r} is missing mostly in those who were lost: {both:,} of the {lost:,} people "
+                "without an outcome lack it too, so they were dropped and not adjusted for. If it was recorded during "
+                "follow-up, leave it out of `covariates=` (--covariates), and keep the people.",
+                name=covariate.name,
+                both=lack_both,
+                lost=lacks_outcome.sum(),
+            )
+    return None
+
+
 def predictably_missing(
     name: Hashable, is_missing: Array, cluster: Array, predictors: Mapping[str, Array], remedy: str
 ) -> Notice | None:

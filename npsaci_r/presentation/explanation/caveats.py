@@ -64,6 +64,8 @@ def _reasons(part: Part, population: Population) -> Iterator[str]:
     """Yield why the worst means are unsupported. One may be at a reference that is not among the values."""
     support = at(part.result.full_support, population, policy=part.policy)
     means = support[~support["supported"] & ~support["estimand"].isin(EFFECTS)]
+    # What a trial's arms cannot show, such as the treated among controls, explains nothing that the reader sees.
+    means = means[means["estimand"].isin(part.shown)]
     worst = means.sort_values("unseen_share", ascending=False, kind="stable").head(2 if part.terms.arms else 1)
     for row in worst.itertuples():
         # The table stores a reason as "mean at value: why".
