@@ -34,7 +34,7 @@ Row = dict[str, Any]
 
 
 def comparison(folder: Path) -> pd.DataFrame:
-    """`folder` holds rsby, voters, gambia, worms, awards, pneumovac and kiddivax as CSV. R supplies the rest."""
+    """`folder` holds rsby, voters, gambia, worms, awards, pneumovac, kiddivax and wash as CSV. R has the rest."""
     with tempfile.TemporaryDirectory() as scratch:
         subprocess.run([str(find_rscript()), "-e", _FROM_R], cwd=scratch, check=True)
         in_r = {path.stem: pd.read_csv(path) for path in Path(scratch).iterdir()}
@@ -51,6 +51,7 @@ def comparison(folder: Path) -> pd.DataFrame:
         *_trial("retinopathy", in_r["retinopathy"], "clusters", arms, tau=48),
         *_compliers(rsby),
         *_few_clusters(folder),
+        *_wash(pd.read_csv(folder / "wash.csv")),
         *_incidence(in_r["mgus2"], in_r["survfit"]),
         *_gambia(pd.read_csv(folder / "gambia.csv")),
     ]
@@ -158,6 +159,20 @@ def _few_clusters(folder: Path) -> Iterator[Row]:
             own = table[table["among"] == ("eligible" if can else "ineligible")] if "among" in table else table
             label = f"oe in {'children' if can else 'contacts'}" if "among" in table else "oe"
             yield _row(name, "clusters", label, own.query("estimand == 'oe'").iloc[-1], plain, error)
+
+
+def _wash(data: pd.DataFrame) -> Iterator[Row]:
+    """Each arm's difference from the control, and one interaction, beside their means over the blocks."""
+    design = nps.ClusterRandomized("block", arm="arm", control="Control")
+    result = nps.estimate(data, cluster="cluster", response="laz", design=design, missing="drop", seed=1)
+    by_block = data.groupby(["block", "arm", "cluster"])["laz"].mean().groupby(["block", "arm"]).mean().unstack()
+    for _, ours in result.table.query("estimand == 'oe' and arm != 'Control'").iterrows():
+        differences = by_block[ours["arm"]] - by_block["Control"]
+        yield _row("WASH Benefits", "clusters", f"oe of {ours['arm']}", ours, differences.mean(), differences.sem())
+    weights = {"Nutrition + WSH": 1, "Nutrition": -1, "WSH": -1, "Control": 1}
+    interactions = by_block[list(weights)] @ list(weights.values())
+    ours = result.contrast(weights).iloc[0]
+    yield _row("WASH Benefits", "clusters", "Nutrition by WSH", ours, interactions.mean(), interactions.sem())
 
 
 def _incidence(data: pd.DataFrame, survfit: pd.DataFrame) -> Iterator[Row]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import ndtri
 
 from npsaci_r.arrays import Array
 from npsaci_r.inference.intervals import Intervals
@@ -20,10 +21,13 @@ class EstimateGrid:
     Args:
         intervals: The estimates, value after value.
         draws: The bootstrap's draws of their errors, as (draws, values, taus).
+        as_independent: Whether bands treat the values as independent (Sidak, 1967). That is valid whatever their
+            correlations, which the few clusters of a trial's arms cannot estimate, and at one time it needs no draws.
     """
 
     intervals: Intervals
     draws: Array
+    as_independent: bool = False
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -38,11 +42,20 @@ class EstimateGrid:
         statistics = np.abs(self.draws)
         statistics /= np.where(varies, spread, 1).astype(spread.dtype)
         statistics[:, ~varies] = 0
+        if self.as_independent:
+            # Each value keeps its correlation over time, and meets other draws of the other values.
+            for value in range(self.shape[0]):
+                statistics[:, value] = np.roll(statistics[:, value], value, axis=0)
         return statistics
 
     @property
     def _has_variance(self) -> Array:
         return self.intervals.se.reshape(self.shape) > 0
+
+    @property
+    def compared_values(self) -> Array:
+        """How many values have a variance at each time, and at least 1."""
+        return np.maximum(self._has_variance.sum(axis=0), 1)
 
     def critical_values(self, level: float) -> dict[str, Array]:
         """Return what multiplies each standard error in the "pointwise" limits and in each kind of band, as (rows,).
@@ -68,6 +81,12 @@ class EstimateGrid:
             quantile = np.maximum(np.quantile(suprema[band], level, axis=0), z)
             is_one_cell = self._has_variance.sum(axis=axes, keepdims=True) <= 1
             critical[band] = correction.widened(np.where(is_one_cell, z, quantile).ravel())
+        if self.as_independent:
+            sidak = np.broadcast_to(ndtri((1 + level ** (1 / self.compared_values)) / 2), self.shape)
+            critical["theta"] = correction.widened(sidak.ravel())
+            critical["both"] = (
+                critical["theta"] if self.shape[1] == 1 else np.maximum(critical["both"], critical["theta"])
+            )
         return critical
 
     def columns(self, level: float) -> dict[str, Array]:

@@ -274,7 +274,7 @@ class Estimates:
 
     def grid(self) -> EstimateGrid:
         """Return estimates that are shaped (values, taus), ready for bands and joint tests."""
-        return EstimateGrid(self.intervals, self.draws())
+        return EstimateGrid(self.intervals, self.draws(), self.means.rule.as_independent)
 
     # How a sum's properties follow from its terms'
 

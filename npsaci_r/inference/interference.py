@@ -1,6 +1,7 @@
 """Tests of no interference: that mu_0, or mu_1, is the same at every value of the policy."""
 
 import numpy as np
+from scipy.special import ndtr
 
 from npsaci_r.arrays import Array
 from npsaci_r.inference.bands import EstimateGrid
@@ -95,4 +96,8 @@ def interference_test(method: str, grid: EstimateGrid) -> tuple[Array, Array]:
     by_time = grid.statistics.max(axis=1)
     suprema = np.column_stack([by_time, by_time.max(axis=1)])
     p_values = (1 + (suprema >= statistics - 1e-12).sum(axis=0)) / (1 + len(suprema))
+    if grid.as_independent:
+        of_one = np.minimum(2 * ndtr(-statistics[:-1]), 1 - 1e-16)
+        p_values[:-1] = -np.expm1(grid.compared_values * np.log1p(-of_one))
+        p_values[-1] = np.fmax(p_values[-1], np.fmin.reduce(p_values[:-1]))
     return statistics, np.where(np.isnan(statistics), np.nan, p_values)

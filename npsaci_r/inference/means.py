@@ -59,6 +59,7 @@ class IntervalRule:
 
     Args:
         small_sample: Whether critical values get the small-sample correction.
+        as_independent: Whether bands treat the policy values as independent; see `EstimateGrid`.
         no_interval: Which means have no standard error, and so no part in bands and tests.
         no_estimate: Which means have no estimate either.
         informative: How many clusters inform each value's means, and its contrasts with the reference, as (2, values).
@@ -68,6 +69,7 @@ class IntervalRule:
     """
 
     small_sample: bool = True
+    as_independent: bool = False
     no_interval: Array | None = None
     no_estimate: Array | None = None
     informative: Array | None = None

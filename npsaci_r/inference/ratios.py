@@ -42,7 +42,8 @@ def log_ratio(top: Estimates, bottom: Estimates, difference: Estimates | None = 
     se = np.where(difference.no_interval, np.nan, np.sqrt(np.median(variance, axis=0))).ravel()
 
     draws = _relative_draws(top, top_by_split) - _relative_draws(bottom, bottom_by_split)
-    return EstimateGrid(Intervals(estimate, se, difference.correction, risks, is_ratio=True), draws)
+    intervals = Intervals(estimate, se, difference.correction, risks, is_ratio=True)
+    return EstimateGrid(intervals, draws, top.means.rule.as_independent)
 
 
 def _relative_draws(estimates: Estimates, by_split: Array) -> Array:

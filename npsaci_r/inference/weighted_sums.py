@@ -56,7 +56,7 @@ def weighted_sums(
         np.concatenate([of_sum.skew for of_sum in corrections]),
     )
     intervals = Intervals(estimate.ravel(), np.sqrt(np.maximum(variance, 0)).ravel(), correction, is_ratio=is_ratio)
-    return EstimateGrid(intervals, np.einsum("ij,jbt->bit", weights, draws))
+    return EstimateGrid(intervals, np.einsum("ij,jbt->bit", weights, draws), means[0].means.rule.as_independent)
 
 
 def _sum(means: Sequence[Estimates], weights: Array) -> Estimates:

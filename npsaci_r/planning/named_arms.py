@@ -6,8 +6,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import optimize
-from scipy.special import ndtr
 
 from npsaci_r.arrays import Array
 from npsaci_r.data.cohort import MOST_ARMS
@@ -60,25 +58,3 @@ class NamedArmAssumptions(Assumptions):
         taken = self._means_if_taken[shares.astype(int)]
         control = np.full(np.shape(shares), self._means_if_taken[0])
         return np.stack([self.uptake * taken + (1 - self.uptake) * control, control], axis=-1)
-
-
-def level_for_all_at_once(level: float, allocation: Array) -> float:
-    """Return the level of each arm's interval at which all hold at once (Dunnett, 1955).
-
-    The comparisons share the control, and are independent given its error. So the probability that all hold is one
-    integral over that error.
-
-    Args:
-        level: The probability that all hold.
-        allocation: Each arm's share of the clusters. The control is first.
-    """
-    nodes, node_weights = np.polynomial.hermite_e.hermegauss(80)
-    from_control = (allocation[1:] / (allocation[1:] + allocation[0]))[:, None]  # of a comparison's variance
-    shift = np.sqrt(from_control) * nodes
-    spread = np.sqrt(1 - from_control)
-
-    def excess(critical: float) -> float:
-        each_holds = ndtr((critical - shift) / spread) - ndtr((-critical - shift) / spread)
-        return float(np.average(each_holds.prod(axis=0), weights=node_weights) - level)
-
-    return float(2 * ndtr(optimize.brentq(excess, 0, 10)) - 1)

@@ -14,7 +14,7 @@ from npsaci_r.arrays import Array
 from npsaci_r.messages import InputError, listing, require_choice, require_flag, require_whole
 from npsaci_r.options import Options, fraction
 from npsaci_r.planning.assumptions import Assumptions, number
-from npsaci_r.planning.named_arms import NamedArmAssumptions, level_for_all_at_once
+from npsaci_r.planning.named_arms import NamedArmAssumptions
 from npsaci_r.planning.power import FEWEST_IN_AN_ARM, MOST_CLUSTERS, Effect, best_allocation, divided, effects_of
 from npsaci_r.planning.presentation import NamedArmWords, PlanWords
 from npsaci_r.text import Text
@@ -165,8 +165,9 @@ class Plan:
 
     @cached_property
     def _each_level(self) -> float:
-        """The level of one effect's interval."""
-        return level_for_all_at_once(self.level, self._allocation) if self._simultaneous else self.level
+        """The level of one effect's interval, with Sidak's correction if all are to hold at once."""
+        comparisons = len(self._allocation) - 1 if self._simultaneous else 1
+        return float(self.level ** (1 / comparisons))
 
     def _with_names(self, table: pd.DataFrame) -> pd.DataFrame:
         """Return a table with `arm` before `theta`, if the arms have names."""

@@ -215,7 +215,7 @@ class NamedArmWords(PlanWords):
         if self.each_level == self.level:
             return sentence + ", with no allowance for the number of comparisons."
         return (
-            f"{sentence}. The level holds for all {len(self.arms) - 1} comparisons together (Dunnett, 1955), so each "
+            f"{sentence}. The level holds for all {len(self.arms) - 1} comparisons together (Sidak, 1967), so each "
             f"is tested at {100 * (1 - self.each_level):.2g}%."
         )
 

@@ -165,7 +165,7 @@ def _verdict(section: Section) -> str:
     is_extrapolated = (~rows["supported"] & (rows["se"] > 0)).any()
     if p_values.empty or is_extrapolated or _effects(section).empty:
         return ""
-    return p_clause(p_values.iloc[0], least=max(0.001, 2 / part.settings.bootstrap))
+    return p_clause(p_values.iloc[0])
 
 
 def _factorial_rows(section: Section) -> pd.DataFrame:

@@ -16,7 +16,7 @@ from npsaci_r.results.views.estimates import require_scale
 def arm_test(result: ResultTables) -> pd.DataFrame:
     """For named arms: the test that no arm differs from the control, which allows for how many there are.
 
-    It is Dunnett's kind of test, and rejects just where some arm's band, `UCL` to `UCU`, leaves out 0. `statistic` is
+    It has Sidak's correction, and rejects just where some arm's band, `UCL` to `UCU`, leaves out 0. `statistic` is
     the largest of the arms' t statistics, as a normal quantile. A row without a `tau` tests all the times at once.
     """
     tests = result._tests[result._tests["estimand"] == "oe"]

@@ -24,6 +24,7 @@ def with_interval_rules(study: Study, fit: Fit) -> list[Estimates]:
     for index, (target, means) in enumerate(zip(study.targets, fit.estimates, strict=True)):
         rule = IntervalRule(
             small_sample=study.options.small_sample,
+            as_independent=target.policy.names_arms,
             no_interval=study.withheld[index].interval,
             no_estimate=study.withheld[index].estimate,
             informative=study.informative_clusters(target),

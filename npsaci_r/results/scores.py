@@ -136,7 +136,8 @@ class ClusterScores:
                 folds = None if self.fold_of_cluster is None else self.fold_of_cluster[splits]
                 by_cluster = ScoresByCluster(scores, multipliers, folds)
             by_split = np.einsum("sc,sc...->s...", by_cluster.shares, scores)
-            rule = IntervalRule(settings.small_sample, **{name: further.get(name) for name in _KEPT_OF_RULE})
+            kept = {name: further.get(name) for name in _KEPT_OF_RULE}
+            rule = IntervalRule(settings.small_sample, bool(settings.named_arms), **kept)
             degrees = further.get("degrees")
             means = Means(by_split, reference, len(self.labels), by_cluster, design_degrees=degrees, rule=rule)
             by_imputation.append(Estimates.of(means))

@@ -75,15 +75,26 @@ def test_each_arm_against_the_control_is_the_t_test(result):
     np.testing.assert_allclose(ratios, means.mean()[ratios.index] / means["Usual care"].mean())
 
 
-def test_the_bands_are_about_dunnetts_and_agree_with_the_test(result):
-    rows = effects(result.table)[1:]
-    z = stats.norm.isf(stats.t.sf((rows["UCU"] - rows["est"]) / rows["se"], 8))
-    covariance = result.vcov().to_numpy()[-3:, -3:]
-    reach = z * rows["se"].to_numpy()
-    assert stats.multivariate_normal(cov=covariance).cdf(reach, lower_limit=-reach) == pytest.approx(0.95, abs=0.02)
-    assert rows["UCL"].max() > 0 and result.arm_test()["p_value"].item() < 0.05
-    level = analyse(trial().query("not food").assign(arm=lambda data: data["arm"].mask(data["id"] > 10, "Other")))
-    assert level.arm_test()["p_value"].item() > 0.05 and effects(level.table)["UCL"].max() <= 0
+def test_the_bands_and_the_test_that_no_arm_differs_have_sidaks_correction():
+    data = trial().assign(Y=lambda data: data["Y"] - data["food"])
+    means = by_block(data)
+    tests = {arm: stats.ttest_ind(means[arm], means["Usual care"]) for arm in ARMS[1:]}
+    result = analyse(data)
+    for arm, test in tests.items():
+        band = effects(result.table).loc[arm, ["UCL", "UCU"]].astype(float)
+        np.testing.assert_allclose(band, test.confidence_interval(0.95 ** (1 / 3)), rtol=1e-6)
+    smallest = min(test.pvalue for test in tests.values())
+    assert result.arm_test()["p_value"].item() == pytest.approx(1 - (1 - smallest) ** 3, rel=1e-5)
+
+
+def test_a_band_over_times_too_is_wider_and_has_its_own_test():
+    result = analyse(trial().assign(D=True), outcome=nps.Risk([5.5, 6, 6.5]))
+    at_one_time, at_all_times = (
+        result.bands(over).query("estimand == 'oe' and theta > 0") for over in ("theta", "both")
+    )
+    assert (at_all_times["UCU"] > at_one_time["UCU"]).all()
+    *by_time, over_all = result.arm_test()["p_value"]
+    assert len(by_time) == 3 and min(by_time) <= over_all < 0.05
 
 
 def test_a_weighted_sum_has_the_degrees_of_the_analysis_of_variance(result):
@@ -227,6 +238,12 @@ def changed(rows, arm):
 def test_what_cannot_be_analysed_is_refused_by_name(change, options, message):
     with pytest.raises(nps.InputError, match=message):
         analyse(change(trial()) if change else trial(), **options)
+
+
+def test_those_left_out_are_counted_in_their_own_arm():
+    data = trial().assign(Y=lambda data: data["Y"].mask(data["id"] == 1))
+    counts = {row["arm"]: row for row in analyse(data, missing="drop").settings["attrition"]}
+    assert set(counts) == set(ARMS) and (counts["Water"]["missing_outcome"], counts["Water"]["analysed"]) == (12, 48)
 
 
 def test_a_small_arm_is_named():

@@ -115,10 +115,10 @@ def test_each_named_arm_needs_the_clusters_of_its_own_two_arm_trial():
         nps.plan_trial(**NAMED | {"control": None})
 
 
-def test_all_comparisons_at_once_have_dunnetts_level(capsys):
+def test_all_comparisons_at_once_have_sidaks_level(capsys):
     together = nps.plan_trial(**NAMED, clusters=90, simultaneous=True)
-    at_dunnetts_value = nps.plan_trial(**NAMED, clusters=90, level=1 - 2 * stats.norm.sf(2.2121))
-    np.testing.assert_allclose(together.table["power"], at_dunnetts_value.table["power"], atol=1e-4)
+    one_by_one = nps.plan_trial(**NAMED, clusters=90, level=0.95**0.5)
+    np.testing.assert_allclose(together.table["power"], one_by_one.table["power"])
     words = "plan --arm Nets=0.2 --arm Usual=0.3 --arm Spray=0.22 --control Usual --simultaneous --clusters 90"
     assert main([*words.split(), "--cluster-size", "30", "--icc", "0.03"]) == 0
     assert repr(together) in capsys.readouterr().out

@@ -16,7 +16,7 @@ import pandas as pd
 from tqdm import tqdm
 
 from npsaci_r.atomic import replacing
-from validation.field import agreement, cohorts, few_events, icc, missing, planning, small_trials
+from validation.field import agreement, arms, cohorts, few_events, icc, missing, planning, small_trials
 from validation.field.rows import Scenario
 
 SEED = 21  # every default of the package was chosen on seeds below 10
@@ -25,6 +25,7 @@ _AT_ONCE = 50
 # Each study's scenarios, and its number of data sets.
 STUDIES: dict[str, tuple[dict[str, Scenario], int]] = {
     "small-trials": (small_trials.COVERAGE, 1000),
+    "arms": (arms.SCENARIOS, 1000),
     "randomization": (small_trials.NULL, 1000),
     "eligibility": (small_trials.ELIGIBILITY, 1000),
     "few-events": (few_events.SCENARIOS, 500),

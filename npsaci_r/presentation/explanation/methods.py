@@ -26,8 +26,6 @@ _REFERENCES = {
     "Chernozhukov et al., 2018": "Chernozhukov V, Chetverikov D, Demirer M, Duflo E, Hansen C, Newey W, Robins J "
     "(2018). Double/debiased machine learning for treatment and structural parameters. The Econometrics Journal "
     "21(1), C1-C68.",
-    "Dunnett, 1955": "Dunnett CW (1955). A multiple comparison procedure for comparing several treatments with a "
-    "control. Journal of the American Statistical Association 50(272), 1096-1121.",
     "Hudgens and Halloran, 2008": "Hudgens MG, Halloran ME (2008). Toward causal inference with interference. "
     "Journal of the American Statistical Association 103(482), 832-842.",
     "Korn and Graubard, 1998": "Korn EL, Graubard BI (1998). Confidence intervals for proportions with small expected "
@@ -39,6 +37,8 @@ _REFERENCES = {
     "120(549), 382-394.",
     "Papadogeorgou et al., 2019": "Papadogeorgou G, Mealli F, Zigler CM (2019). Causal inference with interfering "
     "units for cluster and population level treatment allocation programs. Biometrics 75(3), 778-787.",
+    "Sidak, 1967": "Sidak Z (1967). Rectangular confidence regions for the means of multivariate normal distributions. "
+    "Journal of the American Statistical Association 62(318), 626-633.",
     "Tchetgen Tchetgen and VanderWeele, 2012": "Tchetgen Tchetgen EJ, VanderWeele TJ (2012). On causal inference in "
     "the presence of interference. Statistical Methods in Medical Research 21(1), 55-75.",
     "Zou and Donner, 2008": "Zou GY, Donner A (2008). Construction of confidence limits about effect measures: a "
@@ -122,10 +122,13 @@ def _inference(part: Part) -> Iterator[str]:
     intervals = Text("The {level} confidence intervals treat <clusters> as independent", level=part.level)
     if settings.small_sample:
         intervals += ", and have a small-sample correction"
-    yield intervals + (
-        f"; bands that hold for all {part.outcome_words.bands} at once come from {settings.bootstrap:,} multiplier "
-        "bootstrap draws."
-    )
+    if part.terms.names_arms:
+        yield intervals + "."
+    else:
+        yield intervals + (
+            f"; bands that hold for all {part.outcome_words.bands} at once come from {settings.bootstrap:,} multiplier "
+            "bootstrap draws."
+        )
     estimates = part.whole._estimates
     if "rarity" in estimates and (estimates["rarity"] > 0).any():
         yield (

@@ -333,8 +333,8 @@ class NamedArmTerms(TreatedClusterTerms):
         )
         if len(others) > 1:
             sentence += (
-                " The test that no arm differs, and the limits for all arms at once, use the largest of the "
-                "comparisons' statistics (Dunnett, 1955)."
+                " The test that no arm differs, and the limits for all arms at once, allow for the number of "
+                "comparisons (Sidak, 1967)."
             )
         return sentence
 
