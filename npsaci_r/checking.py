@@ -149,16 +149,16 @@ def _support_in_words(target: Target, reason: Array) -> str:
         target: The population and the policy.
         reason: Why each mean is unsupported at some time, or "", as (values, 3).
     """
-    grid = target.policy.grid
+    values = np.array(target.policy.value_names)
     holds = reason[:, : target.mean_count] == ""
     all_hold = holds.all(axis=1)
     clauses = []
     if all_hold.any():
-        clauses.append(f"every estimand at {listing(grid[all_hold], 10)}")
+        clauses.append(f"every estimand at {listing(values[all_hold], 10)}")
     for value in np.flatnonzero(~all_hold):
         lacking = np.flatnonzero(~holds[value])
         means = ", ".join(MEANS[mean] for mean in lacking)
-        clauses.append(f"not {means} at {grid[value]:g} ({reason[value, lacking[0]]})")
+        clauses.append(f"not {means} at {values[value]} ({reason[value, lacking[0]]})")
     if len(clauses) > _MOST_CLAUSES:
         clauses[_MOST_CLAUSES:] = [f"and {len(clauses) - _MOST_CLAUSES} more that lack support"]
     return "; ".join(clauses)

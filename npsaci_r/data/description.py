@@ -16,9 +16,9 @@ def opening_lines(reading: Record | None) -> dict[str, str]:
     lines |= _treatment_lines(reading)
     observed = reading["people"] - reading.get("unobserved", 0)
     if "event" in reading:
-        lines |= _event_lines(reading["event"], reading["time"], observed)
+        lines |= _event_lines(_outcome_record(reading, "event"), reading["time"], observed)
     else:
-        lines["Response"] = _response_line(reading["response"], observed)
+        lines["Response"] = _response_line(_outcome_record(reading, "response"), observed)
     covariates = [f"{name} ({_covariate(covariate)})" for name, covariate in reading["covariates"].items()]
     lines["Covariates"] = "; ".join(covariates) or "none"
     if weights := reading.get("sample_weight"):
@@ -84,6 +84,13 @@ def _arms_line(arms: Record) -> str:
         for name, people, clusters in zip(arms["names"], arms["people"], arms["clusters"], strict=True)
     ]
     return Text("{column}: {sizes}. The first is the control", column=arms["column"], sizes=joined(", ", sizes))
+
+
+def _outcome_record(reading: Record, role: str) -> Record:
+    """Return what was read of the event or the response. Named arms do not divide into the treated and untreated."""
+    if "arms" not in reading:
+        return dict(reading[role])
+    return {key: value for key, value in reading[role].items() if key != "treated"}
 
 
 def _event_lines(event: Record, time: Record, observed: int) -> dict[str, str]:

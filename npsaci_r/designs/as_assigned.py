@@ -92,6 +92,10 @@ class AsAssigned(Policy):
         return [str(self.assignment.labels[arm]) for arm in self.arms]
 
     @property
+    def value_names(self) -> list[str]:
+        return self.arm_names if self.names_arms else super().value_names
+
+    @property
     def value_of_cluster(self) -> Array:
         """The position of each cluster's arm among the values."""
         return np.argsort(self.arms)[self.assignment.arm]

@@ -37,6 +37,8 @@ def times(taus: Array) -> Text:
 
 def policy_values(policy: Policy, chosen: Array) -> str:
     """Return the values of a policy's grid that `chosen` marks, as in "alpha = 0.3 to 0.6"."""
+    if policy.names_arms:
+        return f"{policy.symbol} = {listing(np.array(policy.value_names)[chosen], len(chosen))}"
     order = np.argsort(policy.grid)
     return f"{policy.symbol} = {runs(policy.grid[order], chosen[order])}"
 

@@ -142,6 +142,11 @@ class Policy:
         """Return what a reader should know of how this policy was applied."""
         return []
 
+    @property
+    def value_names(self) -> list[str]:
+        """What messages call each value of the grid."""
+        return [f"{value:g}" for value in self.grid]
+
     def describe(self) -> dict[str, Any]:
         """Return what a result's settings record of this policy."""
         described = {"symbol": self.symbol, "grid": self.grid.tolist(), "reference": self.reference}

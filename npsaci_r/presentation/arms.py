@@ -11,7 +11,7 @@ from npsaci_r.presentation.cells import Table
 from npsaci_r.presentation.parts import Part, Section, at, first_row
 from npsaci_r.presentation.unadjusted import Unadjusted
 from npsaci_r.presentation.words.numbers import capital, clauses, listed, p_clause, p_value, phrase
-from npsaci_r.results.arms import is_full_factorial
+from npsaci_r.results.arms import arms_of, factorial_effects, is_full_factorial
 from npsaci_r.text import Text
 
 _JOINT = "All arms at once"
@@ -172,9 +172,11 @@ def _factorial_rows(section: Section) -> pd.DataFrame:
     """Return the main effects and interactions, if every arm's mean is supported and the scores were kept."""
     part = section.part
     is_supported = at(section.rows(), estimand="mu")["supported"].all()
-    if not (is_supported and part.whole._scores and is_full_factorial(part.settings.reading["arms"])):  # type: ignore[index]
+    if not (is_supported and part.whole._scores and is_full_factorial(arms_of(part.whole))):
         return pd.DataFrame(columns=["kind", "PCL"])
-    return section.own(part.population.rows_of(part.whole.factorial()).assign(policy=part.policy, supported=True))
+    return section.own(
+        part.population.rows_of(factorial_effects(part.whole)).assign(policy=part.policy, supported=True)
+    )
 
 
 def _factorial_lines(section: Section) -> list[list[str]]:

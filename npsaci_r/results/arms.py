@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from npsaci_r.arrays import Array
-from npsaci_r.messages import InputError
+from npsaci_r.messages import InputError, notify
 from npsaci_r.results import contrasts, tables
 from npsaci_r.results.contents import ResultTables
 from npsaci_r.results.views.estimates import require_scale
@@ -35,19 +35,36 @@ def factorial(result: ResultTables, scale: str = "difference") -> pd.DataFrame:
             An interaction is then a ratio of ratios.
     """
     require_scale(result, scale)
-    arms = (result.settings.reading or {})["arms"]
+    arms = arms_of(result)
     if not is_full_factorial(arms):
         combinations = np.prod([len(levels) for levels in arms["factors"].values()])
         raise InputError(
             f"Main effects and interactions need every combination of the factors, but this trial has "
             f"{len(arms['names'])} of the {combinations}. Compare its arms with contrasts of your own."
         )
-    kinds, weights = _terms(arms)
-    sides = [contrasts.side_named(name, result) for name in arms["names"]]
-    rows = contrasts.of_sums(result, sides, weights, scale)
+    contrasts.notify_if_unsupported(result, "Each factorial effect", _every_arm(result))
+    table = factorial_effects(result, scale)
+    if scale != "difference" and (result.table.query("estimand == 'mu'")["est"] <= 0).any():
+        notify("Some ratios are missing, because an arm's mean is estimated as 0 or less.")
+    return table
+
+
+def factorial_effects(result: ResultTables, scale: str = "difference") -> pd.DataFrame:
+    """Return the table of `factorial` for a full factorial trial, on this `scale`, and give no notice."""
+    kinds, weights = _terms(arms_of(result))
+    rows = contrasts.of_sums(result, _every_arm(result), weights, scale)
     table = contrasts.public_columns(rows, scale, "theta", result.settings).rename(columns={"contrast": "term"})
     table.insert(table.columns.get_loc("term") + 1, "kind", table["term"].map(kinds))
     return table.assign(p_value=tables.intervals_of(rows, scale, result.settings).p_values())
+
+
+def arms_of(result: ResultTables) -> dict[str, Any]:
+    """Return the record of the named arms that were read for a `result`."""
+    return dict((result.settings.reading or {})["arms"])
+
+
+def _every_arm(result: ResultTables) -> list[contrasts.Side]:
+    return [contrasts.side_named(name, result) for name in arms_of(result)["names"]]
 
 
 def is_full_factorial(arms: dict[str, Any]) -> bool:

@@ -61,7 +61,9 @@ def of_pair(result: ResultTables, sides: Sequence[Side], scale: str) -> pd.DataF
         difference = (top - bottom).with_degrees(degrees)
         return difference.grid() if scale == "difference" else log_ratio(top, bottom, difference)
 
-    return _tabulated(result, sides, [f"{sides[0]} vs {sides[1]}"], compared)
+    name = f"{sides[0]} vs {sides[1]}"
+    notify_if_unsupported(result, name, sides)
+    return _tabulated(result, sides, [name], compared)
 
 
 def of_weights(result: ResultTables, given: Mapping[Any, Any], scale: str) -> pd.DataFrame:
@@ -81,7 +83,9 @@ def of_weights(result: ResultTables, given: Mapping[Any, Any], scale: str) -> pd
         return of_pair(result, sorted(sides, key=lambda side: -weight_of[side]), scale)
     if scale != "difference" and abs(weights.sum()) > 1e-9 * np.abs(weights).sum():
         raise InputError(f"For a ratio, the weights must add up to 0, not to {weights.sum():g}.")
-    return of_sums(result, sides, {_written_out(sides, weights): weights}, scale)
+    name = _written_out(sides, weights)
+    notify_if_unsupported(result, name, sides)
+    return of_sums(result, sides, {name: weights}, scale)
 
 
 def of_sums(result: ResultTables, sides: Sequence[Side], sums: Mapping[str, Array], scale: str) -> pd.DataFrame:
@@ -133,9 +137,7 @@ def _tabulated(
         combined: Makes the (contrasts, taus) grid from those means in one population.
     """
     settings = result.settings
-    support = result.full_support
-    unsupported = support[~support["supported"] & support["estimand"].isin(MEANS)]
-    _notify_if_unsupported(listing(names), sides, unsupported, settings)
+    unsupported = _unsupported_means(result)
     by_policy = {}
     for policy in dict.fromkeys(side.policy for side in sides):
         by_imputation = result._kept_scores().estimates(policy, settings)
@@ -206,13 +208,19 @@ def side_named(named: Any, result: ResultTables) -> Side:
     return Side(policy, int(matches[0]), theta, mean, settings.named_arms.get(theta, ""))
 
 
-def _notify_if_unsupported(name: str, sides: Sequence[Side], unsupported: pd.DataFrame, settings: Settings) -> None:
+def _unsupported_means(result: ResultTables) -> pd.DataFrame:
+    support = result.full_support
+    return support[~support["supported"] & support["estimand"].isin(MEANS)]
+
+
+def notify_if_unsupported(result: ResultTables, name: str, sides: Sequence[Side]) -> None:
+    """Say why the contrast of this `name` has no sound interval, if a result does not support all its `sides`."""
     keys = [{"estimand": side.mean, "policy": side.policy, "theta": side.theta} for side in sides]
-    reasons = unsupported.merge(pd.DataFrame(keys))["reason"]
+    reasons = _unsupported_means(result).merge(pd.DataFrame(keys))["reason"]
     if reasons.empty:
         return
     consequence = "No confidence interval is reported"
-    if settings.extrapolate:
+    if result.settings.extrapolate:
         consequence = "Its confidence interval is an extrapolation"
     notify(f"{name} is unsupported ({reasons.iloc[0]}). {consequence}.")
 

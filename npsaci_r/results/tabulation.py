@@ -124,7 +124,7 @@ def _explained(policy: Policy, withheld: Withheld) -> Array:
     is_never_supported = ~withheld.is_supported.any(axis=2)
     explained = np.full(is_never_supported.shape, "", dtype=object)
     for value, mean in np.argwhere(is_never_supported):
-        where = f"{estimands.MEANS[mean]} at {policy.symbol} = {policy.grid[value]:g}"
+        where = f"{estimands.MEANS[mean]} at {policy.symbol} = {policy.value_names[value]}"
         explained[value, mean] = f"{where}: {withheld.reason[value, mean, 0]}"
     return explained
 

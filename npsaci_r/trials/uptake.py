@@ -35,7 +35,7 @@ def uptake_of(study: Study, by_target: list[Estimates]) -> Supplement:
         covariates = choose_covariates(study.cohort, assignment, target.average.weight)
         taken = arm_means(study.cohort, target, covariates, uptake[:, None])
         overall += _effects_on_uptake(study, target, means, taken, "oe")
-        if target.mean_count == len(estimands.MEANS):
+        if not target.population.has_ineligible:
             # A complier effect is of the direct effect; with whole clusters, of the overall one.
             assigns_people = (assignment.coverage % 1 != 0).any()
             for_compliers += _effects_on_uptake(study, target, means, taken, "de" if assigns_people else "oe")

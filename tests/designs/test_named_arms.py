@@ -246,6 +246,29 @@ def test_those_left_out_are_counted_in_their_own_arm():
     assert set(counts) == set(ARMS) and (counts["Water"]["missing_outcome"], counts["Water"]["analysed"]) == (12, 48)
 
 
+def test_a_complier_effect_is_each_arms_effect_over_its_uptake():
+    result = analyse(trial().assign(took=lambda data: (data["arm"] != ARMS[0]) & (data.index % 4 > 0)), uptake="took")
+    compliers = result.complier_effects().set_index("arm")["est"][ARMS[1:]]
+    np.testing.assert_allclose(compliers, effects(result.table)["est"][ARMS[1:]] / 0.75)
+
+
+def test_a_covariate_that_is_a_factor_of_the_arms_is_left_out(result):
+    adjusted = analyse(trial(), covariates=["water"])
+    np.testing.assert_allclose(adjusted.table["est"], result.table["est"])
+    assert warned(adjusted, "'water' determines the arm")
+
+
+def test_an_arm_without_a_subgroup_is_named_and_leaves_the_others(capsys):
+    data = trial().assign(sex=lambda data: data["sex"].mask(data["arm"] == "Food", "f"))
+    result = analyse(data, nps.ClusterRandomized(arm=["water", "food"]), by="sex")
+    men = effects(result.table.query("group == 'm'"))
+    assert men["PCL"].isna().to_dict() == {"control": False, "water": False, "food": True, "water + food": False}
+    capsys.readouterr()
+    assert "unsupported in the food arm" in flat(repr(result)) and not capsys.readouterr().err
+    assert result.factorial().groupby("group")["PCL"].count().to_dict() == {"f": 3, "m": 0}
+    assert "mu at arm = food" in capsys.readouterr().err
+
+
 def test_a_small_arm_is_named():
     assert warned(analyse(trial().query("id not in (1, 5)")), "The arm 'Water' has only 3")
 
