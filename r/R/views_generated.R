@@ -83,7 +83,7 @@ randomization_test <- function(fit) {
 }
 
 #' @describeIn randomization_test For named arms: the test that no arm differs from the control, which allows for how
-#'   many there are. It is Dunnett's kind of test, and rejects just where some arm's band, `UCL` to `UCU`, leaves out 0.
+#'   many there are. It has Sidak's correction, and rejects just where some arm's band, `UCL` to `UCU`, leaves out 0.
 #'   `statistic` is the largest of the arms' t statistics, as a normal quantile. A row without a `tau` tests all the
 #'   times at once.
 #' @export

@@ -38,7 +38,7 @@ are redrawn among their clusters. \code{exact} says that every possible assignme
 have a further row, "all arms", for which all are redrawn; it alone allows for their number.
 
 \item \code{arm_test()}: For named arms: the test that no arm differs from the control, which allows for how
-many there are. It is Dunnett's kind of test, and rejects just where some arm's band, \code{UCL} to \code{UCU}, leaves out 0.
+many there are. It has Sidak's correction, and rejects just where some arm's band, \code{UCL} to \code{UCU}, leaves out 0.
 \code{statistic} is the largest of the arms' t statistics, as a normal quantile. A row without a \code{tau} tests all the
 times at once.
 
