@@ -8,7 +8,7 @@ import pytest
 from matplotlib.text import Text
 
 import npsaci_r as nps
-from tests.helpers import cluster_trial, fit, fit_trial, flat, small_cohort
+from tests.helpers import cell, cluster_trial, fit, fit_trial, flat, small_cohort
 
 
 def words_of(figure):
@@ -69,6 +69,33 @@ def test_means_are_given_with_their_difference_only_if_they_add_up(result):
     changed = nps.Result.of(result)
     changed._estimates = rows.assign(est=rows["est"].mask(below_zero, -0.003))
     assert "if treated differed from that if untreated by" in flat(changed.explain(thetas=0.5))
+
+
+@pytest.fixture(scope="module", params=[False, True], ids=["withheld", "extrapolated"])
+def ended_early(request):
+    """A trial whose treated arm is followed only to time 4."""
+    data = cluster_trial()
+    is_cut = (data["A"] == 1) & (data["Y"] > 4)
+    data = data.assign(Y=data["Y"].mask(is_cut, 4), D=data["D"].mask(is_cut, 0))
+    times = {"response": None, "time": "Y", "event": "D", "outcome": nps.Risk([2, 3, 6])}
+    return fit_trial(data, **times, extrapolate=request.param)
+
+
+def test_the_findings_are_at_the_last_time_that_has_them(ended_early):
+    difference = 100 * cell(ended_early.table, "oe", 1, 3)["est"]
+    assert "the risk by time 3 was" in flat(ended_early.explain()).lower()
+    assert f"{difference:.1f} (" in repr(ended_early)
+
+
+def test_a_withheld_estimate_is_no_finding(ended_early, tmp_path):
+    findings = flat(ended_early.explain(taus=6).partition("Assumptions and cautions")[0])
+    assert "In untreated clusters, the risk by time 6 was" in findings
+    assert not any(words in findings for words in ("In treated clusters", "difference of", "averted", "error is 0"))
+    assert "treated clusters, from time 6" in words_of(ended_early.plot("curves"))
+    assert len(ended_early.plot("map", estimands="mu").axes[0].patches) == 1
+    with pytest.raises(nps.InputError, match="no cases averted"):
+        ended_early.plot("cases", taus=6)
+    ended_early.report(tmp_path / "report.html")
 
 
 def test_a_result_with_no_estimate_at_all_can_be_shown(result):
