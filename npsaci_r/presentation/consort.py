@@ -163,7 +163,7 @@ def baseline_for_manuscript(result: Views) -> Table:
 
 def _numbers_analysed(table: pd.DataFrame, level: str) -> list[str]:
     sizes = at(table, level="clusters", covariate=CLUSTER_SIZE).drop_duplicates("arm")
-    counts = sizes["n"] if level == "clusters" else sizes["n"] * sizes["mean"]
+    counts = sizes["n"] if level == "clusters" else sizes["n"] * sizes["mean"].fillna(0)
     return [f"{count:,.0f}" for count in counts]
 
 

@@ -189,8 +189,8 @@ def cases_averted_by(
         raise InputError("Cases averted need an outcome that counts cases: a risk, or a binary or count response.")
     estimates = tables.on_scale(result._estimates, "difference")
     for column, value in {"policy": policy, "outcome": outcome, "tau": tau}.items():
-        if value is not None:
-            estimates = estimates[estimates[column].isin([value])]
+        if pd.notna(value):  # an outcome without times has a tau of NaN in every row
+            estimates = estimates[estimates[column] == value]
     is_needed = estimates["outcome"].isin(outcomes) & estimates["estimand"].isin(("oe", "de", "se_1", "se_0"))
     estimates = estimates[is_needed]
     effects = tables.with_limits(estimates, "difference", "theta", settings)

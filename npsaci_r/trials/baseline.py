@@ -34,10 +34,8 @@ def baseline_table(study: Study, result: ResultTables) -> pd.DataFrame:
     cohort = study.cohort
     arms = Arms.of(cohort, study.assignment)
     included = analysed_people(cohort, study.assignment)
-    if not arms.are_of_clusters:
-        included = included & cohort.exposure.eligible
-    in_arm = {name: included & (arms.of_person == position) for position, name in enumerate(arms.names)}
-    in_arm = {name: people for name, people in in_arm.items() if people.any()}
+    compared = arms.names if arms.are_of_clusters else arms.names[:2]  # the ineligible were not randomised
+    in_arm = {name: included & (arms.of_person == position) for position, name in enumerate(compared)}
 
     of_people = []
     sizes = {name: np.unique(cohort.cluster[people], return_counts=True)[1] for name, people in in_arm.items()}

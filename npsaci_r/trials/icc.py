@@ -10,14 +10,16 @@ from scipy.special import ndtri
 
 from npsaci_r.arrays import Array
 from npsaci_r.estimators.small_trial.outcomes import person_outcomes
+from npsaci_r.inference.estimands import MU
 from npsaci_r.inference.icc import intracluster_correlation
 from npsaci_r.outcomes import Outcome, OutcomeColumns
 from npsaci_r.results.contents import ResultTables
 from npsaci_r.results.views.stored import mean_table, stored_table
-from npsaci_r.study.attrition import Arms, analysed_people
+from npsaci_r.study.attrition import INELIGIBLE, Arms, analysed_people
 from npsaci_r.study.study import Study
 
 _ROUNDING = 1e-9  # relative to the outcome's size
+_NUMBERS = ("est", "PCL", "PCU", "cv", "design_effect", "sd", "cluster_size", "size_cv")
 
 
 def icc_table(study: Study, result: ResultTables) -> pd.DataFrame:
@@ -31,19 +33,33 @@ def icc_table(study: Study, result: ResultTables) -> pd.DataFrame:
     arms = Arms.of(cohort, study.assignment)
     included = analysed_people(cohort, study.assignment) & cohort.exposure.eligible
     groups = [("all", True, included)]
-    groups += [(name, False, included & (arms.of_person == position)) for position, name in enumerate(arms.names)]
+    for position, name in enumerate(arms.names):
+        if name != INELIGIBLE or arms.are_of_clusters:
+            groups.append((name, False, included & (arms.of_person == position)))
     # Effects of the arm and of one's own treatment are no part of the clustering.
     cell = 2 * arms.of_person + cohort.treatment
     arm_of_cluster = arms.of_person if arms.are_of_clusters else np.zeros(len(cell), dtype=np.int64)
 
     rows = []
-    for labels, values, squares in _uncensored_outcomes(study):
+    for (labels, values, squares), is_seen in zip(_uncensored_outcomes(study), _is_seen(study), strict=True):
         for name, is_pooled, people in groups:
-            if people.any():
-                arrays = (array[people] for array in (values, squares, cell, cohort.cluster, arm_of_cluster))
-                numbers = _clustering(*arrays, level=study.options.level, has_ratios=cohort.outcome.has_ratios)  # type: ignore[misc]
-                rows.append({"arm": name, "is_pooled": is_pooled} | labels | numbers)
+            numbers = dict.fromkeys(_NUMBERS, np.nan)
+            if is_seen and people.any():
+                numbers = _clustering(
+                    study, values[people], squares[people], cell[people], cohort.cluster[people], arm_of_cluster[people]
+                )
+            rows.append({"arm": name, "is_pooled": is_pooled} | labels | numbers)
     return pd.DataFrame(rows)
+
+
+def _is_seen(study: Study) -> Array:
+    """Return which outcome columns were seen in all of the eligible, so that no mean of theirs lacks follow-up."""
+    is_seen = np.ones(len(study.outcomes), dtype=bool)
+    for target, support, withheld in zip(study.targets, study.support, study.withheld, strict=True):
+        if not target.population.has_ineligible:
+            lacks_outcomes = support.holds[..., None] & ~withheld.is_supported
+            is_seen &= ~lacks_outcomes[:, MU].any(axis=0)
+    return is_seen
 
 
 class _Squared(Outcome):
@@ -73,7 +89,7 @@ def _uncensored_outcomes(study: Study) -> Iterator[tuple[dict[str, Any], Array, 
 
 
 def _clustering(
-    values: Array, squares: Array, cell: Array, cluster: Array, arm: Array, level: float, has_ratios: bool
+    study: Study, values: Array, squares: Array, cell: Array, cluster: Array, arm: Array
 ) -> dict[str, float]:
     """Return the ICC of one outcome among some people, and the numbers that go with it.
 
@@ -83,7 +99,7 @@ def _clustering(
     cell_means = (np.bincount(cell, values) / np.maximum(np.bincount(cell), 1))[cell]
     residuals = values - cell_means
     residuals[np.abs(residuals) <= _ROUNDING * np.abs(values).max()] = 0
-    icc = intracluster_correlation(residuals, cluster, arm, level)
+    icc = intracluster_correlation(residuals, cluster, arm, study.options.level)
     noise = np.mean(values**2 - squares)
     variance = icc.variance - noise if icc.variance > noise else np.nan
     estimate, lower, upper = np.minimum(np.array([icc.estimate, icc.lower, icc.upper]) * icc.variance / variance, 1)
@@ -91,11 +107,12 @@ def _clustering(
     sizes = np.unique(cluster, return_counts=True)[1]
     size_cv = sizes.std() / sizes.mean()
     mean_square = np.mean(cell_means**2)
+    has_cv = study.cohort.outcome.has_ratios and mean_square > 0
     return {
         "est": estimate,
         "PCL": lower,
         "PCU": upper,
-        "cv": np.sqrt(estimate * variance / mean_square) if has_ratios and mean_square > 0 else np.nan,
+        "cv": np.sqrt(estimate * variance / mean_square) if has_cv else np.nan,
         "design_effect": 1 + ((1 + size_cv**2) * sizes.mean() - 1) * estimate,
         "sd": np.sqrt(variance),
         "cluster_size": sizes.mean(),

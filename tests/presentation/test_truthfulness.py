@@ -91,11 +91,24 @@ def test_a_withheld_estimate_is_no_finding(ended_early, tmp_path):
     findings = flat(ended_early.explain(taus=6).partition("Assumptions and cautions")[0])
     assert "In untreated clusters, the risk by time 6 was" in findings
     assert not any(words in findings for words in ("In treated clusters", "difference of", "averted", "error is 0"))
+    assert ended_early.icc()["est"].isna().tolist() == [False, False, True]
     assert "treated clusters, from time 6" in words_of(ended_early.plot("curves"))
     assert len(ended_early.plot("map", estimands="mu").axes[0].patches) == 1
     with pytest.raises(nps.InputError, match="no cases averted"):
         ended_early.plot("cases", taus=6)
     ended_early.report(tmp_path / "report.html")
+
+
+@pytest.mark.parametrize("design", [nps.ClusterRandomized(), nps.Blocked()], ids=repr)
+def test_a_population_that_was_never_measured_has_no_finding(design, tmp_path):
+    data = cluster_trial(sizes=(8, 8)).assign(child=lambda data: data.index % 8 < 4)
+    assigned = data["A"] if isinstance(design, nps.ClusterRandomized) else data.index % 2
+    data = data.assign(A=assigned * data["child"], y=data["y"].mask(data["child"]))
+    result = fit_trial(data, design=design, eligible="child", missing="adjust")
+    text = flat(result.explain())
+    assert "among the eligible: - Unsupported" in text and "no one in that arm is" not in text
+    assert result.icc()["est"].isna().all()
+    result.report(tmp_path / "report.html")
 
 
 def test_a_result_with_no_estimate_at_all_can_be_shown(result):

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from npsaci_r.data.description import dropped_count, landmark_in_words
-from npsaci_r.inference.estimands import EFFECTS
+from npsaci_r.inference.estimands import DEFINITIONS, MEANS
 from npsaci_r.presentation.parts import Part, at
 from npsaci_r.presentation.words.exposure import exposure_words
 from npsaci_r.presentation.words.numbers import capital, clauses, listed, phrase
@@ -50,7 +50,7 @@ def _lacking(part: Part, population: Population) -> str:
         consequence = "Their confidence intervals rest on extrapolation, and they are not findings."
     else:
         consequence = "No confidence interval is reported for them, and they are not findings."
-    return phrase(Text("the data do not support {gaps}.", gaps=gaps), *_reasons(part, population), consequence)
+    return phrase(Text("the data do not support {gaps}.", gaps=gaps), *_reasons(part, population, lacking), consequence)
 
 
 def values_in_words(part: Part, thetas: pd.Series) -> str:
@@ -60,12 +60,11 @@ def values_in_words(part: Part, thetas: pd.Series) -> str:
     return f"at {part.terms.symbol} = {runs(part.thetas, np.isin(part.thetas, thetas))}"
 
 
-def _reasons(part: Part, population: Population) -> Iterator[str]:
-    """Yield why the worst means are unsupported. One may be at a reference that is not among the values."""
+def _reasons(part: Part, population: Population, lacking: pd.DataFrame) -> Iterator[str]:
+    """Yield why the worst means behind the `lacking` rows are unsupported. One may be at the reference."""
     support = at(part.result.full_support, population, policy=part.policy)
-    means = support[~support["supported"] & ~support["estimand"].isin(EFFECTS)]
-    # What a trial's arms cannot show, such as the treated among controls, explains nothing that the reader sees.
-    means = means[means["estimand"].isin(part.shown)]
+    needed = {MEANS[mean] for estimand in lacking["estimand"] for mean in DEFINITIONS[estimand][:2] if mean is not None}
+    means = support[~support["supported"] & support["estimand"].isin(needed)]
     worst = means.sort_values("unseen_share", ascending=False, kind="stable").head(2 if part.terms.arms else 1)
     for row in worst.itertuples():
         # The table stores a reason as "mean at value: why".
