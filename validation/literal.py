@@ -91,6 +91,22 @@ def tpb(rho: float) -> Policy:
     return policy
 
 
+def target_coverage(alpha: float) -> Policy:
+    def policy(cluster: Cluster) -> tuple[Law, Law]:
+        counts, observed = range(cluster.size + 1), cluster.treatment
+        wanted = [math.comb(cluster.size, k) * alpha**k * (1 - alpha) ** (cluster.size - k) for k in counts]
+        usual = [sum(h for a, h in cluster.h.items() if sum(a) == k) for k in counts]
+        law, phi = dict.fromkeys(cluster.h, 0.0), dict.fromkeys(cluster.h, 0.0)
+        for a, h in cluster.h.items():
+            k = sum(a)
+            law[a] = wanted[k] * h / usual[k]
+            if k == sum(observed):
+                phi[a] = wanted[k] / usual[k] * ((a == observed) - h / usual[k])
+        return law, phi
+
+    return policy
+
+
 def cips(delta: float) -> Policy:
     def policy(cluster: Cluster) -> tuple[Law, Law]:
         pi = np.array([sum(h for a, h in cluster.h.items() if a[j]) for j in range(cluster.size)])

@@ -10,9 +10,12 @@ weight grows exponentially with the size, and nothing is assumed about which pee
 Q depends on H, so its influence function is part of the score. For any function G of the allocation, that adds
 
     f(K) [G(A) - E_H(G | K)].
+
+In a trial H is known, and nothing is added.
 """
 
-from typing import Any
+import copy
+from typing import Any, Self
 
 import numpy as np
 
@@ -40,6 +43,13 @@ class TargetCoverage(TiltedPolicy):
     def __init__(self, values: Any, reference: float | None = None, name: str | None = None) -> None:
         super().__init__(values, reference, name)
         self._require_range((self.grid >= 0) & (self.grid <= 1), "between 0 and 1")
+        self._is_estimated = True
+
+    def for_design(self, assignment: Any) -> Self:
+        """Return this policy in a trial with a known `Assignment`, or with None in a study without one."""
+        policy = copy.copy(self)
+        policy._is_estimated = assignment is None
+        return policy
 
     def log_counts(self, batch: ClusterBatch) -> Array:
         """Return log B(k), as (clusters, values, people + 1)."""
@@ -70,20 +80,20 @@ class TargetCoverage(TiltedPolicy):
 
     def exact_tables(self, batch: ClusterBatch, counts: Array) -> list[Table]:
         """Return the tables of w + phi: B(k) - f(K) 1(k = K) by count, and f(K) at the observed allocation."""
+        if not self._is_estimated:
+            return super().exact_tables(batch, counts)
         observed_count = batch.treatment.sum(axis=1, keepdims=True)
-        weight = self._observed_weight(batch)
+        weight = np.exp(self.log_tilt_at(batch, observed_count))
         is_observed = np.arange(batch.size + 1) == observed_count
         by_count = counts - weight * is_observed[:, None, :]
         return [TableByCount(by_count, batch.shares), PointMass(weight, batch.treatment)]
 
     def sampled_tables(self, batch: ClusterBatch, allocations: Array, own: Array, flipped: Array) -> list[Table]:
         """Return the same with w from drawn allocations. phi stays exact, since few draws have the observed count."""
-        phi = self.exact_tables(batch, np.zeros((1, 1, 1)))
-        return [TableByAllocation(allocations, own, own + flipped), *phi]
-
-    def _observed_weight(self, batch: ClusterBatch) -> Array:
-        """Return f(K), as (clusters, values, 1)."""
-        return np.exp(self.log_tilt_at(batch, batch.treatment.sum(axis=1, keepdims=True)))
+        w = super().sampled_tables(batch, allocations, own, flipped)
+        if not self._is_estimated:
+            return w
+        return [*w, *self.exact_tables(batch, counts=np.zeros((1, 1, 1)))]
 
 
 def _for_every_cluster(by_value: Array, batch: ClusterBatch) -> Array:
