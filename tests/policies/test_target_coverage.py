@@ -94,12 +94,12 @@ def bias(treatment_model, outcome_model_is_right):
     fitted = means if outcome_model_is_right else wrong_means
     expected = 0
     for allocation, probability in literal.mixed_law(LOG_ODDS, "logit", 0.6).items():
-        batch = batch_of(treatment_model[0], allocation, "logit", treatment_model[1])
+        batch = batch_of(treatment_model[0], allocation, treatment_model[1], "logit")
         residuals = (means - fitted)[:, np.arange(4), allocation, sum(allocation) - np.array(allocation)]
         weights = policy.observed_weights(batch, "allocation")
         correction = weights.among(np.ones((1, 4))).sums(residuals, np.exp(weights.log_scale))
         expected += probability * (policy.tables(batch, Subsampling()).apply(fitted) + correction)
-    truth = policy.own_tables(batch_of(LOG_ODDS, (0, 0, 0, 0), "logit", 0.6)).apply(means)
+    truth = policy.own_tables(batch_of(LOG_ODDS, (0, 0, 0, 0), 0.6, "logit")).apply(means)
     return np.abs(expected - truth).ravel()
 
 
