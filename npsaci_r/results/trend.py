@@ -12,7 +12,7 @@ from npsaci_r.inference import rubin, trends
 from npsaci_r.inference.estimates import Estimates
 from npsaci_r.inference.intervals import Intervals
 from npsaci_r.messages import InputError
-from npsaci_r.policies.base import is_a_coverage
+from npsaci_r.policies.base import varies_coverage
 from npsaci_r.results import tidy
 from npsaci_r.results.scores import ColumnBlock, column_blocks
 from npsaci_r.results.tables import stacked
@@ -86,7 +86,7 @@ def unit_trends(study: Study | None, result: Views) -> pd.DataFrame:
     rows = result.table.assign(usable=result.table["se"].notna() & tidy.supported(result, result.table))
     by_imputation: dict[int, list[dict[str, Any]]] = {}
     for policy, described in result.settings.policies.items():
-        if not is_a_coverage(described):
+        if not varies_coverage(described):
             continue
         of_policy = rows[rows["policy"] == policy]
         for imputation, means in enumerate(result._scores.estimates(policy, result.settings)):

@@ -1,33 +1,47 @@
-"""The trend of each effect with coverage, in sentences."""
+"""The trend of each effect with coverage, as sentences and figures show it."""
 
-from collections.abc import Iterator
 from typing import Any
 
-from npsaci_r.policies.base import is_a_coverage
+from npsaci_r.messages import require_flag
+from npsaci_r.policies.base import varies_coverage
 from npsaci_r.presentation.parts import Section, at
 from npsaci_r.presentation.words.numbers import capital, percent, phrase
+from npsaci_r.results.views.stored import has_table, stored_table
 from npsaci_r.text import Text
 
+PER = 0.1  # ten points of coverage
 _ORDER = ("de", "se_0", "se_1", "oe")
 _WHOSE = {"se_0": "for the untreated, the", "se_1": "for the treated, the", "oe": "the overall"}
 _BENT = "The curve is clearly not straight, so that is an average over the range."
+_FEWEST_FOR_A_CURVE = 3
 
 
-def paragraphs(section: Section) -> Iterator[tuple[str, str]]:
-    """Yield the paragraph on a section's trends, if it has any."""
-    if found := sentences(section):
-        yield "Trend", phrase(*found.values())
+def by_estimand(section: Section, asked: bool | None) -> dict[str, Any]:
+    """Return the row of each trend to show, with the direct effect's first.
 
-
-def sentences(section: Section) -> dict[str, Text]:
-    """Return a sentence for each estimand whose trend the data support, with the direct effect first."""
+    Args:
+        section: The policy, outcome, time and population.
+        asked: Whether the user wants trends. If None, they are shown for a curve of `TargetCoverage`.
+    """
     part = section.part
-    if not is_a_coverage(part.settings.policies[part.policy]):
+    result = part.whole
+    if asked is None:
+        is_curve = part.terms.kind == "TargetCoverage" and len(part.thetas) >= _FEWEST_FOR_A_CURVE
+        asked = is_curve and has_table(result, "trend") and not stored_table(result, "trend").empty
+    if not require_flag("trend", asked):
         return {}
-    rows = at(section.own(at(part.whole.trend(), part.population)), tau=section.tau)
-    by_estimand = {row.estimand: row for row in rows[rows["se"] > 0].itertuples()}
-    shown = [estimand for estimand in _ORDER if estimand in by_estimand and estimand in part.shown]
-    return {estimand: _sentence(section, by_estimand[estimand]) for estimand in shown}
+    trends = result.trend(PER)
+    if not varies_coverage(part.settings.policies[part.policy]):
+        return {}
+    rows = section.own(at(trends, part.population))
+    supported = {row.estimand: row for row in rows[rows["se"] > 0].itertuples()}
+    meaningful = part.meaningful(section.population)
+    return {estimand: supported[estimand] for estimand in _ORDER if estimand in supported and estimand in meaningful}
+
+
+def sentences(section: Section, asked: bool | None) -> dict[str, Text]:
+    """Return a sentence for each trend of `by_estimand`."""
+    return {estimand: _sentence(section, row) for estimand, row in by_estimand(section, asked).items()}
 
 
 def _sentence(section: Section, row: Any) -> Text:
