@@ -3,7 +3,7 @@
 from typing import Any
 
 from npsaci_r.messages import require_flag
-from npsaci_r.policies.base import varies_coverage
+from npsaci_r.policies.coverage import varies_coverage
 from npsaci_r.presentation.parts import Section, at
 from npsaci_r.presentation.words.numbers import capital, percent, phrase
 from npsaci_r.results.views.stored import has_table, stored_table

@@ -12,7 +12,7 @@ from npsaci_r.inference import rubin, trends
 from npsaci_r.inference.estimates import Estimates
 from npsaci_r.inference.intervals import Intervals
 from npsaci_r.messages import InputError
-from npsaci_r.policies.base import varies_coverage
+from npsaci_r.policies.coverage import varies_coverage
 from npsaci_r.results import tidy
 from npsaci_r.results.scores import ColumnBlock, column_blocks
 from npsaci_r.results.tables import stacked
