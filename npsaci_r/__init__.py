@@ -54,6 +54,7 @@ if TYPE_CHECKING:
     from npsaci_r.policies.custom import CustomWeights as CustomWeights
     from npsaci_r.policies.custom import independent_table as independent_table
     from npsaci_r.policies.ppss import PPSS as PPSS
+    from npsaci_r.policies.target_coverage import TargetCoverage as TargetCoverage
     from npsaci_r.policies.tpb import TPB as TPB
     from npsaci_r.policies.type_b import AllOrNone as AllOrNone
     from npsaci_r.policies.type_b import TypeB as TypeB
@@ -88,6 +89,7 @@ _NAMES_BY_MODULE = {
     "policies.cips": ["CIPS"],
     "policies.custom": ["CustomPolicy", "CustomWeights", "independent_table"],
     "policies.ppss": ["PPSS"],
+    "policies.target_coverage": ["TargetCoverage"],
     "policies.tpb": ["TPB"],
     "policies.type_b": ["AllOrNone", "TypeB"],
     "result": ["Result", "load"],

@@ -166,8 +166,8 @@ class Options:
         "How treatment was randomised: Bernoulli, Blocked, TwoStage or ClusterRandomized. None fits a model.", None
     )
     policy: Any = _question(
-        "TypeB, TPB, CIPS, PPSS, AllOrNone, AsAssigned, CustomPolicy or CustomWeights, or a list of them. With a "
-        "design, AsAssigned() by default.",
+        "TypeB, TargetCoverage, TPB, CIPS, PPSS, AllOrNone, AsAssigned, CustomPolicy or CustomWeights, or a list of "
+        "them. With a design, AsAssigned() by default.",
         None,
     )
     outcome: Any = _question(

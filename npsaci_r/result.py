@@ -42,6 +42,7 @@ class Result(Views):
         time_unit: str | None = None,
         mean: float | None = None,
         reduction: float | None = None,
+        trend: bool | None = None,
     ) -> str:
         """The main findings in sentences, the assumptions and cautions, and a draft of the methods with citations.
 
@@ -53,8 +54,10 @@ class Result(Views):
             time_unit: The unit of the times, such as "days".
             mean: A mean outcome to reach, for which the coverage needed is given too.
             reduction: In its place, the share by which to lower the reference's mean.
+            trend: Lead with the trends of `trend()`. By default they lead for `TargetCoverage` with 3 or more values.
         """
-        return Explanation.of(parts_of(self, policy, outcome, time_unit), thetas, taus, mean, reduction).as_text()
+        parts = parts_of(self, policy, outcome, time_unit)
+        return Explanation.of(parts, thetas, taus, mean, reduction, trend).as_text()
 
     def plot(self, kind: str | None = None, **options: Any) -> "Figure":
         """Draw a figure of the estimates, or a check of the fit.
@@ -66,6 +69,7 @@ class Result(Views):
                 (1000 for a per-1,000 scale), `time_unit`, `width` (in inches), `thetas` and `taus` (the panels or
                 rows), and `estimands`. For curves: `until` (the last time), `monotone` (True by default) and `overlay`
                 (True for all policy values or arms in one panel). "coverage" needs a target `mean` or `reduction`.
+                "effects" takes `trend`, as `explain` does, to draw the least-squares line.
         """
         from npsaci_r.presentation.plots import draw
 

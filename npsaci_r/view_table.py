@@ -38,6 +38,10 @@ def _could_show_interference(policy: Any) -> bool:
     return policy.is_distribution and not policy.names_arms and len(policy.grid) > 1
 
 
+def _has_coverages(policies: Any) -> bool:
+    return any(map(imported("policies.coverage:varies_coverage"), policies))
+
+
 TRIAL = Need(
     in_study=lambda study: study.options.design is not None,
     in_result=lambda result: bool(result.settings.design),
@@ -84,6 +88,15 @@ CONFOUNDING = Need(
     refusal=Text(
         "This result has no sensitivity analysis. Estimate again with, for example, "
         "`confounding=nps.Confounding(person=[0.8, 1.25], cluster=[0.8, 1.25])` (--confounding)."
+    ),
+)
+COVERAGES = Need(
+    in_study=lambda study: _has_coverages([policy.describe() for policy in study.policies]),
+    in_result=lambda result: _has_coverages(result.settings.policies.values()),
+    flags="a policy with at least two values that are coverages, such as typeb or target-coverage",
+    refusal=Text(
+        "A trend needs a policy whose values are a coverage, and at least two of them, such as "
+        "`TargetCoverage([0.3, 0.5, 0.7])`."
     ),
 )
 TWO_POLICY_VALUES = Need(
@@ -183,6 +196,14 @@ _ROWS = (
     View("monotone", "results.views.estimates:monotone"),
     View("interference_test", "results.views.estimates:interference_test", TWO_POLICY_VALUES, export_as="tests"),
     View("contrast", "results.views.estimates:contrast", flags=("scale",), r_name=None),
+    View(
+        "trend",
+        "results.trend:trend",
+        COVERAGES,
+        stored_by="results.trend:unit_trends",
+        pooling="results.trend:pooled_trends",
+        is_tidy=True,
+    ),
     View("scores", "results.views.estimates:scores", r_name="cluster_scores"),
     View("subgroup_differences", "results.views.supplements:subgroup_differences", SUBGROUPS, is_tidy=True),
     View("subgroup_test", "results.views.supplements:subgroup_test", SUBGROUPS),

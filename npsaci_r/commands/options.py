@@ -67,8 +67,9 @@ QUESTION = [
         "--policy",
         multiple=True,
         metavar="POLICY",
-        help="typeb, tpb, cips, ppss, ppss-coverage, all-or-none, as-assigned, or FILE.py:NAME for your own. Repeat "
-        "it, with --thetas and --reference, for several. Default: typeb; as-assigned with a design and no --thetas.",
+        help="typeb, target-coverage, tpb, cips, ppss, ppss-coverage, all-or-none, as-assigned, or FILE.py:NAME for "
+        "your own. Repeat it, with --thetas and --reference, for several. Default: typeb; as-assigned with a design "
+        "and no --thetas.",
     ),
     _question("--thetas", multiple=True, metavar="NUMBERS", help="Policy values: 0.3,0.45 or FROM:TO:STEP."),
     _question("--reference", multiple=True, metavar="VALUE", help="The value or arm that effects are measured from."),
@@ -107,6 +108,7 @@ OUTPUT = [
     _output("--report", type=Path, help="Write a self-contained HTML report."),
     _output("--explain", is_flag=True, help="Also print the main findings in sentences."),
     _output("--scale", type=Choice(["difference", "ratio", "effectiveness"]), help="Also print effects on this scale."),
+    _output("--trend", is_flag=True, help="Also print the trends with coverage, and show them in words and figures."),
     _output("--test", is_flag=True, help="Also print the test of interference."),
     _output(
         "--contrast", nargs=2, multiple=True, metavar="A B", help="Also compare two means: TypeB:0.6 TPB:0.5:mu_0."

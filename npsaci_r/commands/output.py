@@ -44,6 +44,7 @@ class Output:
     plot: Sequence[tuple[str, Path]] = ()
     per: float = 1
     explain: bool = False
+    trend: bool = False
     time_unit: str | None = None
     target_mean: float | None = None
     target_reduction: float | None = None
@@ -99,6 +100,8 @@ class Output:
     def _requested_views(self) -> dict[str, View]:
         """Return each view that the output rests on, by the flag that asks for it."""
         views = {f"--export {name}": EXPORTED_VIEWS[name] for name, _ in self.export if name in EXPORTED_VIEWS}
+        if self.trend:
+            views["--trend"] = VIEWS["trend"]
         if self.test:
             views["--test"] = VIEWS["interference_test"]
         if "sensitivity" in dict(self.plot):
@@ -169,9 +172,8 @@ class Output:
         from npsaci_r.presentation.plots import draw
 
         with replacing(path) as scratch:
-            figure = draw(
-                result, kind, per=self.per, time_unit=self.time_unit, **(self._target if kind == "coverage" else {})
-            )
+            of_kind: dict[str, Any] = {"coverage": self._target, "effects": {"trend": self.trend or None}}
+            figure = draw(result, kind, per=self.per, time_unit=self.time_unit, **of_kind.get(kind, {}))
             figure.savefig(scratch, format=path.suffix.lower()[1:], dpi=300)
 
     def _table(self, result: Result, name: str) -> pd.DataFrame:
@@ -209,12 +211,15 @@ class Output:
         if self.test:
             rows = self._table(result, "tests").to_string(index=False, na_rep="all", float_format="{:.4g}".format)
             parts.append(f"Test of interference:\n{rows}")
+        if self.trend:
+            rows = self._table(result, "trend").to_string(index=False, max_rows=100, float_format="{:.4g}".format)
+            parts.append(f"Slopes for each ten points of coverage, and the average of de:\n{rows}")
         if self._target:
             parts.append(
                 f"Coverage needed:\n{self._table(result, 'coverage-needed').to_string(index=False, max_rows=100)}"
             )
         if self.explain:
-            parts.append(result.explain(time_unit=self.time_unit, **self._target))
+            parts.append(result.explain(time_unit=self.time_unit, trend=self.trend or None, **self._target))
         return parts
 
 

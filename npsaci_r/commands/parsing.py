@@ -16,6 +16,7 @@ from npsaci_r.messages import InputError, require_choice, suggestion
 from npsaci_r.outcomes import RMST, MeanTime, Risk
 from npsaci_r.policies.cips import CIPS
 from npsaci_r.policies.ppss import PPSS
+from npsaci_r.policies.target_coverage import TargetCoverage
 from npsaci_r.policies.tpb import TPB
 from npsaci_r.policies.type_b import AllOrNone, TypeB
 from npsaci_r.study.arguments import MAX_GRID_SIDE
@@ -23,6 +24,7 @@ from npsaci_r.study.confounding import Confounding
 
 _INDEXED_POLICIES: dict[str, Callable[..., Any]] = {
     "typeb": TypeB,
+    "target-coverage": TargetCoverage,
     "tpb": TPB,
     "cips": CIPS,
     "ppss": PPSS,

@@ -21,7 +21,7 @@ import numpy as np
 
 from npsaci_r.arrays import Array
 from npsaci_r.policies.tables.batch import ClusterBatch
-from npsaci_r.policies.tables.count_tables import PointMass, Table, TableByAllocation, TableByCount
+from npsaci_r.policies.tables.count_tables import PointMass, Table, TableByCount
 from npsaci_r.policies.tables.exchangeable import log_binomial
 from npsaci_r.policies.tilted import TiltedPolicy
 

@@ -8,6 +8,7 @@ import pandas as pd
 from npsaci_r.arrays import Array
 from npsaci_r.designs.as_assigned import AsAssigned
 from npsaci_r.identification.phrases import CANNOT_ANSWER, keep_to, policy_values
+from npsaci_r.policies.type_b import TypeB
 from npsaci_r.study.populations import Target
 from npsaci_r.study.study import Study
 from npsaci_r.support.exposures import Support
@@ -17,6 +18,11 @@ _FEW_EFFECTIVE = 15
 _LOWEST_MEAN_WEIGHT = 0.4
 _HIGHEST_MEAN_WEIGHT = 2.5
 _WILD_WEIGHT = 10  # times the clusters, whose weights should sum to their number
+_LARGE_CLUSTER = 10  # people
+_TRY_TARGET_COVERAGE = (
+    "Use the policy `TargetCoverage()`, which asks about the same coverages with <treatment> going to the sort of "
+    "people who get it now, and is far more precise in large <clusters>. Or, to stay with this policy: {advice}"
+)
 
 
 def strained_weights(study: Study, weights: pd.DataFrame) -> Iterator[Notice]:
@@ -54,6 +60,8 @@ def _of_target(study: Study, target: Target, support: Support, weights: pd.DataF
 
     is_sound = ~is_doubtful & support.holds[:, : target.mean_count].all(axis=1)
     advice = _advice(study, target, is_sound)
+    if _is_too_random(study, target):
+        advice = Text(_TRY_TARGET_COVERAGE, advice=advice)
     if is_thin.any():
         yield Notice(
             "few-effective-clusters",
@@ -85,6 +93,15 @@ def _of_target(study: Study, target: Target, support: Support, weights: pd.DataF
             worst=max(mean_weight[is_off], key=lambda mean: abs(np.log(max(mean, 1e-300)))),
             advice=advice,
         )
+
+
+def _is_too_random(study: Study, target: Target) -> bool:
+    """Return whether the weights may be uneven because Type B treats at random, as no large cluster is seen to do."""
+    cohort = study.cohort
+    has_allocation_weights = study.estimator == "cross-fitting" and study.options.weights == "allocation"
+    could_target = study.assignment is None and study.options.peers is None and bool(cohort.roles["treatment"])
+    is_large = np.median(cohort.treatable.sizes) >= _LARGE_CLUSTER
+    return type(target.policy) is TypeB and has_allocation_weights and could_target and bool(is_large)
 
 
 def _advice(study: Study, target: Target, is_sound: Array) -> str:

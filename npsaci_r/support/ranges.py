@@ -7,6 +7,7 @@ from npsaci_r.data.cohort import Cohort
 from npsaci_r.policies.base import Policy
 from npsaci_r.policies.cips import CIPS
 from npsaci_r.policies.tables.count_tables import MEANS
+from npsaci_r.policies.target_coverage import TargetCoverage
 from npsaci_r.policies.tpb import TPB
 from npsaci_r.policies.type_b import TypeB
 from npsaci_r.support.exposures import exposures_of
@@ -18,6 +19,8 @@ _SCANS = [TypeB(_TWENTIETHS), TPB(_TWENTIETHS), CIPS([0.1, 0.2, 0.33, 0.5, 0.67,
 
 def scan_of(policy: Policy) -> Policy | None:
     """The same family over its whole range, if it has one."""
+    if isinstance(policy, TargetCoverage):
+        return TargetCoverage(_TWENTIETHS)  # it needs the exposures that Type B does, so it has no scan of its own
     return next((scan for scan in _SCANS if isinstance(policy, type(scan))), None)
 
 

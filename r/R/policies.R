@@ -6,6 +6,7 @@
 #' | policy | treats | the reference by default |
 #' |---|---|---|
 #' | `type_b()` | each person independently, with probability alpha | the smallest |
+#' | `target_coverage()` | a given share on average, chosen as people are chosen now | the smallest |
 #' | `tpb()` | as observed, given a treated share of at least rho | 0, the world as it is |
 #' | `cips()` | each person with delta times their own odds of treatment | 1 |
 #' | `ppss()` | by a logistic mixed model of the covariates, with another intercept | the smallest |
@@ -20,6 +21,7 @@
 #' @seealso [python_object()] for a policy of your own.
 #' @examples
 #' type_b(c(0.3, 0.45, 0.6), reference = 0.45)
+#' target_coverage(c(0.3, 0.5, 0.7))
 #' list(tpb(c(0, 0.5)), cips(c(0.5, 1, 2)), ppss(c(0.4, 0.6), index = "coverage"))
 #' all_or_none()
 #' as_assigned(reference = "low")
@@ -31,6 +33,13 @@ NULL
 type_b <- function(values, reference = NULL, name = NULL) {
   check_numbers(c(values, reference), "The probabilities of type_b()", 0, 1)
   new_object("TypeB", values = values, reference = reference, name = name)
+}
+
+#' @rdname policies
+#' @export
+target_coverage <- function(values, reference = NULL, name = NULL) {
+  check_numbers(c(values, reference), "The coverages of target_coverage()", 0, 1)
+  new_object("TargetCoverage", values = values, reference = reference, name = name)
 }
 
 #' @rdname policies

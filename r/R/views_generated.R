@@ -3,6 +3,7 @@
 # What tidy(what = ) can ask Python for.
 tidy_views <- c(
   "unadjusted",
+  "trend",
   "subgroup_differences",
   "factorial",
   "complier_effects",
@@ -34,6 +35,17 @@ monotone <- function(fit, bands = NULL) {
 #' @export
 interference_test <- function(fit, method = "contrast") {
   ask_result(fit, "interference_test", method = method)
+}
+
+#' @describeIn effects.npsaci The slopes of `oe`, `se_1` and `se_0` against coverage, and the average of `de`, with
+#'   intervals and p-values. A slope is that of the least-squares line through the curve. It uses all the clusters, and
+#'   so is more precise than any one point. Only the policy values that the data support are used: `values` counts them,
+#'   and they run from `lowest` to `highest`. `note` says if the curve is clearly not straight; the slope is then an
+#'   average over that range, and holds neither at each coverage nor beyond it.
+#' @param per The rise in coverage that a slope is for. 0.1 is ten percentage points.
+#' @export
+trend <- function(fit, per = 0.1) {
+  ask_result(fit, "trend", per = per)
 }
 
 #' @describeIn effects.npsaci Each cluster's scores for `mu`, `mu_1` and `mu_0`. A split's estimate is the mean of its

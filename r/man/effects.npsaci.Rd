@@ -6,6 +6,7 @@
 \alias{unadjusted}
 \alias{monotone}
 \alias{interference_test}
+\alias{trend}
 \alias{cluster_scores}
 \alias{subgroup_differences}
 \alias{subgroup_test}
@@ -22,6 +23,8 @@ unadjusted(fit)
 monotone(fit, bands = NULL)
 
 interference_test(fit, method = "contrast")
+
+trend(fit, per = 0.1)
 
 cluster_scores(fit)
 
@@ -47,6 +50,8 @@ table; or the name of an arm. \code{first} alone may be weights named by arm, as
 
 \item{method}{"contrast" asks whether the band for the spillover effect holds 0. "band" is the paper's more cautious
 test: whether the band for the mean holds a horizontal line.}
+
+\item{per}{The rise in coverage that a slope is for. 0.1 is ten percentage points.}
 }
 \value{
 A data frame.
@@ -72,6 +77,12 @@ between 0 and 1.
 \item \code{interference_test()}: Test whether the mean outcome of the untreated, and of the treated, changes with the
 policy value. A row without a \code{tau} tests all the times at once. Unsupported values are left out, and the p-value
 is missing where that leaves nothing to compare.
+
+\item \code{trend()}: The slopes of \code{oe}, \code{se_1} and \code{se_0} against coverage, and the average of \code{de}, with
+intervals and p-values. A slope is that of the least-squares line through the curve. It uses all the clusters, and
+so is more precise than any one point. Only the policy values that the data support are used: \code{values} counts them,
+and they run from \code{lowest} to \code{highest}. \code{note} says if the curve is clearly not straight; the slope is then an
+average over that range, and holds neither at each coverage nor beyond it.
 
 \item \code{cluster_scores()}: Each cluster's scores for \code{mu}, \code{mu_1} and \code{mu_0}. A split's estimate is the mean of its
 folds' means.

@@ -3,6 +3,7 @@
 \name{policies}
 \alias{policies}
 \alias{type_b}
+\alias{target_coverage}
 \alias{tpb}
 \alias{cips}
 \alias{ppss}
@@ -11,6 +12,8 @@
 \title{Treatment policies}
 \usage{
 type_b(values, reference = NULL, name = NULL)
+
+target_coverage(values, reference = NULL, name = NULL)
 
 tpb(values, reference = NULL, name = NULL)
 
@@ -42,6 +45,7 @@ A policy says how treatment would be given in every cluster. Each has a grid of 
 \tabular{lll}{
    policy \tab treats \tab the reference by default \cr
    \code{type_b()} \tab each person independently, with probability alpha \tab the smallest \cr
+   \code{target_coverage()} \tab a given share on average, chosen as people are chosen now \tab the smallest \cr
    \code{tpb()} \tab as observed, given a treated share of at least rho \tab 0, the world as it is \cr
    \code{cips()} \tab each person with delta times their own odds of treatment \tab 1 \cr
    \code{ppss()} \tab by a logistic mixed model of the covariates, with another intercept \tab the smallest \cr
@@ -51,6 +55,7 @@ A policy says how treatment would be given in every cluster. Each has a grid of 
 }
 \examples{
 type_b(c(0.3, 0.45, 0.6), reference = 0.45)
+target_coverage(c(0.3, 0.5, 0.7))
 list(tpb(c(0, 0.5)), cips(c(0.5, 1, 2)), ppss(c(0.4, 0.6), index = "coverage"))
 all_or_none()
 as_assigned(reference = "low")

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.stats import binom
 
-from npsaci_r.policies.target_coverage import TargetCoverage
 import npsaci_r as nps
+from npsaci_r import TargetCoverage
 from npsaci_r.policies.base import Subsampling
 from tests.estimators.crossfit.test_literal import both_scores, gap
 from tests.helpers import KnownTreatment, cell, fit, small_cohort, small_trial, warned

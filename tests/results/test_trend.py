@@ -22,7 +22,9 @@ def villages(protection, clusters=150, seed=0):
     x = rng.normal(size=len(cluster))
     own = (rng.random(len(x)) < expit(0.6 * x + rng.normal(0, 1.2, clusters)[cluster])).astype(int)
     share = (np.bincount(cluster, own)[cluster] - own) / 24
-    return pd.DataFrame({"id": cluster, "x": x, "A": own, "Z": 0.3 * x - own - protection(share) + rng.normal(size=len(x))})
+    return pd.DataFrame(
+        {"id": cluster, "x": x, "A": own, "Z": 0.3 * x - own - protection(share) + rng.normal(size=len(x))}
+    )
 
 
 @functools.cache
@@ -40,9 +42,13 @@ def test_it_is_the_least_squares_line_through_the_clusters_scores():
     trend = by_estimand(result.trend(per=0.25))
     for estimand, mean in (("oe", "mu"), ("se_1", "mu_1"), ("se_0", "mu_0")):
         slopes = 0.25 * np.polyfit(COVERAGES, scores.pivot(index="theta", columns="cluster", values=mean), 1)[0]
-        np.testing.assert_allclose(trend.loc[estimand, ["est", "se"]].astype(float), [slopes.mean(), slopes.std() / 150**0.5])
+        np.testing.assert_allclose(
+            trend.loc[estimand, ["est", "se"]].astype(float), [slopes.mean(), slopes.std() / 150**0.5]
+        )
     direct = (scores["mu_1"] - scores["mu_0"]).groupby(scores["cluster"]).mean()
-    np.testing.assert_allclose(trend.loc["de", ["est", "se"]].astype(float), [direct.mean(), direct.std(ddof=0) / 150**0.5])
+    np.testing.assert_allclose(
+        trend.loc["de", ["est", "se"]].astype(float), [direct.mean(), direct.std(ddof=0) / 150**0.5]
+    )
 
 
 def test_it_finds_the_truth_with_limits_wider_than_the_normal_ones():
@@ -73,7 +79,9 @@ def test_it_uses_the_supported_values_alone(extrapolate):
 
 
 def test_with_two_arms_it_is_their_difference_scaled():
-    result = fit(small_trial([0.3, 0.7], 30), design=nps.TwoStage("arm"), policy=None, learners="native", outcome=nps.RMST(6))
+    result = fit(
+        small_trial([0.3, 0.7], 30), design=nps.TwoStage("arm"), policy=None, learners="native", outcome=nps.RMST(6)
+    )
     low, high = result.table["theta"].unique()
     effect = result.table.query("estimand == 'se_0' and theta == @high")
     slope = result.trend(per=high - low).query("estimand == 'se_0'")

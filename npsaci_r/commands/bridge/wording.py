@@ -18,6 +18,7 @@ R_FUNCTIONS = {
     "nps.load": "read_npsaci",
     "nps.datasets.vaccine": "synthetic_vaccine",
     "TypeB": "type_b",
+    "TargetCoverage": "target_coverage",
     "TPB": "tpb",
     "CIPS": "cips",
     "PPSS": "ppss",

@@ -36,7 +36,13 @@ class Explanation:
 
     @classmethod
     def of(
-        cls, parts: list[Part], thetas: Any = None, taus: Any = None, mean: Any = None, reduction: Any = None
+        cls,
+        parts: list[Part],
+        thetas: Any = None,
+        taus: Any = None,
+        mean: Any = None,
+        reduction: Any = None,
+        trend: bool | None = None,
     ) -> "Explanation":
         """Return the explanation of these parts. The other arguments are those of `Result.explain`."""
         result = parts[0].whole
@@ -49,9 +55,9 @@ class Explanation:
             *caveats.assumptions(parts),
         ]
         return cls(
-            abstract=wording.show(abstract(parts, thetas, taus)),
+            abstract=wording.show(abstract(parts, thetas, taus, trend)),
             preface=wording.show(_preface(parts)),
-            findings=[block.worded(wording) for block in findings(parts, thetas, taus, mean, reduction)],
+            findings=[block.worded(wording) for block in findings(parts, thetas, taus, mean, reduction, trend)],
             sensitivity=[block.worded(wording) for block in tipping.sensitivity(parts, thetas, taus)],
             doubts=[wording.show(doubt) for doubt in doubts],
             methods=wording.show(paragraph),

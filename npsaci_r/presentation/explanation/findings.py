@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from npsaci_r.data.description import landmark_in_words
-from npsaci_r.presentation import arms
+from npsaci_r.presentation import arms, trends
 from npsaci_r.presentation.explanation import programme, trial
 from npsaci_r.presentation.parts import Part, Section, at, first_row, has_room_for_all, spaced
 from npsaci_r.presentation.words import study, terms
@@ -41,7 +41,12 @@ class Findings:
 
 
 def findings(
-    parts: list[Part], thetas: Any = None, taus: Any = None, mean: Any = None, reduction: Any = None
+    parts: list[Part],
+    thetas: Any = None,
+    taus: Any = None,
+    mean: Any = None,
+    reduction: Any = None,
+    trend: bool | None = None,
 ) -> Iterator[Findings]:
     """Yield the findings of each part. The other arguments are those of `Result.explain`."""
     for part in parts:
@@ -49,6 +54,8 @@ def findings(
         for tau in part.chosen_taus(taus, most=1):
             for section in part.sections(tau):
                 paragraphs = [*_estimands(section, values), *trial.compliers(section)]
+                if of_trends := trends.sentences(section, trend):
+                    paragraphs.insert(0, ("Trend", phrase(*of_trends.values())))
                 if part.terms.names_arms:
                     paragraphs += arms.paragraphs(section)
                 else:
@@ -59,7 +66,7 @@ def findings(
                 yield Findings(part.caption(tau) + ": differences between subgroups", differences)
 
 
-def abstract(parts: list[Part], thetas: Any = None, taus: Any = None) -> Text:
+def abstract(parts: list[Part], thetas: Any = None, taus: Any = None, trend: bool | None = None) -> Text:
     """Return the study, and two effects of the first policy and outcome: direct and spillover if it has them."""
     first = parts[0]
     of_ineligible = [
@@ -74,7 +81,10 @@ def abstract(parts: list[Part], thetas: Any = None, taus: Any = None) -> Text:
         if not values or estimand not in part.meaningful(section.population):
             continue
         row = first_row(at(section.rows(), estimand=estimand, theta=part.farthest(values), supported=True))
-        if row is not None:
+        if of_trend := trends.sentences(section, trend).get(estimand):
+            whom = clauses(part.population.words, part.where(section.population))
+            effects.append(phrase(whom and capital(whom) + ":", of_trend))
+        elif row is not None:
             effect = _effect(section, row, again=False)
             effects.append(capital(clauses(part.population.words, part.where(section.population), effect)))
     if first.terms.names_arms:

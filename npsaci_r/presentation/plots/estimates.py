@@ -9,17 +9,28 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from npsaci_r.inference.estimands import EFFECTS
+from npsaci_r.presentation import trends
 from npsaci_r.presentation.parts import at
 from npsaci_r.presentation.plots.forest_plot import forest
-from npsaci_r.presentation.plots.view import BLUE, GREY, MID_BLUE, PALE_BLUE, View, legend, panels, stacked_lines
+from npsaci_r.presentation.plots.view import (
+    BLUE,
+    GREY,
+    MID_BLUE,
+    ORANGE,
+    PALE_BLUE,
+    View,
+    legend,
+    panels,
+    stacked_lines,
+)
 
 HATCHED: dict[str, Any] = {"facecolor": "none", "edgecolor": "0.72", "hatch": "////", "linewidth": 0}
 _MARKED_POINTS = 12
 
 
-def effects(figure: Figure, view: View, taus: Any = None, estimands: Any = None) -> None:
+def effects(figure: Figure, view: View, taus: Any = None, estimands: Any = None, trend: bool | None = None) -> None:
     """Draw estimates against the policy value. A line needs three numbers; fewer, or arms, make a forest plot."""
-    if len(view.thetas) < 3 or view.terms.arms:
+    if not trend and (len(view.thetas) < 3 or view.terms.arms):
         return forest(figure, view, taus=taus, estimands=estimands)
     table = view.rows(view.result.bands("theta"))
     names = view.chosen_estimands(estimands, ("de", "oe", "se_0", "se_1"))
@@ -33,7 +44,10 @@ def effects(figure: Figure, view: View, taus: Any = None, estimands: Any = None)
         name = names[column]
         if share_a_scale and column:
             panel.sharey(axes[line, 0])
-        _along_values(panel, view, at(section.own(table), estimand=name))
+        rows = at(section.own(table), estimand=name)
+        _along_values(panel, view, rows)
+        if name in (of_trends := trends.by_estimand(section, trend)):
+            _trend_line(panel, view, rows, of_trends[name])
         if line == 0 or view.narrow:
             panel.set_title(view.title(name), fontsize=9)
         if line == len(sections) - 1 or view.narrow:
@@ -66,6 +80,18 @@ def _along_values(panel: Axes, view: View, rows: pd.DataFrame) -> None:
         start = end
     if rows["estimand"].iloc[0] in EFFECTS:
         panel.axhline(0, color=GREY, linestyle="--", linewidth=0.7)
+
+
+def _trend_line(panel: Axes, view: View, rows: pd.DataFrame, trend: Any) -> None:
+    """Draw the least-squares line, which passes through the mean of the points used; for `de`, their average."""
+    ends = np.array([trend.lowest, trend.highest])
+    heights = np.full(2, view.per * trend.est)
+    if trend.estimand != "de":
+        used = rows[rows["theta"].between(*ends) & rows["supported"] & rows["se"].notna()]
+        if used.empty:  # the reference is unsupported, so the curve has no known height
+            return
+        heights = used["est"].mean() + heights / trends.PER * (ends - used["theta"].mean())
+    panel.plot(ends, heights, color=ORANGE, linewidth=1.2, label="Trend")
 
 
 def unsupported_label(view: View) -> str:

@@ -63,6 +63,14 @@ _FAMILIES = {
         again="at {value}",
         source="Tchetgen Tchetgen and VanderWeele, 2012",
     ),
+    "TargetCoverage": Family(
+        name="target coverage policy",
+        quantity="target",
+        meaning="each <cluster> has a binomial number treated, whose mean share is the target {symbol}, and "
+        "<treatment> goes to the sort of people who get it now",
+        condition="at a coverage of {share}",
+        again="at {share}",
+    ),
     "AllOrNone": Family(
         name="all-or-none policy",
         quantity="share treated",

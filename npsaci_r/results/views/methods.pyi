@@ -94,6 +94,18 @@ class Views(ResultTables):
                 of the means' logarithms.
         """
 
+    def trend(self, per: float = 0.1) -> pd.DataFrame:
+        """The slopes of `oe`, `se_1` and `se_0` against coverage, and the average of `de`, with intervals and p-values.
+
+        A slope is that of the least-squares line through the curve. It uses all the clusters, and so is more precise than
+        any one point. Only the policy values that the data support are used: `values` counts them, and they run from
+        `lowest` to `highest`. `note` says if the curve is clearly not straight; the slope is then an average over that
+        range, and holds neither at each coverage nor beyond it.
+
+        Args:
+            per: The rise in coverage that a slope is for. 0.1 is ten percentage points.
+        """
+
     def scores(self) -> pd.DataFrame:
         """Each cluster's scores for `mu`, `mu_1` and `mu_0`. A split's estimate is the mean of its folds' means."""
 
