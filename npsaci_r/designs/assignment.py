@@ -162,10 +162,6 @@ class Assignment(ABC):
         marginal = known_propensity(np.broadcast_to(treated_share[:, None], batch.rows.shape))
         return ExchangeableBatch.of(replace(batch, propensity=marginal), counts)
 
-    @property
-    def chance(self) -> Array:
-        return self.probability
-
 
 def known_propensity(probability: Array) -> Propensity:
     """Return the treatment model in which people are treated independently, with these probabilities."""
@@ -288,6 +284,3 @@ class FixedCounts(Assignment):
         totals = seen.sum(axis=1, keepdims=True)
         counts_by_arm = np.where(totals > 0, seen / np.maximum(totals, 1), self.counts_by_arm(size))
         return self._mixed_over_arms(clusters, counts_by_arm)
-
-
-PersonCoins = IndependentByPerson
