@@ -35,7 +35,7 @@ test_that("mice pools each row by itself, as npsaci() does", {
 })
 
 test_that("mice is told when its intervals would be too narrow, as for an arm with no cases", {
-  study <- data.frame(id = rep(1:12, each = 200), A = rep(0:1, each = 1200), y = 0)
+  study <- data.frame(id = rep(1:40, each = 60), A = rep(0:1, each = 1200), y = 0)
   study$y[seq_len(2400) %% 7 < 3] <- 1
   fitted <- function(data) {
     quietly(npsaci(y ~ 1, data, treatment = A, cluster = id, design = cluster_randomized(), seed = 1))
