@@ -16,7 +16,7 @@ import pandas as pd
 from tqdm import tqdm
 
 from npsaci_r.atomic import replacing
-from validation.field import agreement, arms, cohorts, few_events, icc, missing, planning, small_trials
+from validation.field import agreement, arms, cohorts, few_events, icc, missing, planning, small_trials, villages
 from validation.field.rows import Scenario
 
 SEED = 21  # every default of the package was chosen on seeds below 10
@@ -35,6 +35,7 @@ STUDIES: dict[str, tuple[dict[str, Scenario], int]] = {
     "landmark": (cohorts.LANDMARK, 300),
     "peers": (cohorts.PEERS, 300),
     "outbreaks": (cohorts.OUTBREAKS, 200),
+    "villages": (villages.SCENARIOS, 500),
     "decisions": (cohorts.DECISIONS, 300),
     "icc": (icc.SCENARIOS, 1000),
     "planning": (planning.SCENARIOS, 1000),
