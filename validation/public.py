@@ -54,6 +54,7 @@ def comparison(folder: Path) -> pd.DataFrame:
         *_wash(pd.read_csv(folder / "wash.csv")),
         *_incidence(in_r["mgus2"], in_r["survfit"]),
         *_gambia(pd.read_csv(folder / "gambia.csv")),
+        *_gambia_trend(pd.read_csv(folder / "gambia.csv")),
     ]
     table = pd.DataFrame(rows)
     return table.assign(gap=(table["est"] - table["plain"]) / table["se"])
@@ -180,6 +181,25 @@ def _incidence(data: pd.DataFrame, survfit: pd.DataFrame) -> Iterator[Row]:
     table = _fit(data, time="Y", event="D", competing_values=[2], **question).query("estimand == 'mu'")
     for (_, ours), theirs in zip(table.iterrows(), survfit.itertuples(), strict=True):
         yield _row("mgus2", "clusters", f"mu by month {theirs.tau:g}", ours, theirs.est, theirs.se)
+
+
+def _gambia_trend(data: pd.DataFrame) -> Iterator[Row]:
+    """TargetCoverage's trends, beside least squares on one's own net, the village's share with nets and covariates."""
+    data = data.rename(columns={"village": "id", "netuse": "A", "pos": "Y"})
+    covariates = ["age", "green", "phc"]
+    policy = nps.TargetCoverage(np.arange(13, 20) / 20)
+    trend = _result(data, response="Y", covariates=covariates, policy=policy, average="people").trend()
+    tens_of_points = 10 * data.groupby("id")["A"].transform("mean")
+    terms = np.column_stack([data["A"], tens_of_points, np.ones(len(data)), data[covariates]])
+
+    def coefficients(repeats: Array) -> Array:
+        weighted = terms.T * repeats
+        return np.linalg.solve(weighted @ terms, weighted @ data["Y"].to_numpy())
+
+    figures, errors = _with_errors(coefficients, data["id"])
+    for position, (estimand, label) in enumerate({"de": "average de", "se_1": "trend of se_1"}.items()):
+        ours = trend[trend["estimand"] == estimand].iloc[0]
+        yield _row("gambia", "people", f"{label}, against a regression", ours, figures[position], errors[position])
 
 
 def _gambia(data: pd.DataFrame) -> Iterator[Row]:

@@ -4,7 +4,7 @@ from typing import Any
 
 from npsaci_r.messages import require_flag
 from npsaci_r.policies.coverage import varies_coverage
-from npsaci_r.presentation.parts import Section, at
+from npsaci_r.presentation.parts import Part, Section, at
 from npsaci_r.presentation.words.numbers import capital, percent, phrase
 from npsaci_r.results.views.stored import has_table, stored_table
 from npsaci_r.text import Text
@@ -42,6 +42,13 @@ def by_estimand(section: Section, asked: bool | None) -> dict[str, Any]:
 def sentences(section: Section, asked: bool | None) -> dict[str, Text]:
     """Return a sentence for each trend of `by_estimand`."""
     return {estimand: _sentence(section, row) for estimand, row in by_estimand(section, asked).items()}
+
+
+def methods_sentence(parts: list[Part], asked: bool | None) -> str:
+    """Return how the trends were found, or "" if none is shown."""
+    if not any(by_estimand(section, asked) for part in parts for section in part.sections(part.main_tau)):
+        return ""
+    return "Trends are least-squares slopes through the estimates at the coverages that the data support."
 
 
 def _sentence(section: Section, row: Any) -> Text:

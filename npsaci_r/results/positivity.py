@@ -8,6 +8,7 @@ import pandas as pd
 from npsaci_r.arrays import Array
 from npsaci_r.designs.as_assigned import AsAssigned
 from npsaci_r.identification.phrases import CANNOT_ANSWER, keep_to, policy_values
+from npsaci_r.policies.target_coverage import TargetCoverage
 from npsaci_r.policies.type_b import TypeB
 from npsaci_r.study.populations import Target
 from npsaci_r.study.study import Study
@@ -95,13 +96,16 @@ def _of_target(study: Study, target: Target, support: Support, weights: pd.DataF
         )
 
 
+def _has_allocation_weights(study: Study) -> bool:
+    return study.estimator == "cross-fitting" and study.options.weights == "allocation"
+
+
 def _is_too_random(study: Study, target: Target) -> bool:
     """Return whether the weights may be uneven because Type B treats at random, as no large cluster is seen to do."""
     cohort = study.cohort
-    has_allocation_weights = study.estimator == "cross-fitting" and study.options.weights == "allocation"
     could_target = study.assignment is None and study.options.peers is None and bool(cohort.roles["treatment"])
     is_large = np.median(cohort.treatable.sizes) >= _LARGE_CLUSTER
-    return type(target.policy) is TypeB and has_allocation_weights and could_target and bool(is_large)
+    return type(target.policy) is TypeB and _has_allocation_weights(study) and could_target and bool(is_large)
 
 
 def _advice(study: Study, target: Target, is_sound: Array) -> str:
@@ -110,7 +114,8 @@ def _advice(study: Study, target: Target, is_sound: Array) -> str:
         return f"Read those intervals as approximate: {CANNOT_ANSWER} more firmly."
     if is_sound.any():
         return keep_to(target.policy, is_sound)
-    if study.estimator == "cross-fitting" and study.options.weights == "allocation":
+    # TargetCoverage's weights already depend on the count alone.
+    if _has_allocation_weights(study) and not isinstance(target.policy, TargetCoverage):
         return Text(
             "Use `weights='exposure'`. If the warning stays, {cannot} with these covariates.", cannot=CANNOT_ANSWER
         )

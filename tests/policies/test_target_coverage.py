@@ -8,7 +8,7 @@ import npsaci_r as nps
 from npsaci_r import TargetCoverage
 from npsaci_r.policies.base import Subsampling
 from tests.estimators.crossfit.test_literal import both_scores, gap
-from tests.helpers import KnownTreatment, cell, fit, small_cohort, small_trial, warned
+from tests.helpers import KnownTreatment, cell, fit, small_cohort, small_trial, warned, with_treatment
 from tests.policies.test_policies import batch_of
 from tests.sensitivity.test_adjusted_scores import (
     test_estimates_and_standard_errors_equal_the_enumeration as sensitivity_equals_the_enumeration,
@@ -130,3 +130,10 @@ def test_what_it_cannot_do_is_refused_by_name():
         TargetCoverage([30])
     with pytest.raises(nps.InputError, match="TargetCoverage cannot be used with"):
         fit(small_cohort(), policy=TargetCoverage(0.5), peers=nps.Sharing("x2"))
+
+
+def test_type_bs_warning_leads_here_and_the_advice_works():
+    data, learners = small_cohort(120, (30, 40)), with_treatment(KnownTreatment(sd=0.5))
+    result = fit(data, policy=[nps.TypeB(0.5), TargetCoverage(0.5)], learners=learners)
+    (message,) = [warning for warning in result.diagnostics.warnings if "effective clusters" in warning]
+    assert "strained for TypeB" in message and message.index("TargetCoverage") < message.index("exposure")

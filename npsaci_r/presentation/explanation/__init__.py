@@ -47,7 +47,7 @@ class Explanation:
         """Return the explanation of these parts. The other arguments are those of `Result.explain`."""
         result = parts[0].whole
         wording = PlainWording(result.settings)
-        paragraph = methods.methods(parts)
+        paragraph = methods.methods(parts, trend)
         doubts = [
             *caveats.unsupported(parts),
             *result.diagnostics.warnings,

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from npsaci_r.data.description import dropped_count, landmark_in_words
 from npsaci_r.inference.few_events import Risks
+from npsaci_r.presentation import trends
 from npsaci_r.presentation.parts import Part
 from npsaci_r.presentation.words import study
 from npsaci_r.presentation.words.estimator import estimator_words
@@ -47,11 +48,15 @@ _REFERENCES = {
 _EFFECTS = {"de": "direct", "se_0": "spillover", "se_1": "spillover", "oe": "overall"}
 
 
-def methods(parts: list[Part]) -> Text:
+def methods(parts: list[Part], trend: bool | None = None) -> Text:
     """Return the paragraph: the data, the question, the estimator and the confidence intervals."""
     settings = parts[0].settings
     return phrase(
-        *_data(settings), *_question(parts), *estimator_words(settings).methods_sentences(), *_inference(parts[0])
+        *_data(settings),
+        *_question(parts),
+        trends.methods_sentence(parts, trend),
+        *estimator_words(settings).methods_sentences(),
+        *_inference(parts[0]),
     )
 
 
