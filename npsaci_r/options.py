@@ -210,7 +210,7 @@ class Options:
     tuning: str = _option(
         "once",
         "Fitting",
-        "Whether the stacked learners find their members' weights once, on all the data, or again in each fold, which "
+        "Whether the stacked learners find their members' weights once, before the folds, or again in each fold, which "
         "takes several times as long.",
         ("once", "each"),
     )

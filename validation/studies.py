@@ -9,7 +9,7 @@ import numpy as np
 
 import npsaci_r as nps
 from npsaci_r.arrays import Array
-from npsaci_r.datasets import CholeraDesign, Design, PaperDesign, VaccineDesign
+from npsaci_r.datasets import CholeraDesign, Design, OutbreakDesign, PaperDesign, VaccineDesign
 from validation import designs, sensitivity
 from validation.designs import unmeasured
 from validation.designs.outcomes import VariedStudy
@@ -32,7 +32,7 @@ class Scenario:
     """One design, and the analyses that each of its data sets gets."""
 
     name: str
-    design: Design | VariedStudy
+    design: Design | OutbreakDesign | VariedStudy
     policy: Any
     outcome: Any
     analyses: dict[str, Analysis] = field(default_factory=lambda: {"default": analysis()})
@@ -47,6 +47,7 @@ class Study:
     needs_r: bool = False
     beside_paper: bool = False  # its table keeps the paper's rows alone, and gains the paper's figures
     of_tests: bool = False  # it measures how often the test of interference rejects
+    is_paired: bool = False  # its two analyses are compared data set by data set
     estimands: tuple[str, ...] = ("mu", "mu_1", "mu_0", "de", "oe", "se_1", "se_0")
 
 
@@ -87,6 +88,11 @@ def _varied(*choices: Any) -> Scenario:
 def _confounded(name: str, design: unmeasured.UnmeasuredDesign, policy: Any) -> Scenario:
     analyses = sensitivity.both_analyses(design, analysis(learners=sensitivity.LEARNERS))
     return Scenario(name, design, policy, nps.Risk(unmeasured.HORIZON), analyses)
+
+
+def _tuned(name: str, design: Design | OutbreakDesign, policy: Any, outcome: Any, folds: int = 2) -> Scenario:
+    analyses = {tuning: analysis(folds=folds, tuning=tuning, bootstrap=200) for tuning in ("each", "once")}
+    return Scenario(name, design, policy, outcome, analyses)
 
 
 STUDIES = {
@@ -156,6 +162,20 @@ STUDIES = {
                 {"bounded": every_row(), "unbounded": every_row(bounded=False)},
             )
         ],
+    ),
+    "tuning": Study(
+        "Tuning the stacks once, or in each fold",
+        [
+            _tuned("paper", PaperDesign(), [nps.TypeB([0.3, 0.45, 0.6], 0.45), nps.TPB([0, 0.25, 0.5])], PAPER_RISKS),
+            _tuned("many covariates", designs.ManyCovariatesDesign(), _OWN_POLICIES, nps.Risk(2)),
+            _tuned("cluster confounding", designs.ClusterConfoundingDesign(), _OWN_POLICIES, nps.Risk(2)),
+            _tuned("steps", designs.StepsDesign(), _OWN_POLICIES, nps.Risk(2), folds=5),
+            _tuned("informative censoring", designs.InformativeCensoringDesign(), _OWN_POLICIES, nps.Risk(2)),
+            _tuned("outbreaks", OutbreakDesign(250, child_infectiousness=20), nps.TypeB([0.35, 0.6]), nps.Risk(110)),
+        ],
+        datasets=80,
+        seed=3071,
+        is_paired=True,
     ),
     "subsampling": Study(
         "Subsampling against the exact sum",

@@ -67,6 +67,56 @@ def summarise(study: Study, records: pd.DataFrame, truth: pd.DataFrame) -> pd.Da
     return beside_paper(table) if study.beside_paper else table
 
 
+def paired(study: Study, records: pd.DataFrame, truth: pd.DataFrame) -> pd.DataFrame:
+    """For each scenario, its second analysis against its first, on the rows to which both gave an interval.
+
+    Bias and coverage are times 100. Each `_mcse` is a Monte Carlo error; those of differences and ratios are paired.
+    `shift` is the largest mean difference of any one row's estimates, in that row's mean standard errors.
+    """
+    rows = records[records["se"] > 0].merge(truth, on=["scenario", *CELL])
+    rows = rows[rows["estimand"].isin(study.estimands) & (rows["truth_se"] > 0)]
+    rows = rows.assign(
+        error=100 * (rows["est"] - rows["truth"]),
+        covered=100.0 * rows["truth"].between(rows["PCL"], rows["PCU"]),
+        width=rows["PCU"] - rows["PCL"],
+    )
+    lines = []
+    for scenario in study.scenarios:
+        by_analysis = rows[rows["scenario"] == scenario.name].set_index(["analysis", "dataset", *CELL])
+        first, second = (by_analysis.loc[name] for name in scenario.analyses)
+        first, second = first.align(second, join="inner", axis=0)
+        lines.append({"scenario": scenario.name} | _compared(first, second))
+    return pd.DataFrame(lines)
+
+
+def _compared(first: pd.DataFrame, second: pd.DataFrame) -> dict[str, float]:
+    """The figures of `paired` for one scenario, whose tables are indexed by the data set and the row."""
+    datasets = first.index.get_level_values("dataset").nunique()
+    # A row that seldom has an interval cannot show its own bias.
+    is_usual = first["error"].groupby(CELL).size() >= datasets / 2
+    figures = {"datasets": float(datasets)}
+    for label, table in (("first", first), ("second", second)):
+        bias = table["error"].groupby(CELL).agg(["mean", "sem"])[is_usual]
+        worst = bias.loc[bias["mean"].abs().idxmax()]
+        figures |= {f"bias_{label}": abs(worst["mean"]), f"bias_{label}_mcse": worst["sem"]}
+        figures[f"cov_{label}"] = table["covered"].groupby("dataset").mean().mean()
+
+    shifts = (second["est"] - first["est"]).groupby(CELL).agg(["mean", "sem"])[is_usual]
+    shifts = shifts.div(first["se"].groupby(CELL).mean()[is_usual], axis=0)
+    largest = shifts.loc[shifts["mean"].abs().idxmax()]
+    coverage = (second["covered"] - first["covered"]).groupby("dataset").mean()
+    width = (second["width"] / first["width"]).groupby("dataset").mean()
+    return figures | {
+        "shift": abs(largest["mean"]),
+        "shift_mcse": largest["sem"],
+        "cov_difference": coverage.mean(),
+        "cov_difference_mcse": coverage.sem(),
+        "width_ratio": width.mean(),
+        "width_ratio_mcse": width.sem(),
+        "rmse_ratio": float(np.sqrt((second["error"] ** 2).sum() / (first["error"] ** 2).sum())),
+    }
+
+
 def beside_paper(table: pd.DataFrame) -> pd.DataFrame:
     """The rows that the paper's two tables have, with its figures as further columns."""
     published = pd.read_csv(Path(__file__).parent / "reference" / "paper_tables.csv").drop(columns="printed_as")

@@ -73,8 +73,7 @@ class TPB(TiltedPolicy):
     def log_tilt_at(self, batch: ClusterBatch, counts: Array) -> Array:
         """log(Q / H): -log pr(bound met) where it is met."""
         least = self._least_counts(batch.size)
-        log_tail = np.logaddexp.accumulate(batch.log_counts[:, ::-1], axis=1)[:, ::-1]
-        log_met = log_tail[:, least] - log_tail[:, :1]
+        log_met = batch.log_at_least[:, least]
         return np.where(counts[:, None, :] >= least[:, None], -log_met[..., None], -np.inf)
 
     def log_untilted(self, batch: ClusterBatch, allocations: Array) -> tuple[Array, Array]:

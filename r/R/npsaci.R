@@ -51,7 +51,7 @@
 #' @param bounded Scale the weights to a mean of 1 in each fold.
 #' @param weights `"allocation"`, as in the paper, or `"exposure"`, which is more precise in large clusters but assumes
 #'   that peers matter only through how many are treated. Sampling weights are `sample_weight`.
-#' @param tuning Whether the stacked learners find their members' weights `"once"`, on all the data, or again in
+#' @param tuning Whether the stacked learners find their members' weights `"once"`, before the folds, or again in
 #'   `"each"` fold, which takes several times as long.
 #' @param subsample Draw this many allocations a cluster, as the paper does, in place of the exact sum.
 #' @param peer_covariates Let the models see the peers' covariate means and the cluster's size.

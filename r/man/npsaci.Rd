@@ -175,7 +175,7 @@ and the time at which those still at risk are classed as treated or not.}
 \item{labels}{Your words for sentences and figures, as in
 \code{c(treatment = "vaccination", event = "cholera", cluster = "village", time = "days")}.}
 
-\item{tuning}{Whether the stacked learners find their members' weights \code{"once"}, on all the data, or again in
+\item{tuning}{Whether the stacked learners find their members' weights \code{"once"}, before the folds, or again in
 \code{"each"} fold, which takes several times as long.}
 
 \item{...}{For \code{npsaci_ipcw()}, those arguments of \code{npsaci()} that apply to it.}

@@ -17,6 +17,8 @@ COARSE_KNOTS = KNOTS // STRIDE + 1
 LINE, BOWL, SHAPES = 0, 1, 7
 UP, DOWN = SHAPES, SHAPES + KNOTS
 ALONE = -1  # the second feature of a term that has one
+# The level at each knot of every step up, and then of every step down.
+_STEP_LEVELS = np.vstack([1 - np.tri(KNOTS), np.tri(KNOTS)])
 
 
 class Candidates:
@@ -67,10 +69,10 @@ class Candidates:
 
     def terms(self, rows: Array) -> Terms:
         feature, function = np.ascontiguousarray(rows[:, ::2]), np.ascontiguousarray(rows[:, 1::2])
-        way, knot = np.divmod(function[:, :, None] - SHAPES, KNOTS)
-        shapes, smooth = self._shapes[feature, np.minimum(function, SHAPES - 1)], function < SHAPES
-        steps = (np.arange(KNOTS) > knot) != (way == 1)
-        return Terms(self.knots, feature, np.where(smooth[:, :, None], shapes, steps), smooth)
+        is_smooth = function < SHAPES
+        levels = _STEP_LEVELS[np.maximum(function - SHAPES, 0)]
+        levels[is_smooth] = self._shapes[feature[is_smooth], function[is_smooth]]
+        return Terms(self.knots, feature, levels, is_smooth)
 
     def values(self, rows: Array) -> Array:
         return self.terms(rows).values_at(self.bins, self.back)
@@ -87,8 +89,8 @@ class Candidates:
 
     def other_lines(self, chosen: Array) -> Array:
         """The lines of the features that vary, and whose line is not among the chosen terms."""
-        in_lines = chosen[(chosen[:, 1] == LINE) & (chosen[:, 2] == ALONE), 0]
-        return alone(np.setdiff1d(np.flatnonzero(self.distinct > 1), in_lines))
+        lines = chosen[(chosen[:, 1] == LINE) & (chosen[:, 2] == ALONE)]
+        return alone(np.flatnonzero((self.distinct > 1) & ~features_of(lines, len(self.distinct))))
 
 
 def alone(features: Array, functions: Array | int = LINE) -> Array:
@@ -96,6 +98,13 @@ def alone(features: Array, functions: Array | int = LINE) -> Array:
     rows = np.zeros((len(features), 4), dtype=np.int64)
     rows[:, 0], rows[:, 1], rows[:, 2] = features, functions, ALONE
     return rows
+
+
+def features_of(terms: Array, count: int) -> Array:
+    """Return a mask of those among `count` features that any of the terms uses."""
+    is_used = np.zeros(count + 1, dtype=bool)  # the last stands for ALONE
+    is_used[terms[:, ::2]] = True
+    return is_used[:-1]
 
 
 def _in_bins(levels: Array, behind: Array) -> Array:

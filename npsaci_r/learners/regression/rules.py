@@ -1,6 +1,7 @@
 """The search for two-way rules: products of a step in one feature and a step in another."""
 
 import numpy as np
+from numba.extending import register_jitable
 
 from npsaci_r.arrays import Array
 from npsaci_r.compile_cache import compiled
@@ -12,18 +13,51 @@ def best_rules(bins: Array, scores: Array, pairs: Array, scales: Array, least_ro
 
     `scores` is (2, rows), with sums of 0. `scales` multiplies each pair's two statistics.
     """
-    below = np.zeros((len(pairs), COARSE_KNOTS, COARSE_KNOTS, 3))
-    _add_by_cell(bins, scores, pairs, below)
-    below = np.ascontiguousarray(below.transpose(3, 1, 2, 0)).cumsum(axis=1).cumsum(axis=2)
-    both, first, second, everyone = below, below[:, :, -1:], below[:, -1:], below[:, -1:, -1:]
-    count, score, guide = np.stack([both, second - both, first - both, everyone - first - second + both], axis=1)
-    rows = bins.shape[1]
-    allowed = (np.abs(count - rows / 2) <= rows / 2 - least_rows) & (first[0] < rows) & (second[0] < rows)
-    gains = (scales[:, 0] * score**2 + scales[:, 1] * guide**2) * allowed / (count * (1 - count / rows) + 1e-9)
-    gains = gains.reshape(4 * COARSE_KNOTS**2, len(pairs))
-    quadrant, one, other = np.unravel_index(gains.argmax(axis=0), count.shape[:3])
-    one, other = STRIDE * one + np.where(quadrant & 1, UP, DOWN), STRIDE * other + np.where(quadrant & 2, UP, DOWN)
-    return np.column_stack([pairs[:, 0], one, pairs[:, 1], other]), gains.max(axis=0)
+    cells = np.zeros((len(pairs), COARSE_KNOTS, COARSE_KNOTS, 3))
+    _add_by_cell(bins, scores, pairs, cells)
+    below = cells.cumsum(axis=1).cumsum(axis=2)
+    best = np.zeros((len(pairs), 3), dtype=np.int64)
+    gains = np.zeros(len(pairs))
+    _find_best(below, scales, float(least_rows), best, gains)
+    quadrant, first_knot, second_knot = best.T
+    first_step = STRIDE * first_knot + np.where(quadrant & 1, UP, DOWN)
+    second_step = STRIDE * second_knot + np.where(quadrant & 2, UP, DOWN)
+    return np.column_stack([pairs[:, 0], first_step, pairs[:, 1], second_step]), gains
+
+
+@register_jitable
+def _in_quadrant(below: Array, quadrant: int, one: int, other: int, part: int) -> float:
+    """Return a sum over the rows on one side of each knot. Bits 1 and 2 of `quadrant` ask for those above each."""
+    both, first, second = below[one, other, part], below[one, -1, part], below[-1, other, part]
+    if quadrant == 0:
+        return float(both)
+    if quadrant == 1:
+        return float(second - both)
+    if quadrant == 2:
+        return float(first - both)
+    return float(below[-1, -1, part] - first - second + both)
+
+
+@compiled(error_model="numpy")
+def _find_best(below: Array, scales: Array, least_rows: float, best: Array, gains: Array) -> None:
+    """Fill in each pair's best quadrant and knots, and its gain, from the counts and scores below each two knots."""
+    for pair in range(len(below)):
+        sums = below[pair]
+        rows = sums[-1, -1, 0]
+        for quadrant in range(4):
+            for one in range(COARSE_KNOTS):
+                for other in range(COARSE_KNOTS):
+                    count = _in_quadrant(sums, quadrant, one, other, 0)
+                    both_cut = sums[one, -1, 0] < rows and sums[-1, other, 0] < rows
+                    if not both_cut or abs(count - rows / 2) > rows / 2 - least_rows:
+                        continue
+                    score = _in_quadrant(sums, quadrant, one, other, 1)
+                    guide = _in_quadrant(sums, quadrant, one, other, 2)
+                    statistics = scales[pair, 0] * (score * score) + scales[pair, 1] * (guide * guide)
+                    gain = statistics / (count * (1 - count / rows) + 1e-9)
+                    if gain > gains[pair]:
+                        gains[pair] = gain
+                        best[pair, 0], best[pair, 1], best[pair, 2] = quadrant, one, other
 
 
 @compiled()

@@ -10,7 +10,16 @@ from functools import cached_property
 import numpy as np
 
 from npsaci_r.arrays import Array
-from npsaci_r.learners.regression.candidates import ALONE, BOWL, LINE, SHAPES, Candidates, alone, histograms
+from npsaci_r.learners.regression.candidates import (
+    ALONE,
+    BOWL,
+    LINE,
+    SHAPES,
+    Candidates,
+    alone,
+    features_of,
+    histograms,
+)
 from npsaci_r.learners.regression.evidence import Evidence, cluster_sums
 from npsaci_r.learners.regression.rules import best_rules
 
@@ -44,7 +53,7 @@ class _Search:
         self._candidates, self._clusters, self._given = candidates, clusters, given
         self._evidence = [Evidence(each, clusters) for each in (response, guide) if each is not None]
         count, rows = candidates.bins.shape
-        self._guided = np.append(~np.isin(np.arange(count), given[:, ::2]), True)  # the last stands for ALONE
+        self._guided = np.append(~features_of(given, count), True)  # the last stands for ALONE
         self._line_sums = cluster_sums(candidates.values(alone(np.arange(count))), clusters)
         # A score is far from normal in a few rows of a rare or skewed response.
         centred = response - response.mean()
@@ -70,10 +79,10 @@ class _Search:
             scores[index], scales[:, index] = each.scores, 1 / each.share_kept(self._line_sums)
         scales[:, 1] *= self._guided[:-1]
         # Terms in use hide part of any other term on their features from a raw correlation.
-        favour = 1.0 + np.isin(np.arange(count), chosen[:, ::2])
+        favour = 1.0 + features_of(chosen, count)
         single = sum(
             candidates.sums(histograms(candidates.bins, each)) ** 2 * scale[:, None]
-            for each, scale in zip(scores, scales.T, strict=True)
+            for each, scale in zip(scores[: len(self._evidence)], scales.T, strict=False)
         )
         single *= favour[:, None] / self._lengths
         best_step = single[:, SHAPES:].max(axis=1) / favour
@@ -124,13 +133,17 @@ class _Search:
         # Neighbouring cuts are nearly the same, so they count for less than their number.
         cuts = np.clip(self._candidates.distinct - 1, 0, 16)
         paired = cuts[self._paired] if self._paired is not None else cuts[:0]
-        single, stepped = pool[:, 2] == ALONE, pool[:, 1] >= SHAPES
-        rivals = np.select(
-            [single & (pool[:, 1] == LINE), single & ~stepped, single, ~stepped],
-            [len(cuts) + 4, 6 * (cuts > 1).sum() + 8, cuts.sum() + 8, 2 * len(paired) ** 2 + 16],
-            (paired.sum() ** 2 - paired @ paired) / 2 + 32,
-        )
-        return 2 * np.log(rivals) + 2
+        rivals_by_kind = [
+            len(cuts) + 4,  # lines
+            6 * (cuts > 1).sum() + 8,  # curves
+            cuts.sum() + 8,  # steps
+            2 * len(paired) ** 2 + 16,  # products
+            (paired.sum() ** 2 - paired @ paired) / 2 + 32,  # rules
+        ]
+        is_step = pool[:, 1] >= SHAPES
+        kind_if_single = np.where(is_step, 2, np.where(pool[:, 1] == LINE, 0, 1))
+        kind = np.where(pool[:, 2] == ALONE, kind_if_single, np.where(is_step, 4, 3))
+        return (2 * np.log(rivals_by_kind) + 2)[kind]
 
     def _fit(self, pool: Array, most: int, in_use: int | None = None) -> Array:
         """Stepwise regression on a pool that starts with the terms in use."""

@@ -46,6 +46,19 @@ class SurvivalForest:
         """A smaller forest, for a stack's inner folds."""
         return replace(self, ntree=min(self.ntree, _COMPARED_TREES), ntime=min(self.ntime, COMPARED_STEPS))
 
+    def for_weight(self, weight: float) -> "SurvivalForest":
+        """Return the forest that a tuned stack grows for a member with this weight.
+
+        The default forest keeps that share of its trees. The noise that drawing trees adds to the stack's curves, whose
+        variance is weight^2 / trees, is then no more than that of the whole forest by itself.
+
+        Args:
+            weight: Its weight in the stack.
+        """
+        if self != SurvivalForest():
+            return self
+        return replace(self, ntree=max(math.ceil(weight * self.ntree), _COMPARED_TREES))
+
     def fit_survival(self, data: SurvivalData, seed: int) -> Forest:
         rows, features = data.features.shape
         rows_per_event = rows / max(data.status.sum(), 1)

@@ -59,8 +59,14 @@ class SurvivalStack(Tunable):
     def fit_survival(self, data: SurvivalData, seed: int) -> StackedModel:
         """Return the weighted mean of the members that have weight."""
         tuning = self.tuning or self.tune(data, seed)
-        used = [member for member, weight in zip(self.members, tuning.values, strict=True) if weight > 0]
-        return StackedModel(tuning.names, tuning.values, tuple(member.fit_survival(data, seed) for member in used))
+        models = []
+        for member, weight in zip(self.members, tuning.values, strict=True):
+            if weight == 0:
+                continue
+            if self.tuning is not None and isinstance(member, SurvivalForest):
+                member = member.for_weight(weight)
+            models.append(member.fit_survival(data, seed))
+        return StackedModel(tuning.names, tuning.values, tuple(models))
 
     def tune(self, data: SurvivalData, seed: int) -> Tuning:
         """Return the members' weights.

@@ -1,6 +1,10 @@
 """Gradient boosting of a binary response, with trees of two levels on binned features."""
 
+import math
+from typing import Any
+
 import numpy as np
+from numba.extending import register_jitable
 
 from npsaci_r.arrays import Array
 from npsaci_r.compile_cache import compiled
@@ -13,18 +17,32 @@ def boosted_logits(bins: Array, response: Array, new_bins: Array, trees: int, ra
     """Train on `bins`, as (rows, features), and return the log odds of `new_bins`."""
     start = response.mean() / (1 - response.mean())
     odds, new_odds = np.full(len(bins), start), np.full(len(new_bins), start)
-    levels = int(bins.max()) + 1
-    for _ in range(trees):
-        # The root is node 0, and node n has the children 2n + 1 and 2n + 2. A cut above every bin sends all left.
-        splits, totals = np.array([[0, _NO_CUT]] * 3), np.zeros((7, 2))
-        _grow(bins, response, odds, np.zeros((3, bins.shape[1], levels, 2)), splits, totals)
-        factors = np.exp(rate * totals[:, 0] / (totals[:, 1] + 1))
-        _apply(bins, splits, factors, odds)
-        _apply(new_bins, splits, factors, new_odds)
+    sums = np.empty((3, bins.shape[1], int(bins.max()) + 1, 2))
+    scratch = sums, np.empty((3, 2), dtype=np.int64), np.empty((7, 2)), np.empty(7)
+    _boost(bins, response, odds, new_bins, new_odds, trees, rate, scratch)
     return np.log(new_odds)
 
 
 @compiled()
+def _boost(
+    bins: Array, response: Array, odds: Array, new_bins: Array, new_odds: Array, trees: int, rate: float, scratch: Any
+) -> None:
+    """Multiply both sets of odds by the factors of tree after tree."""
+    sums, splits, totals, factors = scratch
+    for _ in range(trees):
+        sums.fill(0.0)
+        totals.fill(0.0)
+        # The root is node 0, and node n has the children 2n + 1 and 2n + 2. A cut above every bin sends all left.
+        for node in range(len(splits)):
+            splits[node, 0], splits[node, 1] = 0, _NO_CUT
+        _grow(bins, response, odds, sums, splits, totals)
+        for node in range(len(factors)):
+            factors[node] = math.exp(rate * totals[node, 0] / (totals[node, 1] + 1))
+        _apply(bins, splits, factors, odds)
+        _apply(new_bins, splits, factors, new_odds)
+
+
+@register_jitable
 def _grow(bins: Array, response: Array, odds: Array, sums: Array, splits: Array, totals: Array) -> None:
     """Fill in the splits, and each node's total gradient and weight. `sums` is scratch for the same by bin."""
     for depth in range(2):
@@ -54,7 +72,7 @@ def _grow(bins: Array, response: Array, odds: Array, sums: Array, splits: Array,
                         totals[2 * node + 2, 0], totals[2 * node + 2, 1] = right, right_weight
 
 
-@compiled()
+@register_jitable
 def _apply(bins: Array, splits: Array, factors: Array, odds: Array) -> None:
     for row in range(len(bins)):
         node = 1 + (bins[row, splits[0, 0]] > splits[0, 1])

@@ -66,17 +66,11 @@ class CalibratedStack(Tunable):
     def fit_treatment(self, data: TreatmentData, seed: int) -> Propensity:
         """Return the treatment model of the new rows."""
         if self.tuning is None:
-            out_of_fold, of_new_rows = self._out_of_fold_probits(data, seed)
+            out_of_fold, of_new_rows = self._probits(data, seed)
             return self._calibration(out_of_fold, data, seed).propensity(of_new_rows)
-
         calibration = Calibration.of(self.tuning)
-        has_weight = calibration.slopes > 0
-        probits = np.zeros((len(data.new_features), len(has_weight)))
-        if has_weight.any() and _has_anything_to_learn(data):
-            members, _ = self._members(data, seed)
-            probabilities = members(np.ones(len(data.sizes), dtype=bool), has_weight)
-            probits[:, has_weight] = _probit(np.column_stack(probabilities)) - _probit(data.treatment.mean())
-        return calibration.propensity(probits)
+        _, of_new_rows = self._probits(data, seed, wanted=calibration.slopes > 0)
+        return calibration.propensity(of_new_rows)
 
     def tune(self, data: TreatmentData, seed: int) -> Tuning:
         """Return the calibration.
@@ -85,14 +79,27 @@ class CalibratedStack(Tunable):
             data: The training rows.
             seed: It decides the inner folds and the members' random draws.
         """
-        out_of_fold, _ = self._out_of_fold_probits(data, seed)
+        out_of_fold, _ = self._probits(data, seed)
         return self._calibration(out_of_fold, data, seed).as_tuning()
 
-    def _out_of_fold_probits(self, data: TreatmentData, seed: int) -> tuple[Array, Array]:
-        """Return each member's out-of-fold probits for the training rows, and its mean probits for the new rows."""
-        if not _has_anything_to_learn(data):
-            return np.zeros((len(data.treatment), 0)), np.zeros((len(data.new_features), 0))
+    def _probits(self, data: TreatmentData, seed: int, wanted: Array | None = None) -> tuple[Array, Array]:
+        """Return each member's out-of-fold probits for the training rows, and its mean probits for the new rows.
+
+        A tuned stack takes that mean too, although it needs no inner folds to calibrate. One fit to all the rows is
+        quicker, but its terms are chosen less steadily: with many covariates it made confidence intervals 5% wider.
+
+        Args:
+            data: The training rows and the new rows.
+            seed: It decides the inner folds.
+            wanted: A mask of the members to fit, if not all. The others' probits are 0.
+        """
+        can_learn = data.features.shape[1] > 0 and len(data.sizes) > 1
+        if not can_learn or (wanted is not None and not wanted.any()):
+            member_count = 0 if wanted is None else len(wanted)
+            return np.zeros((len(data.treatment), member_count)), np.zeros((len(data.new_features), member_count))
         members, member_count = self._members(data, seed)
+        if wanted is None:
+            wanted = np.ones(member_count, dtype=bool)
         usual_folds = 3 if len(data.treatment) < 20_000 else 2
         folds = min(self.folds or usual_folds, len(data.sizes))
         fold_of_cluster = np.random.default_rng(seed).permutation(len(data.sizes)) % folds
@@ -106,10 +113,9 @@ class CalibratedStack(Tunable):
             # A fold's treated share is lowest where the others' is highest. Removing the others' share keeps that
             # artefact out of the calibration.
             base_rate = _probit(data.treatment[~is_held_out].mean())
-            probabilities = members(fold_of_cluster != fold, np.ones(member_count, dtype=bool))
-            probits = _probit(np.column_stack(probabilities)) - base_rate
-            out_of_fold[is_held_out] = probits[: is_held_out.sum()]
-            of_new_rows += probits[is_held_out.sum() :] / folds
+            probits = _probit(np.column_stack(members(fold_of_cluster != fold, wanted))) - base_rate
+            out_of_fold[np.ix_(is_held_out, wanted)] = probits[: is_held_out.sum()]
+            of_new_rows[:, wanted] += probits[is_held_out.sum() :] / folds
         return out_of_fold, of_new_rows
 
 
@@ -141,10 +147,6 @@ def fit_calibration(
         unshrunk_total = np.hypot(1, sd)
         slopes[0] += max(unshrunk_total - slopes.sum(), 0) / 2
     return Calibration(float(fitted[0] - centre @ slopes), slopes, sd)
-
-
-def _has_anything_to_learn(data: TreatmentData) -> bool:
-    return data.features.shape[1] > 0 and len(data.sizes) > 1
 
 
 def _probit(probability: Any) -> Array:

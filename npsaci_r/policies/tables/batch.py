@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.special import expit, ndtr
@@ -15,6 +15,7 @@ from npsaci_r.policies.tables.counts import LOG_ODDS_LIMIT, IndependentTreatment
 _LEAST_CHANCE = math.exp(-LOG_ODDS_LIMIT)
 
 
+@lru_cache(maxsize=1024)
 def intercept_nodes(sd: float, size: int, link: str) -> tuple[Array, Array]:
     """Nodes and log weights for a N(0, sd^2) intercept, close enough to resolve any allocation's posterior.
 
@@ -107,6 +108,12 @@ class ClusterBatch:
     def log_counts(self) -> Array:
         """The log probability under H of each treated count, as (clusters, people + 1)."""
         return log_sum_exp(self._counts_by_node[1], 1)
+
+    @cached_property
+    def log_at_least(self) -> Array:
+        """The log probability under H that at least each count is treated, as (clusters, people + 1)."""
+        log_tail = np.logaddexp.accumulate(self.log_counts[:, ::-1], axis=1)[:, ::-1]
+        return log_tail - log_tail[:, :1]
 
     @cached_property
     def shares(self) -> Array:

@@ -151,7 +151,7 @@ class CrossFittingWords(_WithLearners):
             models += Text(", with their means among peers and the <cluster> size")
         sentences: list[str] = [estimator + ".", models + "."]
         if settings.stacks:
-            where = "once, in all the data" if settings.tuning == "once" else "within each training set"
+            where = "once, in one training set" if settings.tuning == "once" else "within each training set"
             sentences.append(f"The weights of the stacked models were chosen by cross-validation {where}.")
         if details := self._details():
             sentences.append(capital(listed(details)) + ".")

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from scipy.special import ndtr
-from sklearn.linear_model import LogisticRegression
 
 import npsaci_r as nps
 from npsaci_r.learners.protocols import TreatmentData
@@ -11,16 +10,9 @@ from npsaci_r.learners.response.protocols import ResponseData
 from npsaci_r.learners.treatment.calibration import Calibration
 from npsaci_r.learners.tuning import Tuning
 from tests.helpers import Recording, cell, fit, same, small_cohort
+from tests.learners.test_survival_stack import crossing
 
 pytestmark = pytest.mark.filterwarnings("ignore::npsaci_r.NpsaciWarning")
-
-
-class Counted(LogisticRegression):
-    rows = []  # noqa: RUF012
-
-    def fit(self, features, treatment):
-        self.rows.append(len(features))
-        return super().fit(features, treatment)
 
 
 @pytest.fixture(scope="module")
@@ -44,16 +36,18 @@ def test_the_summary_and_the_methods_say_which_was_used(both, tmp_path):
     once, each = nps.load(tmp_path / "result.parquet"), both["each"]
     assert (once.settings["tuning"], each.settings["tuning"]) == ("once", "each")
     assert "tuned once" in str(once) and "tuned in each fold" in str(each)
-    assert "once, in all the data" in " ".join(str(once.explain()).split())
+    assert "once, in one training set" in " ".join(str(once.explain()).split())
     assert "within each training set" in " ".join(str(each.explain()).split())
 
 
-@pytest.mark.parametrize(("tuning", "fits"), [("once", 3 + 4), ("each", 3 * 4)])
-def test_inner_folds_run_once_or_in_every_fold(data, tuning, fits):
-    Counted.rows.clear()
-    hazard = nps.HazardRegression()
-    fit(data, learners=nps.Learners(hazard, hazard, Counted()), splits=2, tuning=tuning)
-    assert len(Counted.rows) == fits and max(Counted.rows) < 0.8 * len(data)
+@pytest.mark.parametrize(("tuning", "comparisons"), [("once", 2), ("each", 2 * 4)])
+def test_members_are_compared_once_or_in_every_fold(data, monkeypatch, tuning, comparisons):
+    rows = []
+    monkeypatch.setattr(
+        nps.SurvivalStack, "_weights", lambda _, data, seed: rows.append(len(data.time)) or np.eye(2)[0]
+    )
+    fit(data, learners="native", splits=2, tuning=tuning)
+    assert len(rows) == comparisons and max(rows) < 0.7 * len(data)
 
 
 def test_a_member_without_weight_is_not_fitted(data, monkeypatch):
@@ -99,3 +93,10 @@ def test_the_weight_of_a_member_that_does_not_suit_a_fold_goes_to_the_first():
 def test_an_unknown_tuning_is_refused(data):
     with pytest.raises(nps.InputError, match="tuning must be one of once, each"):
         fit(data, tuning="never")
+
+
+@pytest.mark.parametrize(("forest", "weight", "trees"), [({}, 0.35, 35), ({}, 0.05, 20), ({"ntree": 30}, 0.35, 30)])
+def test_a_tuned_stacks_default_forest_grows_trees_in_proportion_to_its_weight(forest, weight, trees):
+    stack = nps.SurvivalStack([nps.HazardRegression(), nps.SurvivalForest(**forest)])
+    model = stack.with_tuning(Tuning.of({"hazard": 1 - weight, "forest": weight})).fit_survival(crossing(200), 1)
+    assert len(model.models[1].roots) == trees

@@ -1,5 +1,6 @@
-"""The step before the folds: each stack runs its inner folds once, on all the data.
+"""The step before the folds: each stack compares its members once.
 
+It does so on the training set of one fixed fold, since the best weights and shrinkage depend on the number of rows.
 Its few numbers then join the plan, so a task is still a function of the plan alone.
 """
 
@@ -79,7 +80,7 @@ def tune_role(plan: CrossFitPlan, role: str) -> TuningResult:
     stopwatch = Stopwatch()
     by_model = {}
     with one_thread(), np.errstate(over="ignore", invalid="ignore"), stopwatch.stage("tuning"):
-        everyone = TrainingSet(plan, is_held_out=np.zeros(plan.cohort.cluster_count, dtype=bool))
-        for wanted in every_model(everyone, role):
+        training = TrainingSet(plan, is_held_out=replace(plan, seed=_SEED).fold_of_cluster(0) == 0)
+        for wanted in every_model(training, role):
             by_model[wanted.name] = calls.call(learner.tune, learner.describe(), wanted, _SEED, f"tuning-{role}")
     return TuningResult(by_model, calls.warnings, calls.notices, Counter(stopwatch.seconds))

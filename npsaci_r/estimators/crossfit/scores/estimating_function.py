@@ -9,6 +9,7 @@ first term is the plug-in sum. Bounding divides the weights w(A) / H(A) by their
 from collections import deque
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -168,6 +169,7 @@ class _BatchesTwice:
         self._value_count = value_count
         self._draws = draws
         self._kept: deque[ClusterBatch] = deque()
+        self._has_kept_all = True
 
     def first_pass(self) -> Iterator[ClusterBatch]:
         room = _KEPT_NUMBERS
@@ -177,10 +179,15 @@ class _BatchesTwice:
             if room >= 0:
                 batch.forget_shares()
                 self._kept.append(batch)
+            else:
+                self._has_kept_all = False
 
     def second_pass(self) -> Iterator[ClusterBatch]:
-        for fresh in self._regression.batches(self._value_count, self._draws):
-            yield self._kept.popleft() if self._kept else fresh
+        kept_count = len(self._kept)
+        while self._kept:
+            yield self._kept.popleft()
+        if not self._has_kept_all:
+            yield from islice(self._regression.batches(self._value_count, self._draws), kept_count, None)
 
 
 class _AveragedFold:

@@ -265,7 +265,7 @@ class OutcomeRegression:
 def _in_pieces(items: Array, numbers_an_item: int) -> list[Array]:
     """Return consecutive pieces of `items` that each fit in a batch."""
     step = max(_BATCH_NUMBERS // numbers_an_item, 1)
-    return np.split(items, range(step, len(items), step))
+    return [items[first : first + step] for first in range(0, len(items), step)]
 
 
 def _total(arrays: Iterable[Array]) -> Array:
