@@ -11,7 +11,7 @@ from npsaci_r.presentation.words.outcome import outcome_words
 from npsaci_r.results.settings import Settings
 from npsaci_r.results.views.methods import Views
 from npsaci_r.study.populations import population_key
-from npsaci_r.text import Text, joined
+from npsaci_r.text import Text, code_of, joined
 
 _SEED_MATTERS = 300  # clusters
 _VERY_FEW_EVENTS = 10
@@ -56,6 +56,8 @@ def explained(result: Views) -> list[tuple[str, str]]:
 
 
 def _depends_on_one_split(settings: Settings) -> bool:
+    if any(code_of(note) == "few-clusters" for note in settings.notes):  # which has said so already
+        return False
     has_one_random_split = settings.splits == 1 and "folds" not in settings.columns and not settings.monte_carlo
     return settings.method == "cross-fitting" and has_one_random_split and settings.data["clusters"] < _SEED_MATTERS
 
