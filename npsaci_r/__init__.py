@@ -46,6 +46,7 @@ if TYPE_CHECKING:
     from npsaci_r.outcomes import RMST as RMST
     from npsaci_r.outcomes import Mean as Mean
     from npsaci_r.outcomes import MeanTime as MeanTime
+    from npsaci_r.outcomes import Rate as Rate
     from npsaci_r.outcomes import Risk as Risk
     from npsaci_r.outcomes import Transformed as Transformed
     from npsaci_r.planning.plan import plan_trial as plan_trial
@@ -82,7 +83,7 @@ _NAMES_BY_MODULE = {
     "learners.r.parametric": ["Coxph", "Glmer"],
     "learners.survival.survival_stack": ["SurvivalStack"],
     "messages": ["FitError", "InputError", "NpsaciError", "NpsaciWarning", "RUnavailableError"],
-    "outcomes": ["RMST", "Mean", "MeanTime", "Risk", "Transformed"],
+    "outcomes": ["RMST", "Mean", "MeanTime", "Rate", "Risk", "Transformed"],
     "designs.as_assigned": ["AsAssigned"],
     "designs.trial_designs": ["Bernoulli", "Blocked", "ClusterRandomized", "TwoStage"],
     "planning.plan": ["plan_trial"],

@@ -12,7 +12,7 @@ from npsaci_r.designs.as_assigned import AsAssigned
 from npsaci_r.estimators.crossfit.estimator import plan_for, plan_settings
 from npsaci_r.estimators.crossfit.nuisance.cache import open_cache, remembered_seed
 from npsaci_r.estimators.crossfit.plan import CrossFitPlan
-from npsaci_r.estimators.crossfit.running.cross_fitting import CrossFit, cross_fit
+from npsaci_r.estimators.crossfit.running.cross_fitting import CrossFit, cross_fit, with_rates
 from npsaci_r.estimators.crossfit.running.tuning import tune
 from npsaci_r.estimators.fit import Fit
 from npsaci_r.estimators.ipcw.ipcw import fit_ipcw
@@ -112,7 +112,8 @@ class CrossFitAnalysis(Analysis):
     def _cross_fit(self, plan: CrossFitPlan, stops_when_settled: bool) -> CrossFit:
         options = self.study.options
         enough = partial(monte_carlo.has_settled, self.study) if stops_when_settled else None
-        return cross_fit(plan, options.n_jobs, options.client, options.progress, enough)
+        fitted = cross_fit(plan, options.n_jobs, options.client, options.progress, enough)
+        return with_rates(fitted, self.study.outcomes.is_rate)
 
 
 class SmallTrialAnalysis(Analysis):
@@ -131,7 +132,7 @@ class IpcwAnalysis(Analysis):
 
     OPTIONS = frozenset(
         {name for name, declaration in DECLARED.items() if declaration.section in ("Columns", "Reading the data")}
-        - {"response", "competing_values", "eligible", "uptake"}
+        - {"response", "person_time", "start", "competing_values", "eligible", "uptake"}
         | {"policy", "outcome", "extrapolate", "labels", "censoring_model"}
         | {"seed", "level", "bands", "bootstrap", "keep_scores"}
     )

@@ -105,11 +105,22 @@ class Options:
     response: Hashable | None = _column(
         "The column of an uncensored binary, count or continuous outcome, in place of time and event.", "COLUMN"
     )
+    person_time: Hashable | None = _column(
+        "With a count of events as the response: the column of each person's time at risk. The outcome is then a rate.",
+        "COLUMN",
+    )
+    start: Hashable | None = _column(
+        "For a rate from several rows a person: the column of the times at which their intervals start. Each ends at "
+        "its time, with or without an event. It needs person.",
+        "COLUMN",
+    )
     treatment: Hashable = _column("The column of binary treatments; in a trial, the treatment assigned.", "COLUMN")
     covariates: Covariates = _column(
         'Columns for every model, or {"event": [...], "censoring": [...], "treatment": [...]}.', None
     )
-    person: Hashable | None = _column("A column of people's ids, checked to be unique within a cluster.", "COLUMN")
+    person: Hashable | None = _column(
+        "A column of people's ids. Without start, they are checked to be unique within a cluster.", "COLUMN"
+    )
     eligible: Hashable | None = _column(
         "A column that marks who could be treated. Effects are then given among the eligible, the ineligible and "
         "everyone.",
@@ -171,7 +182,9 @@ class Options:
         None,
     )
     outcome: Any = _question(
-        "Risk, RMST, Transformed or MeanTime, or a list of them. With a response, Mean() by default.", None
+        "Risk, Rate, RMST, Transformed or MeanTime, or a list of them. With a response, Mean() by default; with "
+        "person_time or start, Rate().",
+        None,
     )
     average: str = _option(
         "clusters", "The question", "Whether every cluster or every person counts alike.", ("clusters", "people")

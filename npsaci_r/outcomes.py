@@ -1,13 +1,16 @@
 """Outcomes, whose means the package estimates: functions R(T) of the event time, or an uncensored response."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from npsaci_r.arrays import Array
 from npsaci_r.data.kaplan_meier import exit_order, kaplan_meier
+from npsaci_r.data.outcome_kinds import Count, OutcomeKind
 from npsaci_r.messages import InputError, blaming, listing, require_grid
 from npsaci_r.text import Text
 
@@ -160,6 +163,87 @@ class Mean(Outcome):
         return "Mean()"
 
 
+class Rate(Outcome):
+    """The incidence rate: the mean number of events over the mean time at risk, in the data's own unit of time.
+
+    For a censored time, it is the risk by tau over the mean time at risk until tau, which is the average hazard.
+
+    Args:
+        taus: One time or several, up to which events and time are counted. A censored time needs them, start-stop
+            rows may have them, and a count with `person_time` has none.
+    """
+
+    name = "Rate"
+
+    def __init__(self, taus: Any = None) -> None:
+        self.taus = np.array([np.nan]) if taus is None else _horizons(self.name, taus)
+        if self.taus[0] == 0:
+            raise InputError("The times of Rate must be above 0, since there is no time at risk before then.")
+        self._events: Outcome = _Events(self.taus)
+        self._time_at_risk: Outcome = _TimeAtRisk(self.taus, 0.0)
+
+    @property
+    def has_taus(self) -> bool:
+        """Whether it counts up to some times, and not all that was observed."""
+        return not np.isnan(self.taus[0])
+
+    def values(self, times: Array) -> Array:
+        """The number of events, which is the rate's numerator."""
+        return self._events.values(times)
+
+    def _for_data(self, recorded: OutcomeKind, start: float) -> Self:
+        """Return this rate, with the two parts that suit what was `recorded` of people who are at risk from `start`."""
+        rate = copy.copy(self)
+        if isinstance(recorded, Count):
+            of_events, of_time = recorded.positions(self.taus)
+            rate._events = _Tally(self.taus, of_events)
+            rate._time_at_risk = _Tally(self.taus, of_time)
+        else:
+            rate._time_at_risk = _TimeAtRisk(self.taus, start)
+        return rate
+
+    def __repr__(self) -> str:
+        return super().__repr__() if self.has_taus else "Rate()"
+
+
+class _Events(Outcome):
+    """Whether the event has occurred by tau."""
+
+    name = "Events"
+
+    def __init__(self, taus: Array) -> None:
+        self.taus = taus
+
+    def values(self, times: Array) -> Array:
+        return (times[:, None] <= self.taus).astype(float)
+
+
+class _TimeAtRisk(Outcome):
+    """The time from `start`, which is 0 or a landmark, until the event or tau."""
+
+    name = "Time at risk"
+
+    def __init__(self, taus: Array, start: float) -> None:
+        self.taus = taus
+        self._start = start
+
+    def values(self, times: Array) -> Array:
+        return np.minimum(times[:, None], self.taus) - self._start
+
+
+class _Tally(Outcome):
+    """Some columns of `Count.tallies`. They are no function of a time, so their values say which columns they are."""
+
+    name = "Tally"
+
+    def __init__(self, taus: Array, positions: Array) -> None:
+        self.taus = taus
+        self._positions = positions
+
+    def values(self, times: Array) -> Array:
+        return np.tile(self._positions.astype(float), (len(times), 1))
+
+
 class OutcomeColumns:
     """Several outcomes side by side: a column for each outcome and tau."""
 
@@ -168,6 +252,38 @@ class OutcomeColumns:
         self.taus = np.concatenate([np.empty(0), *(outcome.taus for outcome in outcomes)])
         ends = np.cumsum([len(outcome.taus) for outcome in outcomes])
         self.slices = [slice(end - len(outcome.taus), end) for outcome, end in zip(outcomes, ends, strict=True)]
+
+    @classmethod
+    def for_data(cls, outcomes: Sequence[Outcome], recorded: OutcomeKind, start: float) -> Self:
+        """Return the columns of some outcomes, whose rates suit the data.
+
+        Args:
+            outcomes: The outcomes.
+            recorded: What was recorded of each person.
+            start: When time at risk starts: 0, or a landmark.
+        """
+        return cls(
+            [outcome._for_data(recorded, start) if isinstance(outcome, Rate) else outcome for outcome in outcomes]
+        )
+
+    @cached_property
+    def is_rate(self) -> Array:
+        """Which columns are rates."""
+        return np.array([isinstance(outcome, Rate) for outcome in self.outcomes for _ in outcome.taus], dtype=bool)
+
+    @cached_property
+    def fitted(self) -> "OutcomeColumns":
+        """The columns that estimators find the means of: these, with each rate's events, and then the times at risk."""
+        if not self.is_rate.any():
+            return self
+        numerators = [outcome._events if isinstance(outcome, Rate) else outcome for outcome in self.outcomes]
+        times_at_risk = [outcome._time_at_risk for outcome in self.outcomes if isinstance(outcome, Rate)]
+        return OutcomeColumns([*numerators, *times_at_risk])
+
+    @property
+    def tally_positions(self) -> Array:
+        """For the fitted columns of a count, their positions in its `tallies`."""
+        return self.values(np.zeros(1))[0].astype(int)
 
     def __len__(self) -> int:
         return len(self.taus)

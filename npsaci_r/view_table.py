@@ -107,6 +107,12 @@ TWO_POLICY_VALUES = Need(
         "The test of interference needs a policy with at least two values. Named arms have `result.arm_test()`."
     ),
 )
+RATES = Need(
+    in_study=lambda study: bool(study.outcomes.is_rate.any()),
+    in_result=lambda result: any(outcome.get("kind") == "Rate" for outcome in result.settings.outcomes.values()),
+    flags="a rate, from --person-time, --start or --outcome rate",
+    refusal=Text("This needs a result whose outcome is a `Rate()`."),
+)
 NAMED_ARMS = Need(
     in_study=lambda study: bool(study.cohort.arm_labels),
     in_result=lambda result: bool(result.settings.named_arms),
@@ -258,6 +264,13 @@ _ROWS = (
         stored_by="trials.icc:icc_table",
         pooling="trials.icc:pooled_icc_table",
         r_page="consort",
+    ),
+    View(
+        "person_time",
+        needs=RATES,
+        stored_by="results.person_time:person_time",
+        pooling=Pooling.MEAN,
+        r_name="rate_table",
     ),
     View("missing_information", "results.views.estimates:missing_information", IMPUTATIONS, r_page="npsaci_pool"),
     View("cases_averted", "results.decisions:cases_averted", flags=("per",), r_page="coverage_needed", is_tidy=True),

@@ -19,7 +19,9 @@ def check_file(file: Path, given: dict[str, Any]) -> None:
     parsing.shared_question(given)
     policies = given["policy"] or (["typeb"] if thetas else ["as-assigned"] if given["design"] else [])
     given["policy"] = parsing.policies(policies, thetas, references) or None
-    if kind_of_outcome(given["response"]).has_times and (taus or outcomes):
+    if given["person_time"] or given["start"]:
+        given["outcome"] = parsing.outcomes_of_counts(outcomes, taus)
+    elif kind_of_outcome(given["response"]).has_times and (taus or outcomes):
         given["outcome"] = parsing.outcomes(outcomes or ["risk"], taus)
     data = read_flagged(file, given)
     found = examine(data, Options(**{name: value for name, value in given.items() if value is not None}))

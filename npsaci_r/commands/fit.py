@@ -64,10 +64,15 @@ def _parse_question(given: dict[str, Any]) -> None:
     thetas, taus = given.pop("thetas"), given.pop("taus")
     policies = given["policy"] or ["as-assigned" if given["design"] and not thetas else "typeb"]
     given["policy"] = parsing.policies(policies, thetas, given.pop("reference"))
-    if kind_of_outcome(given["response"]).has_times:
+    if given["person_time"] or given["start"]:
+        given["outcome"] = parsing.outcomes_of_counts(given["outcome"], taus)
+    elif kind_of_outcome(given["response"]).has_times:
         given["outcome"] = parsing.outcomes(given["outcome"] or ["risk"], taus)
     elif taus or {word.lower() for word in given["outcome"]} - {"mean"}:
-        raise InputError("A --response has no times, and its outcome is its mean. Leave out --taus and --outcome.")
+        raise InputError(
+            "A --response has no times, and its outcome is its mean. Leave out --taus and --outcome. For a rate, give "
+            "--person-time."
+        )
     else:
         given["outcome"] = None
 

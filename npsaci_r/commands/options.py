@@ -74,7 +74,10 @@ QUESTION = [
     _question("--thetas", multiple=True, metavar="NUMBERS", help="Policy values: 0.3,0.45 or FROM:TO:STEP."),
     _question("--reference", multiple=True, metavar="VALUE", help="The value or arm that effects are measured from."),
     _question(
-        "--outcome", multiple=True, metavar="OUTCOME", help="risk (default), rmst, mean, or FILE.py:NAME. Repeatable."
+        "--outcome",
+        multiple=True,
+        metavar="OUTCOME",
+        help="risk (default), rate, rmst, mean, or FILE.py:NAME. Repeatable.",
     ),
     _question("--taus", multiple=True, metavar="NUMBERS", help="Times, like --thetas: once, or for each outcome."),
     *declared("The question"),

@@ -13,7 +13,7 @@ from npsaci_r.data.peers import Among, Nearby, Network, Sharing
 from npsaci_r.designs.as_assigned import AsAssigned
 from npsaci_r.designs.trial_designs import Bernoulli, Blocked, ClusterRandomized, TwoStage
 from npsaci_r.messages import InputError, require_choice, suggestion
-from npsaci_r.outcomes import RMST, MeanTime, Risk
+from npsaci_r.outcomes import RMST, MeanTime, Rate, Risk
 from npsaci_r.policies.cips import CIPS
 from npsaci_r.policies.ppss import PPSS
 from npsaci_r.policies.target_coverage import TargetCoverage
@@ -45,7 +45,7 @@ _PEERS = {
     "sharing": "COLUMN",
     "among": "COLUMN",
 }
-_TIMED_OUTCOMES: dict[str, Callable[..., Any]] = {"risk": Risk, "rmst": RMST}
+_TIMED_OUTCOMES: dict[str, Callable[..., Any]] = {"risk": Risk, "rate": Rate, "rmst": RMST}
 
 
 def column_names(lists: Sequence[str], known: Collection[str]) -> list[str]:
@@ -200,6 +200,16 @@ def outcomes(words: Sequence[str], taus: Sequence[str]) -> list[Any]:
         return _TIMED_OUTCOMES[word](numbers("--taus", next(grids)))
 
     return [build(word) for word in words]
+
+
+def outcomes_of_counts(words: Sequence[str], taus: Sequence[str]) -> list[Any]:
+    """Return the outcomes of --person-time or --start, whose rate needs no `taus`. Any other is refused later."""
+    if taus:
+        return outcomes(words or ["rate"], taus)
+    named = [_known("--outcome", word, [*_TIMED_OUTCOMES, "mean"]) for word in words]
+    if set(named) - {"rate"}:
+        raise InputError("With --person-time or --start, the outcome is a rate. Leave out --outcome.")
+    return [Rate()]
 
 
 def learner(word: str) -> Any:

@@ -18,9 +18,12 @@ from npsaci_r.data.left_out import rows_left_out
 from npsaci_r.data.missing import MISSING_CHOICES, Inclusion
 from npsaci_r.data.optional_fields import optional_fields
 from npsaci_r.data.ordering import canonical_order
+from npsaci_r.data.parsing.text import naming_rows
 from npsaci_r.data.people import People, read_people
 from npsaci_r.data.record import record_of
+from npsaci_r.data.recorded_outcomes import Reshaped
 from npsaci_r.data.source import Source
+from npsaci_r.data.start_stop import people_of_intervals
 from npsaci_r.data.timeline import candidate_landmarks
 from npsaci_r.messages import require_choice
 from npsaci_r.threads import one_thread
@@ -33,15 +36,18 @@ def build_cohort(frame: pd.DataFrame, columns: Columns) -> Cohort:
     """Return the checked data, with a note of what was done and a warning of whatever looks wrong.
 
     Args:
-        frame: The data, with one row for each person.
+        frame: The data, with one row for each person unless `columns` say otherwise.
         columns: Which column has which role, and how to read them.
     """
     require_choice("missing", columns.missing, MISSING_CHOICES)
     columns = columns.found_in(frame)
     refuse_stacked_imputations(frame)
     source = columns.source_in(frame)
+    row_count = len(frame)
     with explained_by(source.notices):
-        people = read_people(source, columns)
+        source, outcome, row_of_person = _one_row_a_person(source, columns)
+    with explained_by(source.notices), naming_rows(row_of_person):
+        people = read_people(source, columns, outcome)
         cross_checks.check_people(source, columns, people)
         inclusion = who_is_kept(source, columns, people)
         cohort, rows = _assembled(source, columns, people, inclusion)
@@ -52,7 +58,7 @@ def build_cohort(frame: pd.DataFrame, columns: Columns) -> Cohort:
         notes=(*dict.fromkeys(source.notes), *inclusion.notes),
         notices=tuple(dict.fromkeys(source.notices)),
         left_out=rows_left_out(columns, people, inclusion),
-        reading=record_of(cohort, columns, people, inclusion),
+        reading=record_of(cohort, columns, people, inclusion, row_count),
     )
 
 
@@ -67,6 +73,12 @@ def landmarks_to_consider(frame: pd.DataFrame, columns: Columns) -> pd.DataFrame
     people = read_people(columns.source_in(frame), columns)
     assert people.treated_at is not None
     return candidate_landmarks(people.outcome.time, people.outcome.had_event, people.treated_at)
+
+
+def _one_row_a_person(source: Source, columns: Columns) -> Reshaped:
+    if columns.start is not None:
+        return people_of_intervals(source, columns)
+    return Reshaped(source)
 
 
 def _assembled(source: Source, columns: Columns, people: People, inclusion: Inclusion) -> tuple[Cohort, Array]:

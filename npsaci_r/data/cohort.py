@@ -8,7 +8,7 @@ import numpy as np
 
 from npsaci_r.arrays import Array, group_sums, starts_of
 from npsaci_r.data.exposure import Exposure, NamedPeers, WholeClusters
-from npsaci_r.data.outcome_kinds import EventTime, OutcomeKind, Response
+from npsaci_r.data.outcome_kinds import Count, EventTime, OutcomeKind, Response
 
 MOST_ARMS = 20
 ROLES = ("event", "censoring", "treatment")
@@ -72,6 +72,9 @@ class Cohort:
         given_folds: Each cluster's fold, if the user gave them.
         notes: What was done in reading the data.
         response: An outcome without censoring.
+        event_counts: For a count, the events up to each of `count_horizons`, as (people, horizons).
+        time_at_risk: The time at risk up to each of those.
+        count_horizons: Rising times, of which the last is infinite.
         competing: 0, or one more than the position of a person's cause in `competing_labels`.
         competing_labels: The competing events, as the data spell them.
         sample_weight: Sampling weights; 0 for those who are not analysed.
@@ -119,6 +122,9 @@ class Cohort:
     links: Any = None
     size_is_baseline: bool = True
     left_out: LeftOut | None = None
+    event_counts: Array | None = None
+    time_at_risk: Array | None = None
+    count_horizons: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
         for array in vars(self).values():
@@ -161,6 +167,9 @@ class Cohort:
     @cached_property
     def outcome(self) -> OutcomeKind:
         """The outcome, as an object of its kind."""
+        if self.event_counts is not None and self.time_at_risk is not None:
+            events = self.event_counts
+            return Count(events[:, -1], self.observed, events, self.time_at_risk, self.count_horizons)
         if self.response is not None:
             return Response(self.response, self.observed)
         cause = np.zeros(len(self.time), dtype=np.int64) if self.competing is None else self.competing

@@ -67,11 +67,13 @@ class Columns:
     landmark: float | None = None
     peers: Any = None
     horizons: tuple[float, ...] = ()
+    person_time: Hashable | None = None
+    start: Hashable | None = None
 
     @property
     def outcome_kind(self) -> type[OutcomeKind]:
         """The kind of outcome that these columns record."""
-        return kind_of_outcome(self.response)
+        return kind_of_outcome(self.response, self.person_time, self.start)
 
     def found_in(self, frame: pd.DataFrame) -> "Columns":
         """Return these roles with the names that the `frame` has for them, once it is known to have them all."""
@@ -115,6 +117,8 @@ class Columns:
             "time": self.time,
             "event": self.event,
             "response": self.response,
+            "person_time": self.person_time,
+            "start": self.start,
             "treatment": self.treatment_time if self.treatment is None else self.treatment,
             "folds": self.fold,
             "person": self.person,
@@ -200,10 +204,34 @@ def _check_roles(columns: Columns) -> None:
         raise InputError("cluster must be the name of one column, or a list of names, not a Series.")
     if columns.cluster is None or not columns.cluster_names():
         raise InputError(Text("Name the column of cluster ids with `cluster=` (--cluster)."))
-    if not columns.outcome_kind.has_times:
+    _check_rate_roles(columns)
+    if columns.response is not None:
         _refuse_times_with_a_response(columns)
     _check_treatment_roles(columns)
     _check_outcome_roles(columns)
+
+
+def _check_rate_roles(columns: Columns) -> None:
+    if columns.person_time is not None and (columns.response is None or columns.start is not None):
+        raise InputError(
+            Text(
+                "`person_time=` (--person-time) goes with a count of events as the `response=` (--response). The rate "
+                "of a time and an event, or of start-stop rows, needs no column of person-time."
+            )
+        )
+    if columns.start is None:
+        return
+    if columns.response is not None:
+        raise InputError(Text("`start=` (--start) goes with `time=` and `event=`, which end each interval."))
+    if columns.person is None:
+        raise InputError(Text("Start-stop rows need `person=` (--person), the column that says whose rows they are."))
+    if columns.treatment_time is not None:
+        raise InputError(
+            Text(
+                "`treatment_time=` (--treatment-time) cannot be used with start-stop rows. Keep only the time at risk "
+                "after a landmark, and give who had been treated by then as `treatment=`."
+            )
+        )
 
 
 def _refuse_times_with_a_response(columns: Columns) -> None:
@@ -251,7 +279,7 @@ def _check_treatment_time(columns: Columns) -> None:
 
 
 def _check_outcome_roles(columns: Columns) -> None:
-    if columns.outcome_kind.has_times:
+    if columns.response is None:
         if columns.time is None or columns.event is None:
             raise InputError(
                 Text(

@@ -13,10 +13,14 @@ def opening_lines(reading: Record | None) -> dict[str, str]:
     if not reading:
         return {}
     lines = {"People": _people_line(reading)}
+    if "reshaped_rows" in reading:
+        lines["People"] += f", from {reading['reshaped_rows']:,} rows"
     lines |= _treatment_lines(reading)
     observed = reading["people"] - reading.get("unobserved", 0)
     if "event" in reading:
         lines |= _event_lines(_outcome_record(reading, "event"), reading["time"], observed)
+    elif "count" in reading:
+        lines |= _count_lines(_outcome_record(reading, "count"), reading["person_time"])
     else:
         lines["Response"] = _response_line(_outcome_record(reading, "response"), observed)
     covariates = [f"{name} ({_covariate(covariate)})" for name, covariate in reading["covariates"].items()]
@@ -104,6 +108,15 @@ def _event_lines(event: Record, time: Record, observed: int) -> dict[str, str]:
     return lines
 
 
+def _count_lines(count: Record, person_time: Record) -> dict[str, str]:
+    events = _yes(count) if "yes" in count else f"{count['count']:,} in {count['column']}"
+    total = " ".join(filter(None, [_number(person_time["total"]), person_time["unit"]]))
+    return {
+        "Events": f"{events}{_by_treatment(count)}; at most {count['most']:,} for one person",
+        "At risk": f"{total} in all ({person_time['column']}); {_span(person_time)} for each person",
+    }
+
+
 def _response_line(response: Record, observed: int) -> str:
     if "yes" not in response:
         return f"{response['column']}, {_span(response)}, mean {_number(response['mean'])}"
@@ -115,7 +128,8 @@ def _dropped_line(reading: Record) -> str:
     dropped = dropped_count(reading)
     if not dropped:
         return "none"
-    line = f"{dropped:,} of {reading['rows']:,} rows, for missing values"
+    units = "people" if "reshaped_rows" in reading else "rows"
+    line = f"{dropped:,} of {reading['rows']:,} {units}, for missing values"
     if reading["peers_only"]:
         line += f"; {reading['peers_only']:,} of them still count as peers"
     return line

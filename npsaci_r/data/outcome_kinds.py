@@ -1,4 +1,4 @@
-"""The kinds of outcome: an event time, which may be censored, and a response, which is not.
+"""The kinds of outcome: an event time, which may be censored; a response, which is not; and a count with its time.
 
 Other layers ask `cohort.outcome` what they need to know. Where a layer has code of its own for each kind, such as the
 fit of the outcome's models, it keeps one table whose keys are these classes.
@@ -7,6 +7,7 @@ fit of the outcome's models, it keeps one table whose keys are these classes.
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -37,6 +38,20 @@ class OutcomeKind(ABC):
     @abstractmethod
     def is_case(self) -> Array | None:
         """Who had the event, or a yes. It is None for any other response."""
+
+    @property
+    def event_counts(self) -> Array | None:
+        """Each person's number of events, or of yeses. It is None for any other response."""
+        return self.is_case
+
+    def events_and_time(self, tau: float, start: float) -> tuple[Array, Array]:
+        """Return each person's observed events and time at risk, for a kind that has rates.
+
+        Args:
+            tau: The time up to which they are counted, or NaN for all.
+            start: When time at risk starts: 0, or a landmark.
+        """
+        raise TypeError(f"A {self.name} has no time at risk.")
 
     @abstractmethod
     def cases(self, tau: float, which: str) -> dict[str, Array]:
@@ -110,6 +125,9 @@ class EventTime(OutcomeKind):
         """How each person left: 0 for the event, then a number for each competing event, and the last for censoring."""
         return np.where(self.censored, self.cause_count + 1, self.cause)
 
+    def events_and_time(self, tau: float, start: float) -> tuple[Array, Array]:
+        return self.event & (self.time <= tau), np.minimum(self.time, tau) - start
+
     def cases(self, tau: float, which: str) -> dict[str, Array]:
         return {f"have had the event by the {which} time": self.event & (self.time <= tau)}
 
@@ -181,10 +199,63 @@ class Response(OutcomeKind):
         return np.ones(len(taus)), np.ones(len(taus))
 
 
-def kind_of_outcome(response: object) -> type[OutcomeKind]:
+@dataclass(frozen=True, eq=False)
+class Count(Response):
+    """A number of events, with the time at risk in which they were counted. Its `values` are all a person's events.
+
+    Args:
+        events: Each person's events up to each of the horizons, as (people, horizons); 0 where they are not observed.
+        time_at_risk: Their time at risk, likewise.
+        horizons: Rising times, of which the last is infinite. Only start-stop rows can have others.
+    """
+
+    events: Array
+    time_at_risk: Array
+    horizons: tuple[float, ...]
+
+    name = "count"
+
+    @cached_property
+    def tallies(self) -> Array:
+        """The events up to each horizon, and then the time at risk, as (people, 2 * horizons)."""
+        return np.hstack([self.events, self.time_at_risk])
+
+    @property
+    def tally_names(self) -> list[str]:
+        """What each column of `tallies` is called."""
+        ends = [f" up to {horizon:g}" if np.isfinite(horizon) else "" for horizon in self.horizons]
+        return [what + end for what in ("count", "time at risk") for end in ends]
+
+    def positions(self, taus: Array) -> tuple[Array, Array]:
+        """Return the columns of `tallies` that hold the events, and the time, up to `taus`. NaN stands for all."""
+        horizon = np.searchsorted(self.horizons, np.nan_to_num(taus, nan=np.inf))
+        return horizon, horizon + len(self.horizons)
+
+    @property
+    def is_binary(self) -> bool:
+        return False
+
+    @property
+    def event_counts(self) -> Array:
+        return self.values
+
+    def events_and_time(self, tau: float, start: float) -> tuple[Array, Array]:
+        (horizon,), _ = self.positions(np.array([tau]))
+        return self.events[:, horizon], self.time_at_risk[:, horizon]
+
+    def cases(self, tau: float, which: str) -> dict[str, Array]:
+        by_then = "" if np.isnan(tau) else f" by the {which} time"
+        return {f"have had an event{by_then}": self.events_and_time(tau, 0)[0] > 0}
+
+
+def kind_of_outcome(response: object, person_time: object = None, start: object = None) -> type[OutcomeKind]:
     """Return the kind of outcome that a call asks for, before any data are read.
 
     Args:
         response: The call's `response`, which is None for an event time.
+        person_time: Its `person_time`.
+        start: Its `start`.
     """
+    if person_time is not None or start is not None:
+        return Count
     return EventTime if response is None else Response

@@ -5,7 +5,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from npsaci_r.arrays import Array
 from npsaci_r.data import roles
@@ -17,7 +16,7 @@ from npsaci_r.data.kinds.arms import Arms
 from npsaci_r.data.kinds.ids import Groups, joined_groups
 from npsaci_r.data.kinds.times import Clock
 from npsaci_r.data.kinds.yes_no import Flag
-from npsaci_r.data.recorded_outcomes import RECORDED, RecordedOutcome
+from npsaci_r.data.recorded_outcomes import RECORDED, RecordedOutcome, clock_of
 from npsaci_r.data.source import Source
 from npsaci_r.data.timeline import treated_by
 from npsaci_r.messages import InputError, as_list
@@ -71,18 +70,22 @@ class People:
         return [covariate.encoded @ np.arange(1, covariate.encoded.shape[1] + 1) for covariate in self.covariates]
 
 
-def read_people(source: Source, columns: Columns) -> People:
+def read_people(source: Source, columns: Columns, outcome: RecordedOutcome | None = None) -> People:
     """Return the values of every role.
 
     Args:
         source: The data, with which the readers leave their warnings.
         columns: Which column has which role.
+        outcome: Each person's outcome, if it has already been read from rows that are not people.
     """
     cluster_parts = {name: roles.CLUSTER.read(source, name) for name in columns.cluster_names()}
     clusters = joined_groups(list(cluster_parts.values()))
     with _blaming_totals(source, cluster_parts):
-        clock = _clock(source, columns)
-        outcome = RECORDED[columns.outcome_kind].read(source, columns, clock)
+        if outcome is None:
+            clock = clock_of(source, columns)
+            outcome = RECORDED[columns.outcome_kind].read(source, columns, clock)
+        else:
+            clock = Clock(source, [], None, None, [])
         eligible = None
         is_ineligible = None  # files often leave the treatment blank for those who could not have it
         if columns.eligible is not None:
@@ -130,19 +133,6 @@ def _named_arms(source: Source, columns: Columns, clusters: Groups, is_ineligibl
             treatment = np.where(is_ineligible, np.nan, treatment)
         require_one_treatment_an_arm(arms, columns.treatment, treatment)
     return arms
-
-
-def _clock(source: Source, columns: Columns) -> Clock:
-    origin = None
-    if columns.origin_date is not None:
-        origin = pd.Series([columns.origin_date], name="origin")
-    elif columns.origin is not None:
-        origin = source.used[columns.origin]
-    names = [name for name in (columns.time, columns.treatment_time) if name is not None]
-    marks = list(columns.horizons)
-    if columns.landmark:
-        marks.append(columns.landmark)
-    return Clock(source, names, origin, columns.date_order, marks)
 
 
 @contextmanager

@@ -14,8 +14,9 @@ from npsaci_r.data.exposure import NamedPeers
 from npsaci_r.data.kinds.arms import Arms
 from npsaci_r.data.kinds.yes_no import Flag
 from npsaci_r.data.missing import Inclusion
-from npsaci_r.data.outcome_kinds import EventTime, OutcomeKind, Response
+from npsaci_r.data.outcome_kinds import Count, EventTime, OutcomeKind, Response
 from npsaci_r.data.people import People
+from npsaci_r.data.recorded_outcomes import RecordedCount, RecordedOutcome
 from npsaci_r.messages import as_list
 
 _LEVELS_KEPT = 5
@@ -24,7 +25,7 @@ _LARGEST_TYPICAL_COUNT = 2  # of episodes for one person; a score or a sum of mo
 Record = dict[str, Any]
 
 
-def record_of(cohort: Cohort, columns: Columns, people: People, inclusion: Inclusion) -> Record:
+def record_of(cohort: Cohort, columns: Columns, people: People, inclusion: Inclusion, row_count: int) -> Record:
     """Return JSON values. Counts and ranges are of those analysed, but clusters' sizes include mere peers.
 
     Args:
@@ -32,6 +33,7 @@ def record_of(cohort: Cohort, columns: Columns, people: People, inclusion: Inclu
         columns: Which column has which role.
         people: The rows as read.
         inclusion: Who was dropped.
+        row_count: The number of rows in the data, which need not be people.
     """
     analysed = cohort.analysed
     names = columns.single_roles()
@@ -52,7 +54,9 @@ def record_of(cohort: Cohort, columns: Columns, people: People, inclusion: Inclu
         },
         "covariates": {name: _covariate(covariate.values[analysed]) for name, covariate in cohort.covariates.items()},
     }
-    record |= _OUTCOME_RECORDS[columns.outcome_kind](cohort.outcome, cohort, columns, people.outcome.flag)
+    record |= _OUTCOME_RECORDS[columns.outcome_kind](cohort.outcome, cohort, columns, people.outcome)
+    if columns.start is not None:
+        record["reshaped_rows"] = row_count
     record |= _optional_roles(cohort, columns)
     if people.named_arms is not None:
         record["arms"] = _arms(people.named_arms, cohort)
@@ -63,7 +67,8 @@ def record_of(cohort: Cohort, columns: Columns, people: People, inclusion: Inclu
     return record
 
 
-def _event_time(outcome: EventTime, cohort: Cohort, columns: Columns, flag: Flag | None) -> Record:
+def _event_time(outcome: EventTime, cohort: Cohort, columns: Columns, recorded: RecordedOutcome) -> Record:
+    flag = recorded.flag
     competing = {label: int((outcome.cause == cause).sum()) for cause, label in enumerate(cohort.competing_labels, 1)}
     event = {
         "column": str(columns.event),
@@ -79,7 +84,8 @@ def _event_time(outcome: EventTime, cohort: Cohort, columns: Columns, flag: Flag
     return {"event": event, "time": time}
 
 
-def _response(outcome: Response, cohort: Cohort, columns: Columns, flag: Flag | None) -> Record:
+def _response(outcome: Response, cohort: Cohort, columns: Columns, recorded: RecordedOutcome) -> Record:
+    flag = recorded.flag
     values = outcome.observed_values
     response: Record = {"column": str(columns.response), **_coding(flag)}
     if flag is None:
@@ -91,7 +97,29 @@ def _response(outcome: Response, cohort: Cohort, columns: Columns, flag: Flag | 
     return {"response": response}
 
 
-_OUTCOME_RECORDS: dict[type[OutcomeKind], Callable[..., Record]] = {EventTime: _event_time, Response: _response}
+def _count(outcome: Count, cohort: Cohort, columns: Columns, recorded: RecordedCount) -> Record:
+    events = {
+        "column": str(recorded.name),
+        **_coding(recorded.flag),
+        "count": int(outcome.values.sum()),
+        "treated": int(outcome.values @ cohort.treatment),
+        "most": int(outcome.values.max()),
+    }
+    time = outcome.time_at_risk[outcome.observed, -1]
+    person_time = {
+        "column": str(columns.person_time) if columns.start is None else f"{columns.start} to {columns.time}",
+        "total": float(time.sum()),
+        "unit": recorded.unit,
+        **_range(time),
+    }
+    return {"count": events, "person_time": person_time}
+
+
+_OUTCOME_RECORDS: dict[type[OutcomeKind], Callable[..., Record]] = {
+    EventTime: _event_time,
+    Response: _response,
+    Count: _count,
+}
 
 
 def _optional_roles(cohort: Cohort, columns: Columns) -> Record:

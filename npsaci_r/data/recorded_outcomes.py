@@ -3,19 +3,22 @@
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 
 from npsaci_r.arrays import Array
 from npsaci_r.data import roles
+from npsaci_r.data.checks.person_time import meant_as_a_rate, require_time_for_events, require_whole_counts
 from npsaci_r.data.checks.times import refuse_times_for_cases_only
 from npsaci_r.data.columns import Columns
 from npsaci_r.data.kinds.status import Exits
 from npsaci_r.data.kinds.times import Clock
 from npsaci_r.data.kinds.yes_no import Flag
-from npsaci_r.data.outcome_kinds import EventTime, OutcomeKind, Response
+from npsaci_r.data.outcome_kinds import Count, EventTime, OutcomeKind, Response
 from npsaci_r.data.source import Source
+from npsaci_r.text import Text
 
 
 @dataclass(frozen=True)
@@ -90,6 +93,9 @@ class RecordedResponse(RecordedOutcome):
     @classmethod
     def read(cls, source: Source, columns: Columns, clock: Clock) -> Self:
         values, flag = roles.RESPONSE.read(source, columns.response, columns.event_value)
+        taken = {name for role, name in columns.uses() if role != "covariate"}
+        others = {name: column for name, column in source.frame.items() if name not in taken}
+        source.warn(None, meant_as_a_rate(columns.response, values, others))
         no_time = np.zeros(len(values))
         no_event = np.zeros(len(values), dtype=bool)
         return cls(columns.response, values, flag, no_time, no_event, {columns.response: np.isnan(values)})
@@ -98,4 +104,94 @@ class RecordedResponse(RecordedOutcome):
         return {"time": self.time, "event": self.had_event, "response": np.where(observed, self.values, 0.0)}
 
 
-RECORDED: dict[type[OutcomeKind], type[RecordedOutcome]] = {EventTime: RecordedEventTime, Response: RecordedResponse}
+@dataclass(frozen=True)
+class RecordedCount(RecordedOutcome):
+    """Each person's events and time at risk.
+
+    Args:
+        events: Those up to each of the horizons, as (people, horizons).
+        time_at_risk: Likewise.
+        horizons: Rising times, of which the last is infinite.
+        unit: The unit of time, if the data give it.
+    """
+
+    events: Array
+    time_at_risk: Array
+    horizons: tuple[float, ...]
+    unit: str | None
+
+    @classmethod
+    def of(
+        cls,
+        name: Hashable,
+        events: Array,
+        time_at_risk: Array,
+        horizons: tuple[float, ...],
+        gaps: dict[Hashable, Array],
+        unit: str | None,
+        flag: Flag | None,
+    ) -> Self:
+        """Return the outcome with these fields, and with the others as a count has them."""
+        no_time = np.zeros(len(events))
+        no_event = np.zeros(len(events), dtype=bool)
+        totals = np.where(gaps[name], np.nan, events[:, -1])
+        return cls(name, totals, flag, no_time, no_event, gaps, events, time_at_risk, horizons, unit)
+
+    @classmethod
+    def read(cls, source: Source, columns: Columns, clock: Clock) -> Self:
+        events, flag = roles.RESPONSE.read(source, columns.response, columns.event_value)
+        meaning = Text("With `person_time=` (--person-time), the response is each person's number of events.")
+        require_whole_counts(columns.response, events, meaning)
+        time = roles.PERSON_TIME.read(source, columns.person_time)
+        require_time_for_events(columns.response, events, time, f"column {columns.person_time!r}")
+        gaps = {columns.response: np.isnan(events), columns.person_time: np.isnan(time)}
+        unit = source.unit(columns.person_time)
+        unit_name = unit.name if unit is not None and unit.is_current else None
+        return cls.of(columns.response, events[:, None], time[:, None], (np.inf,), gaps, unit_name, flag)
+
+    def cohort_arrays(self, observed: Array) -> dict[str, Array]:
+        return {
+            "time": self.time,
+            "event": self.had_event,
+            "response": np.where(observed, self.values, 0.0),
+            "time_at_risk": np.where(observed[:, None], self.time_at_risk, 0.0),
+            "event_counts": np.where(observed[:, None], self.events, 0.0),
+        }
+
+    def cohort_labels(self) -> dict[str, Any]:
+        return {"count_horizons": self.horizons}
+
+
+RECORDED: dict[type[OutcomeKind], type[RecordedOutcome]] = {
+    EventTime: RecordedEventTime,
+    Response: RecordedResponse,
+    Count: RecordedCount,
+}
+
+
+class Reshaped(NamedTuple):
+    """Data with one row a person.
+
+    Attributes:
+        source: Their columns.
+        outcome: Each person's outcome, if it was read from rows that are not people.
+        rows: In that case, the position of each person's row among those, or of their first.
+    """
+
+    source: Source
+    outcome: RecordedOutcome | None = None
+    rows: Array | None = None
+
+
+def clock_of(source: Source, columns: Columns) -> Clock:
+    """Return how the time columns that `columns` name in the `source` are counted."""
+    origin = None
+    if columns.origin_date is not None:
+        origin = pd.Series([columns.origin_date], name="origin")
+    elif columns.origin is not None:
+        origin = source.used[columns.origin]
+    names = [name for name in (columns.time, columns.start, columns.treatment_time) if name is not None]
+    marks = list(columns.horizons)
+    if columns.landmark:
+        marks.append(columns.landmark)
+    return Clock(source, names, origin, columns.date_order, marks)

@@ -38,6 +38,8 @@ STRATA = _declare(
 )
 
 TIME = _declare(Time("time", ends_follow_up=True))
+START = _declare(Time("start", ends_follow_up=True))
+PERSON_TIME = _declare(Number("person_time", never_negative="Times at risk"))
 TREATMENT_TIME = _declare(Time("treatment_time", blank_means_never=True))
 ORIGIN = _declare(Time("origin", shares_with=("covariate",)))
 

@@ -1,5 +1,6 @@
 """The columns that an analysis uses, with one meaning whatever held them, and what was noticed on the way."""
 
+import copy
 import re
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
@@ -51,6 +52,13 @@ class Source:
             is_relevant = remark["column"] is None or remark["column"] in self.used
             if is_relevant and not remark["cells"]:
                 self._pass_on(remark)
+
+    def of_rows(self, rows: Array) -> "Source":
+        """Return the data at the positions `rows`, which may repeat. It shares these notes and warnings."""
+        taken = copy.copy(self)
+        taken.frame = self.frame.iloc[rows].reset_index(drop=True)
+        taken.used = {name: column.iloc[rows].reset_index(drop=True) for name, column in self.used.items()}
+        return taken
 
     def warn(self, name: Hashable, notice: Notice | None) -> None:
         """Keep a check's warning about the column `name`, if it gave one. A column with two roles is told of once."""

@@ -1,6 +1,6 @@
 """What a task records for diagnostics: how well its models fit held-out people, and how its weights behave."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.special import expit, log_expit
@@ -201,3 +201,7 @@ class FoldChecks:
     member_weights: dict[str, dict[str, float]] = field(default_factory=dict)
     least_observed: float = 1.0
     exposure_sums: dict[str, Array] = field(default_factory=dict)
+
+    def of_first_columns(self, count: int) -> "FoldChecks":
+        """Return the diagnostics of the first `count` outcome columns, which leaves out the rates' times at risk."""
+        return replace(self, smallest_censoring=self.smallest_censoring[:count], floored=self.floored[:count])

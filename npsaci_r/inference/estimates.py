@@ -367,16 +367,17 @@ class Estimates:
         return np.min(np.broadcast_arrays(*of_terms), axis=0)
 
     def _risks(self) -> Risks | None:
-        """Return what the intervals for few events need, if these are risks or differences of two risks."""
+        """Return what the intervals for few events need, if these are risks or rates, or differences of two."""
         if not self._is_mean_or_difference:
             return None
         sides = []
         for operand, term in zip(self._operands, self.terms, strict=True):
             if term.means.rule.people is None:
                 return None
-            risk = np.clip(np.median(operand.by_split, axis=0), 0, 1)
+            is_rate = operand._in_any_term(lambda rule: rule.is_rate)
+            risk = np.clip(np.median(operand.by_split, axis=0), 0, np.where(is_rate, np.inf, 1))
             people = entries(term.means.rule.people, term.positions)
-            sides.append(Risk(self._flat(risk), self._flat(operand._median_variance), self._flat(people)))
+            sides.append(Risk(*map(self._flat, (risk, operand._median_variance, people, is_rate))))
         if np.isnan(sides[0].people).all():
             return None
 
@@ -388,7 +389,7 @@ class Estimates:
         if self._design_degrees is None:
             degrees = few_events.clustered_degrees(degrees, sides, self.means.cluster_count)
         first = sides[0]
-        second = sides[1] if len(sides) == 2 else Risk(*np.full((3, len(rarity)), np.nan))
+        second = sides[1] if len(sides) == 2 else Risk(*np.full((4, len(rarity)), np.nan))
         covariance = (first.variance + second.variance - self._median_variance.ravel()) / 2
         welch_variance, welch_degrees = self._welch(first.variance - covariance, second.variance - covariance)
         return Risks(
@@ -404,6 +405,7 @@ class Estimates:
             rarity=rarity,
             welch_variance=welch_variance,
             welch_degrees=welch_degrees,
+            is_rate=np.asarray(first.is_rate, dtype=float),
         )
 
     def _welch(self, first_part: Array, second_part: Array) -> tuple[Array, Array]:

@@ -4,6 +4,8 @@ A sandwich variance is about 0 where there are no cases. So a risk gets Jeffreys
 (Korn and Graubard, 1998), and two risks' intervals are joined by the method of variance estimates recovery, MOVER
 (Zou and Donner, 2008). As events accumulate, these intervals give way to Wald's.
 
+A rate is treated as a risk is, with person-time in place of people, and with Poisson limits in place of binomial ones.
+
 Rare events may also come in clumps, which an arm's few clusters can happen to lack. Its risk and its variance are then
 both too small. So a comparison of a trial's arms is never given narrower limits than those of Welch's t.
 """
@@ -13,7 +15,7 @@ from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import betaincinv, chdtri, ndtr, stdtrit
+from scipy.special import betaincinv, chdtri, gammainccinv, gammaincinv, ndtr, stdtrit
 
 from npsaci_r.arrays import Array
 from npsaci_r.inference.roots import crossing
@@ -43,19 +45,26 @@ class Risk(NamedTuple):
     """Some estimated risks.
 
     Attributes:
-        risk: The estimates, from 0 to 1.
+        risk: The estimates, from 0 to 1; for a rate, from 0 up.
         variance: Their sandwich variances.
-        people: Kish's effective number of people behind each, from the weights.
+        people: Kish's effective number of people behind each, from the weights; for a rate, their time at risk.
+        is_rate: Which of them are rates.
     """
 
     risk: Array
     variance: Array
     people: Array
+    is_rate: Array | bool = False
+
+    @property
+    def unit_variance(self) -> Array:
+        """The variance of the outcome of one independent person, or of one unit of time at risk."""
+        return np.where(self.is_rate, self.risk, self.risk * (1 - self.risk))
 
     @property
     def rarer(self) -> Array:
         """The lesser of the risk and its complement. A risk near 1 is as hard to estimate as one near 0."""
-        return np.minimum(self.risk, 1 - self.risk)
+        return np.where(self.is_rate, self.risk, np.minimum(self.risk, 1 - self.risk))
 
     @property
     def rarity(self) -> Array:
@@ -65,7 +74,7 @@ class Risk(NamedTuple):
     @property
     def sandwich_size(self) -> Array:
         """The number of independent people whose risk would have this variance, with half an event added."""
-        binomial = self.risk * (1 - self.risk)
+        binomial = self.unit_variance
         variance = np.maximum(self.variance, 1e-100)
         return (binomial + np.sqrt(binomial**2 + 2 * variance)) / (2 * variance)
 
@@ -83,17 +92,22 @@ class Risk(NamedTuple):
         size = np.minimum(self.sandwich_size, most_people)
         shrunk_size = np.minimum(self.sandwich_size * shrinkage, most_people)
         cases = shrunk_size * rarer
-        others = shrunk_size * (1 - rarer)
+        others = shrunk_size * np.where(self.is_rate, 1, 1 - rarer)
 
         # Below half a case the shapes pass smoothly into those of the exact limits for none.
         tail = ndtr(-z)
-        lower = betaincinv(np.maximum(np.minimum(cases + 0.5, 2 * cases), 1e-100), others + 0.5, tail)
-        upper = 1 - betaincinv(np.minimum(others + 0.5, shrunk_size), np.maximum(cases + 0.5, 1), tail)
+        lower_shape = np.maximum(np.minimum(cases + 0.5, 2 * cases), 1e-100)
+        upper_shape = np.maximum(cases + 0.5, 1)
+        lower = betaincinv(lower_shape, others + 0.5, tail)
+        upper = 1 - betaincinv(np.minimum(others + 0.5, shrunk_size), upper_shape, tail)
+        if np.any(self.is_rate):
+            lower = np.where(self.is_rate, gammaincinv(lower_shape, tail) / shrunk_size, lower)
+            upper = np.where(self.is_rate, gammainccinv(upper_shape, tail) / shrunk_size, upper)
         outward = np.maximum(rarer - lower, 0)
         inward = np.maximum(upper - rarer, 0)
-        is_high = self.risk > 0.5
+        is_high = rarer < self.risk
         margins = Margins(np.where(is_high, inward, outward), np.where(is_high, outward, inward))
-        return margins, self.risk * (1 - self.risk) / size + 0.5 / size**2
+        return margins, self.unit_variance / size + 0.5 / size**2
 
 
 def clustered_degrees(degrees: Array, risks: list[Risk], clusters: int) -> Array:
@@ -126,6 +140,7 @@ class Risks:
         rarity: The weight of these intervals against Wald's. It is NaN for a row that is no risk, or has no interval.
         welch_variance: For a comparison of a trial's arms, the variance of Welch's t. It is NaN for any other row.
         welch_degrees: Its degrees of freedom.
+        is_rate: 1 for the rows that are of rates.
     """
 
     risk_1: Array
@@ -140,6 +155,7 @@ class Risks:
     rarity: Array
     welch_variance: Array
     welch_degrees: Array
+    is_rate: Array
 
     @classmethod
     def from_table(cls, rows: Mapping[str, Any]) -> "Risks | None":
@@ -169,18 +185,22 @@ class Risks:
     @property
     def sides(self) -> tuple[Risk, Risk]:
         """The first and the second risks."""
-        return Risk(self.risk_1, self.variance_1, self.people_1), Risk(self.risk_2, self.variance_2, self.people_2)
+        is_rate = self.is_rate == 1
+        first = Risk(self.risk_1, self.variance_1, self.people_1, is_rate)
+        return first, Risk(self.risk_2, self.variance_2, self.people_2, is_rate)
 
     @property
     def heeds_welch(self) -> Array:
         """Which rows compare arms of a trial in a rare outcome, and so are at least as wide as Welch's t makes them."""
         first, second = self.sides
-        return (np.minimum(first.rarer, second.rarer) < _RARE_RISK) & (self.welch_variance > 0) & (self.rarity >= 0)
+        # A rate has a unit, so its events say whether it is rare.
+        is_rare = np.where(first.is_rate, self.rarity > 0, np.minimum(first.rarer, second.rarer) < _RARE_RISK)
+        return is_rare & (self.welch_variance > 0) & (self.rarity >= 0)
 
     @property
     def design_effect(self) -> Array:
         """The two risks' variances, over what they would be with independent people."""
-        binomial = sum(side.risk * (1 - side.risk) / side.people for side in self.sides)
+        binomial = sum(side.unit_variance / side.people for side in self.sides)
         return (self.variance_1 + self.variance_2) / np.maximum(binomial, 1e-300)
 
     @property
@@ -274,7 +294,7 @@ class Risks:
             return first.risk - first_margins.below, first.risk + first_margins.above
 
         # Any valid numbers will do for the second risk of a mean, whose results are not used.
-        second = Risk(*(np.where(is_mean, 0.5, column) for column in second))
+        second = Risk(*(np.where(is_mean, 0.5, column) for column in second[:3]), second.is_rate)
         second_margins, second_variance = second.margins(z, shrinkage)
         # What the sandwich does not see comes from cases yet to occur, who would count as the weights say.
         first_unseen = np.maximum(first_variance - first.variance, 0)

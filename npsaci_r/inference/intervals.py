@@ -80,8 +80,8 @@ class Intervals:
         if self.risks is None or self.is_ratio:
             return -unbounded, unbounded
         is_risk = self.risks.rarity >= 0
-        least = np.where(self.risks.is_mean, 0.0, -1.0)
-        return np.where(is_risk, least, -unbounded), np.where(is_risk, 1.0, unbounded)
+        greatest = np.where(is_risk & (self.risks.is_rate != 1), 1.0, unbounded)
+        return np.where(is_risk & self.risks.is_mean, 0.0, -greatest), greatest
 
     def at_level(self, level: float) -> tuple[Array, Array]:
         """Return the lower and upper pointwise limits.
@@ -169,4 +169,7 @@ class Intervals:
             limits[:, as_difference] = self.risks[rows[as_difference]].limits(z[as_difference], is_ratio=False)
         limits[:, ~as_difference] = self[rows[~as_difference]].at_z(z[~as_difference])
         lower, upper = limits
-        return np.clip(np.minimum(-lower, upper), -1e3, 1e3)
+        # A difference of rates has the data's unit of time, which must not decide how soon the search ends.
+        is_of_rates = (self.risks.is_rate[rows] == 1) & (as_difference | (not self.is_ratio))
+        unit = np.where(is_of_rates, self.risks.people_1[rows], 1.0)
+        return np.clip(unit * np.minimum(-lower, upper), -1e3, 1e3)

@@ -63,7 +63,8 @@ class IntervalRule:
         no_interval: Which means have no standard error, and so no part in bands and tests.
         no_estimate: Which means have no estimate either.
         informative: How many clusters inform each value's means, and its contrasts with the reference, as (2, values).
-        people: For risks, Kish's effective number of people; NaN for an outcome that is no risk.
+        people: For risks, Kish's effective number of people; for rates, their time at risk; otherwise NaN.
+        is_rate: Which means are rates.
         overlap: The correlation of people's weights with their weights at the reference, as (values, means).
         arm_degrees: For the risks of a trial's arms, the degrees of freedom that each has from its own clusters.
     """
@@ -76,6 +77,7 @@ class IntervalRule:
     people: Array | None = None
     overlap: Array | None = None
     arm_degrees: Array | None = None
+    is_rate: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +94,7 @@ class Means:
         design_degrees: The standard estimands' degrees of freedom, as (values, estimands, columns), if they follow
             from a design. Otherwise they come from the moments.
         rule: What else decides the intervals.
+        time_at_risk: If any are rates, the mean time at risk behind each mean; NaN for those that are none.
     """
 
     by_split: Array
@@ -102,6 +105,14 @@ class Means:
     streamed_draws: Array | None = None
     design_degrees: Array | None = None
     rule: IntervalRule = field(default_factory=IntervalRule)
+    time_at_risk: Array | None = None
+
+    @property
+    def lacks_time_at_risk(self) -> Array:
+        """Which means are rates whose time at risk was not estimated as positive, so that they have no estimate."""
+        if self.time_at_risk is None:
+            return np.zeros(self.shape, dtype=bool)
+        return self.time_at_risk <= 0
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -156,7 +156,7 @@ class Part:
     def rows_at(self, tau: float, scale: str = "difference") -> pd.DataFrame:
         """Return the estimates at one time, with `supported` and `p_value`.
 
-        A risk is shown within [0, 1], and `is_clipped` marks one that was estimated outside.
+        A risk is shown within [0, 1] and a rate from 0 up, and `is_clipped` marks one that was estimated outside.
         """
         key = (str(tau), scale)
         if key not in self._rows:
@@ -165,8 +165,9 @@ class Part:
             rows["supported"] &= rows["PCL"].notna()
             rows["is_clipped"] = False
             if "rarity" in estimates and estimates["rarity"].notna().any():
-                rows["is_clipped"] = rows["estimand"].isin(MEANS) & ((rows["est"] < 0) | (rows["est"] > 1))
-                rows["est"] = rows["est"].mask(rows["is_clipped"], rows["est"].clip(0, 1))
+                greatest = np.inf if self.measure.is_rate else 1
+                rows["is_clipped"] = rows["estimand"].isin(MEANS) & ((rows["est"] < 0) | (rows["est"] > greatest))
+                rows["est"] = rows["est"].mask(rows["is_clipped"], rows["est"].clip(0, greatest))
             self._rows[key] = rows
         return self._rows[key]
 
@@ -208,7 +209,7 @@ class Part:
     def chosen_taus(self, given: Any = None, most: int = 3) -> Array:
         """Return the times to show: those given, or a few at which follow-up is sound."""
         if given is not None:
-            if not self.outcome_words.has_times:
+            if np.isnan(self.taus).all():
                 raise InputError("This result is of a response, so it has no taus.")
             return _on_grid("taus", given, self.taus)
         if most == 1:

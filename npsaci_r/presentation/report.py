@@ -10,7 +10,7 @@ import jinja2
 
 from npsaci_r.atomic import replacing, require_writable
 from npsaci_r.messages import InputError
-from npsaci_r.presentation import appendix, arms, cells, consort, summary
+from npsaci_r.presentation import appendix, arms, cells, consort, rates, summary
 from npsaci_r.presentation.explanation import Explanation, tipping
 from npsaci_r.presentation.parts import Part, Section, parts_of
 from npsaci_r.presentation.unadjusted import Unadjusted
@@ -85,7 +85,9 @@ def write_report(result: Views, path: Path, title: str, time_unit: str | None = 
 
 def manuscript_tables(section: Section) -> list[cells.Table]:
     """Return a section's tables for a paper, in finished words."""
-    tables = arms.manuscript_tables(section) if section.part.terms.names_arms else [cells.for_manuscript(section)]
+    tables = list(arms.manuscript_tables(section)) if section.part.terms.names_arms else [cells.for_manuscript(section)]
+    if tables and (observed := rates.events_and_person_time(section)):
+        tables[0].notes.insert(0, section.part.wording.show(observed))
     return [table for table in tables if table.rows]
 
 

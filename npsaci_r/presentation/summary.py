@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from npsaci_r.presentation import arms, cells
+from npsaci_r.presentation import arms, cells, rates
 from npsaci_r.presentation.cells import Table
 from npsaci_r.presentation.explanation import WIDTH, trial, wrapped
 from npsaci_r.presentation.explanation.caveats import values_in_words
@@ -23,6 +23,7 @@ _MOST_LINES = 12  # of estimates, where there are many policies, outcomes or sub
 _BRIEF_EFFECTS = ("de", "oe", "se_0")
 _NUMBERS = ("est", "se", "PCL", "PCU", "UCL", "UCU")
 _COLUMN_GAP = 2
+_MOST_PERSON_TIMES = 3
 
 
 def as_text(result: Views) -> str:
@@ -112,6 +113,7 @@ def footnotes(parts: list[Part], estimates: list[Table]) -> list[str]:
     first = parts[0]
     result = first.whole
     notes: list[str] = list(arms.footnotes(parts)) if first.terms.names_arms else [_key(parts)]
+    notes += _events_and_person_time(parts)
     notes += [*_subgroup_tests(first), *trial.uptake(result)]
     for section in first.sections(first.main_tau):
         if not section.population.is_subgroup:
@@ -131,6 +133,16 @@ def footnotes(parts: list[Part], estimates: list[Table]) -> list[str]:
     if hidden_lines > 0 and not first.terms.names_arms:
         more = f"{hidden_lines} more lines are not shown. " + more
     return [first.wording.show(note) for note in (*notes, more)]
+
+
+def _events_and_person_time(parts: list[Part]) -> list[str]:
+    """Return a line for each population of the first rate, if there is one."""
+    of_rates = [part for part in parts if part.measure.is_rate]
+    sections = [
+        section for part in of_rates if part.outcome == of_rates[0].outcome for section in part.sections(part.main_tau)
+    ]
+    lines = dict.fromkeys(map(rates.events_and_person_time, sections))
+    return list(filter(None, lines))[:_MOST_PERSON_TIMES]
 
 
 def _key(parts: list[Part]) -> Text:

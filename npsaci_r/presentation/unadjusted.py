@@ -41,6 +41,8 @@ class Unadjusted:
         method = "Kaplan-Meier estimates" if self._has_times else "plain means"
         if self._has_times and self._result.settings.competing_values:
             method = "Aalen-Johansen estimates"
+        if not self._has_times and self._parts[0].measure.is_rate:
+            method = "plain means of the events and of the time at risk"
         confounding = "" if self._result.settings.design else ", open to confounding"
         return f"Unadjusted: from {method}{confounding}."
 

@@ -186,7 +186,10 @@ def cases_averted_by(
     settings = result.settings
     outcomes = [name for name in settings.outcomes if counts_cases(settings, name)]
     if not outcomes:
-        raise InputError("Cases averted need an outcome that counts cases: a risk, or a binary or count response.")
+        raise InputError(
+            "Cases averted need an outcome that counts cases: a risk, or a binary or count response. For a rate, the "
+            "overall effect is already the change in cases for each unit of time at risk."
+        )
     estimates = tables.on_scale(result._estimates, "difference")
     for column, value in {"policy": policy, "outcome": outcome, "tau": tau}.items():
         if pd.notna(value):  # an outcome without times has a tau of NaN in every row

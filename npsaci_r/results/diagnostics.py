@@ -23,7 +23,7 @@ from npsaci_r.study.populations import Target, population_key
 from npsaci_r.study.study import Study
 from npsaci_r.text import shown
 
-_MEASURES = {"treatment": "log loss", "response": "mean squared error", "missing": "mean squared error"}
+_MODELS_OF_MEANS = ("response", "missing", "count", "time at risk")  # a count's names may go on with a time
 _SHOWN = ("weights", "follow_up", "learners", "stacks", "spread")
 
 
@@ -187,12 +187,18 @@ def _follow_up(study: Study, checks: list[FoldChecks], splits: int) -> pd.DataFr
     return table if cohort.outcome.has_times else table.iloc[:0]
 
 
+def _measure(model: str) -> str:
+    if model == "treatment":
+        return "log loss"
+    return "mean squared error" if model.startswith(_MODELS_OF_MEANS) else "Brier score"
+
+
 def _learner_fit(checks: list[FoldChecks]) -> pd.DataFrame:
     rows = []
     for model in checks[0].losses:
         loss, baseline, people = np.sum([fold.losses[model] for fold in checks], axis=0)
         intercept_sd = np.median([fold.intercept_sd for fold in checks]) if model == "treatment" else np.nan
-        rows.append((model, _MEASURES.get(model, "Brier score"), loss / people, baseline / people, intercept_sd))
+        rows.append((model, _measure(model), loss / people, baseline / people, intercept_sd))
     return pd.DataFrame(rows, columns=["model", "measure", "held_out", "without_covariates", "intercept_sd"])
 
 

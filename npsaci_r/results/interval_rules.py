@@ -25,13 +25,13 @@ def with_interval_rules(study: Study, fit: Fit) -> list[Estimates]:
         rule = IntervalRule(
             small_sample=study.options.small_sample,
             as_independent=target.policy.names_arms,
-            no_interval=study.withheld[index].interval,
-            no_estimate=study.withheld[index].estimate,
+            no_interval=study.withheld[index].interval | means.means.lacks_time_at_risk,
+            no_estimate=study.withheld[index].estimate | means.means.lacks_time_at_risk,
             informative=study.informative_clusters(target),
         )
         if sizes is not None and target.policy.is_distribution:
             people, overlap = sizes.of(means, [fold.weights[index] for fold in fit.checks])
-            rule = replace(rule, people=people, overlap=overlap)
+            rule = replace(rule, people=people, overlap=overlap, is_rate=sizes.rates_among(means))
             if isinstance(target.policy, AsAssigned):
                 rule = replace(rule, arm_degrees=_arm_degrees(target, means))
         by_target.append(means.with_rule(rule))
@@ -50,7 +50,7 @@ class EffectiveSizes:
     """How many equally weighted people a risk is estimated from, which sets its interval where events are few.
 
     It is Kish's number from the weights w of treatment, (sum w)^2 / sum w^2, lessened by censoring and by missing
-    outcomes.
+    outcomes. A rate has those people's time at risk.
 
     Args:
         study: What was asked.
@@ -61,21 +61,32 @@ class EffectiveSizes:
         cohort = study.cohort
         floor = ProbabilityFloor.of(study.options).least
         self._is_risk = is_risk
+        self._is_rate = study.outcomes.is_rate
         self._near_0, self._near_1 = cohort.outcome.censoring_factors(study.outcomes.taus, floor)
         self._observed_share = cohort.observed.sum() / cohort.analysed.sum()
 
     @classmethod
     def wanted_in(cls, study: Study) -> "EffectiveSizes | None":
-        """Return a study's, or None if it has no risk, or did without the corrections for small samples."""
+        """Return a study's, or None if it has no risk or rate, or did without the corrections for small samples."""
         outcomes = study.outcomes.outcomes
         is_risk = np.concatenate([np.full(len(outcome.taus), study.is_risk(outcome)) for outcome in outcomes])
-        return cls(study, is_risk) if study.options.small_sample and is_risk.any() else None
+        is_wanted = study.options.small_sample and (is_risk | study.outcomes.is_rate).any()
+        return cls(study, is_risk) if is_wanted else None
 
     def people(self, means: Estimates, kish: Array) -> Array:
         """Return `IntervalRule`'s `people`, given Kish's number of those with an outcome, as (values, 3)."""
         risk = np.clip(np.nan_to_num(means.estimate), 0, 1)
         censoring_factor = self._near_0 * (1 - risk) + self._near_1 * risk
-        return np.where(self._is_risk, np.maximum(kish[..., None] / censoring_factor, 1), np.nan)
+        people = np.where(self._is_risk, np.maximum(kish[..., None] / censoring_factor, 1), np.nan)
+        time_at_risk = means.means.time_at_risk
+        if time_at_risk is None:
+            return people
+        person_time = np.maximum(kish[..., None] / self._near_0, 1) * np.where(time_at_risk > 0, time_at_risk, 1)
+        return np.where(self._is_rate, person_time, people)
+
+    def rates_among(self, means: Estimates) -> Array | None:
+        """Return `IntervalRule`'s `is_rate` for these `means`."""
+        return np.broadcast_to(self._is_rate, means.shape) if self._is_rate.any() else None
 
     def of(self, means: Estimates, by_fold: list[WeightSummary]) -> tuple[Array, Array]:
         """Return `IntervalRule`'s `people` and `overlap`, from the sums of one target's weights in every fold."""

@@ -112,7 +112,9 @@ def _question(result: ResultTables) -> dict[str, Any]:
     settings = result.settings
     reading = settings.reading or {}
     question = {name: settings.get(name) for name in _QUESTION}
-    question |= {f"{role} column": settings.columns.get(role) for role in ("treatment", "time", "event")}
+    question |= {
+        f"{role} column": settings.columns.get(role) for role in ("treatment", "time", "event", "person_time", "start")
+    }
     question["landmark"] = reading.get("flow", {}).get("landmark")
     question["peers"] = reading.get("peers", {}).get("rule")
     question["rows"] = len(result._estimates), "rarity" in result._estimates

@@ -18,7 +18,7 @@ from npsaci_r.results.tables import stacked
 from npsaci_r.study.populations import Population, Target, population_key
 from npsaci_r.study.study import Study
 
-_KEPT_OF_RULE = ("people", "no_interval", "no_estimate", "arm_degrees")
+_KEPT_OF_RULE = ("people", "no_interval", "no_estimate", "arm_degrees", "is_rate")
 
 
 class ColumnBlock(NamedTuple):

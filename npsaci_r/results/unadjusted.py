@@ -53,7 +53,7 @@ def unadjusted_means(study: Study, target: Target, seed: int) -> Estimates | Non
     rule = means.means.rule
     sizes = EffectiveSizes.wanted_in(study)
     if sizes is not None:
-        rule = replace(rule, people=sizes.people(means, groups.effective_people()))
+        rule = replace(rule, people=sizes.people(means, groups.effective_people()), is_rate=sizes.rates_among(means))
     if isinstance(target.policy, AsAssigned):
         assert means.means.design_degrees is not None
         # What keeps a trial's own estimates from being trusted does so here too.

@@ -4,13 +4,13 @@ import copy
 from typing import Any
 
 from npsaci_r.data.cohort import Cohort
-from npsaci_r.data.outcome_kinds import kind_of_outcome
+from npsaci_r.data.outcome_kinds import Count, OutcomeKind, kind_of_outcome
 from npsaci_r.data.peers import Peers
 from npsaci_r.designs.as_assigned import AsAssigned
 from npsaci_r.designs.trial_designs import Blocked, TrialDesign
 from npsaci_r.messages import InputError, require_whole
 from npsaci_r.options import Options
-from npsaci_r.outcomes import Mean, MeanTime, Outcome, OutcomeColumns
+from npsaci_r.outcomes import Mean, MeanTime, Outcome, OutcomeColumns, Rate
 from npsaci_r.policies.base import Policy
 from npsaci_r.study.confounding import require_observational
 from npsaci_r.text import Text, option
@@ -39,19 +39,22 @@ def question(options: Options, may_be_open: bool = False) -> tuple[list[Policy],
             "not {design!r}."
         )
         raise InputError(Text(template, design=options.design))
-    has_times = kind_of_outcome(options.response).has_times
+    kind = kind_of_outcome(options.response, options.person_time, options.start)
     policy = options.policy
     if policy is None and options.design is not None:
         policy = AsAssigned()
     outcome = options.outcome
-    if outcome is None and not has_times:
-        outcome = Mean()
+    if outcome is None and not kind.has_times:
+        outcome = Rate() if kind is Count else Mean()
 
     policies = [] if may_be_open and policy is None else _policies(policy)
     outcomes = [] if may_be_open and outcome is None else _outcomes(outcome)
     _require_small_grid(policies, outcomes, options.bootstrap)
     for outcome in outcomes:
-        _require_meaning(outcome, has_times, options)
+        if isinstance(outcome, Rate):
+            _require_meaning_of_rate(outcome, kind, options, policies)
+        else:
+            _require_meaning(outcome, kind, options)
     return policies, outcomes
 
 
@@ -109,8 +112,52 @@ def _require_small_grid(policies: list[Policy], outcomes: list[Outcome], bootstr
         raise InputError(Text(template, bootstrap=bootstrap, most=MAX_BOOTSTRAP_CELLS // cells))
 
 
-def _require_meaning(outcome: Outcome, has_times: bool, options: Options) -> None:
-    """Refuse an outcome that does not suit the kind of data."""
+def _require_meaning_of_rate(rate: Rate, kind: type[OutcomeKind], options: Options, policies: list[Policy]) -> None:
+    """Refuse a rate that does not suit the kind of data, or the rest of the question."""
+    if kind is not Count and not kind.has_times:
+        raise InputError(
+            Text("A rate of a `response=` needs each person's time at risk, `person_time=` (--person-time).")
+        )
+    if rate.has_taus and options.person_time is not None:
+        raise InputError(
+            Text("A count with `person_time=` has no times of events, so its rate is `Rate()`, without any.")
+        )
+    if kind.has_times and not rate.has_taus:
+        raise InputError(
+            Text(
+                "The rate of a censored time needs the times up to which it is taken (--taus), as in `Rate(360)`. For "
+                "the events over all the time observed, give the event as the response, and the time as "
+                "`person_time=` (--person-time)."
+            )
+        )
+
+    refused = None
+    if kind.has_times and options.competing_values is not None:
+        why = Text("To let those events end the time at risk, list them in `censored_values=` (--censored-values).")
+        refused = option("competing_values"), why
+    elif options.confounding is not None:
+        refused = option("confounding"), Text("Its ratios are of mean outcomes, so use a risk or a mean count.")
+    elif options.uptake is not None:
+        why = Text("Uptake may change the time at risk, so complier effects need a risk or a mean count.")
+        refused = option("uptake"), why
+    elif weights := [policy.name for policy in policies if not policy.is_distribution]:
+        refused = Text("{name}", name=weights[0]), Text("A rate needs a policy that is a distribution of treatments.")
+    if refused:
+        raise InputError(Text("A rate cannot be used with {what}. {why}", what=refused[0], why=refused[1]))
+
+
+def _require_meaning(outcome: Outcome, kind: type[OutcomeKind], options: Options) -> None:
+    """Refuse any other outcome that does not suit the kind of data."""
+    if options.start is not None:
+        template = (
+            "{name} cannot be estimated from start-stop rows, whose outcome is `Rate()`. For the time to a first "
+            "event, keep one row a person, with their time counted from entry."
+        )
+        raise InputError(Text(template, name=outcome.name))
+    if kind is Count:
+        template = "With `person_time=` (--person-time), the outcome is `Rate()`. For {name}, leave it out."
+        raise InputError(Text(template, name=outcome.name))
+    has_times = kind.has_times
     if not has_times and not isinstance(outcome, Mean):
         template = "{name} is an outcome of an event time. With `response=`, the outcome is `Mean()`."
         raise InputError(Text(template, name=outcome.name))
@@ -196,11 +243,12 @@ def hypothetical_policies(policies: list[Policy]) -> list[Policy]:
     return [policy for policy in policies if not isinstance(policy, AsAssigned)]
 
 
-def outcome_columns(outcomes: list[Outcome], cohort: Cohort) -> OutcomeColumns:
-    """Return the outcomes side by side, each fitted to the follow-up that the cohort has."""
+def outcome_columns(outcomes: list[Outcome], cohort: Cohort, landmark: float | None = None) -> OutcomeColumns:
+    """Return the outcomes side by side, each fitted to the follow-up that the cohort has after any landmark."""
     time = cohort.time[cohort.observed]
     event = cohort.event[cohort.observed]
-    return OutcomeColumns([outcome.for_follow_up(time, event) for outcome in outcomes])
+    suited = [outcome.for_follow_up(time, event) for outcome in outcomes]
+    return OutcomeColumns.for_data(suited, cohort.outcome, landmark or 0)
 
 
 def fold_count(cohort: Cohort, folds: Any, splits: int | str) -> int:

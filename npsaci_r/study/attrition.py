@@ -55,14 +55,14 @@ def analysed_people(cohort: Cohort, assignment: Assignment | None) -> Array:
 
 
 def analysed_counts(cohort: Cohort, assignment: Assignment | None) -> dict[str, int | None]:
-    """Return the numbers analysed in all arms together. `events` is None for an outcome that is no yes or no."""
+    """Return the numbers analysed in all arms together. `events` is None for an outcome that counts none."""
     analysed = analysed_people(cohort, assignment)
-    is_case = cohort.outcome.is_case
+    events = cohort.outcome.event_counts
     return {
         "people": int(analysed.sum()),
         "clusters": len(np.unique(cohort.cluster[analysed])),
         "treated": int(cohort.treatment[analysed].sum()),
-        "events": None if is_case is None else int(is_case[analysed].sum()),
+        "events": None if events is None else int(events[analysed].sum()),
     }
 
 

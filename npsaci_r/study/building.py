@@ -60,7 +60,7 @@ def build_study(data: Any, options: Options, ipcw: bool = False, may_be_open: bo
     if options.design is not None:
         with explained_by(cohort.notices, columns.design_names()):
             assignment = options.design.assignment(cohort.treatable)
-    outcome_columns = arguments.outcome_columns(outcomes, cohort)
+    outcome_columns = arguments.outcome_columns(outcomes, cohort, options.landmark)
     if options.weights != "exposure" and _needs_exposure_weights(cohort, assignment, policies):
         note = Notice(
             "exposure-weights",

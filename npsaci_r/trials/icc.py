@@ -12,6 +12,7 @@ from npsaci_r.arrays import Array
 from npsaci_r.estimators.small_trial.outcomes import person_outcomes
 from npsaci_r.inference.estimands import MU
 from npsaci_r.inference.icc import intracluster_correlation
+from npsaci_r.inference.rates import rate_values
 from npsaci_r.outcomes import Outcome, OutcomeColumns
 from npsaci_r.results.contents import ResultTables
 from npsaci_r.results.views.stored import mean_table, stored_table
@@ -41,7 +42,8 @@ def icc_table(study: Study, result: ResultTables) -> pd.DataFrame:
     arm_of_cluster = arms.of_person if arms.are_of_clusters else np.zeros(len(cell), dtype=np.int64)
 
     rows = []
-    for (labels, values, squares), is_seen in zip(_uncensored_outcomes(study), _is_seen(study), strict=True):
+    outcomes = _uncensored_outcomes(study, np.where(included, cell, -1))
+    for (labels, values, squares), is_seen in zip(outcomes, _is_seen(study), strict=True):
         for name, is_pooled, people in groups:
             numbers = dict.fromkeys(_NUMBERS, np.nan)
             if is_seen and people.any():
@@ -74,16 +76,26 @@ class _Squared(Outcome):
         return self._outcome.values(times) ** 2
 
 
-def _uncensored_outcomes(study: Study) -> Iterator[tuple[dict[str, Any], Array, Array]]:
-    """Yield each outcome and time, with numbers for each person whose means are the outcome's and its square's."""
+def _uncensored_outcomes(study: Study, cell: Array) -> Iterator[tuple[dict[str, Any], Array, Array]]:
+    """Yield each outcome and time, with numbers for each person whose means are the outcome's and its square's.
+
+    A rate has no value for one person, so each has their score for the rate of their `cell`.
+    """
     outcomes = study.outcomes.outcomes
-    observed_only = replace(study.cohort, analysed=study.cohort.observed, unobserved=None)
-    with_squares = OutcomeColumns([*outcomes, *map(_Squared, outcomes)])
-    values, squares = np.split(
-        person_outcomes(replace(study, cohort=observed_only, outcomes=with_squares)).values, 2, 1
-    )
-    if not study.cohort.outcome.has_times:
-        squares = values**2
+    is_rate = study.outcomes.is_rate
+    fitted = study.outcomes.fitted.outcomes
+    observed_only = replace(study, cohort=replace(study.cohort, analysed=study.cohort.observed, unobserved=None))
+    if study.cohort.outcome.has_times:
+        with_squares = OutcomeColumns([*fitted, *map(_Squared, fitted)])
+        of_fitted, squares = np.split(person_outcomes(replace(observed_only, outcomes=with_squares)).values, 2, 1)
+    else:
+        of_fitted = person_outcomes(observed_only).values
+        squares = of_fitted**2
+    values = np.empty((len(cell), len(is_rate)))
+    for position in np.unique(cell):
+        in_cell = cell == position
+        values[in_cell] = rate_values(of_fitted[in_cell], is_rate, np.ones(in_cell.sum()))
+    squares = np.where(is_rate, values**2, squares[:, : len(is_rate)])
     labels = [{"outcome": outcome.name, "tau": tau} for outcome in outcomes for tau in outcome.taus]
     yield from zip(labels, values.T, squares.T, strict=True)
 

@@ -16,6 +16,7 @@ from npsaci_r.estimators.small_trial.centring import centred_within
 from npsaci_r.estimators.small_trial.estimator import compared_effects
 from npsaci_r.estimators.small_trial.outcomes import person_outcomes
 from npsaci_r.inference.estimands import DEFINITIONS, MU_0, MU_1
+from npsaci_r.inference.rates import rate_values
 from npsaci_r.results.tables import stacked
 from npsaci_r.study.populations import Target
 from npsaci_r.study.study import Study
@@ -49,7 +50,9 @@ class RandomizationTests:
                 continue
             # Too few clusters for an interval are enough for a test. Outcomes that were never seen are not.
             is_unseen = withheld.estimate | (withheld.interval & support.holds[..., None])
-            for effect in _effects(study.cohort, target, support.unseen < 1, outcomes):
+            # A rate is tested by each person's events, less those that the rate of all arms together would give.
+            values = rate_values(outcomes, study.outcomes.is_rate, target.average.weight)
+            for effect in _effects(study.cohort, target, support.unseen < 1, values):
                 if not len(effect.comparison.group):
                     continue
                 test = effect.comparison.test(rng)

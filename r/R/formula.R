@@ -2,7 +2,7 @@
 
 # The terms of other modelling functions, which would otherwise pass for covariates.
 foreign_terms <- c(
-  offset = "The models are nonparametric and take no offset; give the variable as a covariate.",
+  offset = "The models take no offset. For a rate, name the column of time at risk as `person_time`.",
   strata = "Give the variable as a covariate, or as `by` for effects in each subgroup.",
   cluster = "Name the column of cluster ids with `cluster`.",
   frailty = "Name the column of cluster ids with `cluster`.",
@@ -46,7 +46,8 @@ read_outcome <- function(formula, study) {
   labels <- vapply(parts, label_of, "")
   if (inherits(columns$response, "Surv")) {
     columns <- surv_columns(columns$response)
-    labels <- c(time = paste(labels, "time"), event = paste(labels, "status"))
+    words <- c(time = "time", event = "status", start = "start")[names(columns)]
+    labels <- stats::setNames(paste(labels, words), names(words))
   }
   if (!is.null(columns$time) && is.null(columns$event)) {
     columns$event <- rep(TRUE, nrow(study$data))
@@ -63,19 +64,16 @@ surv_arguments <- function(call) {
   require_right_censoring(if (is.null(given$type)) "right" else as.character(given$type)[1])
   time <- given[["time"]]
   if (is.null(time)) refuse("Surv() needs a time, as in Surv(time, status).")
-  if (!is.null(given$time2) && !is.null(given$event)) require_right_censoring("counting")
-  if (!is.null(given$origin)) time <- call("-", time, given$origin)
-  c(list(time = time), event = given$time2, event = given$event)
+  since_origin <- function(time) if (is.null(given$origin)) time else call("-", time, given$origin)
+  if (!is.null(given$time2) && !is.null(given$event)) {
+    return(list(time = since_origin(given$time2), event = given$event, start = since_origin(time)))
+  }
+  if (identical(given$type, "counting")) refuse("Start-stop rows need three columns, as in Surv(start, stop, event).")
+  c(list(time = since_origin(time)), event = given$time2, event = given$event)
 }
 
 require_right_censoring <- function(type) {
-  if (type %in% c("counting", "mcounting")) {
-    refuse(
-      "Surv(start, stop, event) is not supported: there is no delayed entry, and the data need one row a person. ",
-      "Use Surv(time, status), with time counted from treatment. For dates, see `origin`."
-    )
-  }
-  if (!type %in% c("right", "mright", "mstate")) {
+  if (!type %in% c("right", "mright", "mstate", "counting", "mcounting")) {
     refuse(
       'Surv(type = "', type, '") is not supported. Times must be right-censored, as in Surv(time, status). ',
       "For interval censoring, see the package icenReg."
@@ -91,11 +89,14 @@ surv_columns <- function(surv) {
     censored <- c(attr(surv, "inputAttributes")$event$levels, "(censored)")[1]
     status <- factor(status, seq(0, length(states)), c(censored, states))
   }
-  time <- unname(unclass(surv)[, "time"])
   # Surv() keeps the unit of a difftime beside its numbers.
-  unit <- attr(surv, "inputAttributes")[["time"]]$units
-  if (is_string(unit)) time <- as.difftime(time, units = unit)
-  list(time = time, event = unname(status))
+  times_in <- function(column, argument) {
+    time <- unname(unclass(surv)[, column])
+    unit <- attr(surv, "inputAttributes")[[argument]]$units
+    if (is_string(unit)) as.difftime(time, units = unit) else time
+  }
+  if ("time" %in% colnames(surv)) return(list(time = times_in("time", "time"), event = unname(status)))
+  list(time = times_in("stop", "time2"), event = unname(status), start = times_in("start", "time"))
 }
 
 # In the survival package a factor's first level is censoring. The next is then the event, and the rest compete with it.

@@ -10,7 +10,8 @@
 #' On the left stands `Surv(time, status)`, or a binary, count or continuous response that is not censored. The status
 #' is 0/1, logical, yes/no, or 1/2 with 2 as the event. With any other factor, the first level is censoring, as in the
 #' survival package; the second is the event, and the rest are competing events. Otherwise, say what the values mean
-#' with `event_value`, `censored_values` and `competing_values`. `Surv(start, stop, event)` is refused.
+#' with `event_value`, `censored_values` and `competing_values`. `Surv(start, stop, event)`, with `person`, gives a
+#' [rate()] from several rows a person; so does a count on the left, with `person_time`.
 #'
 #' On the right stand the covariates, and never the treatment. Transformations, factors, interactions and matrices such
 #' as `poly(age, 2)` are computed as for [lm()]; the learners need none of them to find curves or interactions. `.` is
@@ -66,7 +67,9 @@
 #' @param censored_values,competing_values The statuses that only end follow-up, and those that rule the event out.
 #' @param na_values Codes that mean a missing value: a vector for all columns, or a list named by column, in which an
 #'   item without a name is for all.
-#' @param person The name of a column of people's ids, which is checked to be unique within each cluster.
+#' @param person The name of a column of people's ids. It says whose rows those of `Surv(start, stop, event)` are, and
+#'   is otherwise checked to be unique within each cluster.
+#' @param person_time With a count of events on the left: the column of each person's time at risk.
 #' @param categorical The names of covariates that are categories although they are numbers; [factor()] does the same.
 #' @param missing In place of `na.action`: `"error"`, `"drop"` (people), `"impute"` (covariates), `"adjust"`
 #'   (for outcomes that are missing at random), `"impute+drop"` or `"impute+adjust"`.
@@ -122,7 +125,7 @@ npsaci <- function(formula, data, treatment, cluster, policy = NULL, outcome = N
                    competing_values = NULL, na_values = NULL, person = NULL, categorical = NULL, missing = "error",
                    n_jobs = 1, scheduler = NULL, cache = NULL, progress = NULL, eligible = NULL, uptake = NULL,
                    small_trial = NULL, peers = NULL, imputation = NULL, origin = NULL, date_order = NULL,
-                   treatment_time = NULL, landmark = NULL, labels = NULL, tuning = "once") {
+                   treatment_time = NULL, landmark = NULL, labels = NULL, tuning = "once", person_time = NULL) {
   fit_formula("estimate", asked(environment(), parent.frame()), match.call())
 }
 

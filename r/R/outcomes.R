@@ -10,12 +10,16 @@
 #' | `mean_time()` | T itself; refused unless nearly everyone has the event during follow-up |
 #' | `mean_response()` | an uncensored response, for which it is the default |
 #'
+#' `rate()` is the incidence rate: the mean number of events over the mean time at risk, in the data's unit of time. It
+#' is the default for a count with `person_time`, and for `Surv(start, stop, event)`, which may also have `taus`.
+#' `Surv(time, status)` needs `taus`, and gives the average hazard up to each.
+#'
 #' @param taus The times, in the unit of the data. A `difftime` is converted to that unit, which must then be known.
 #' @param fun A vectorised R function from times to finite numbers.
 #' @param name The outcome's name in the tables.
 #' @return An object for the `outcome` of [npsaci()].
 #' @examples
-#' list(risk(c(180, 360)), rmst(360))
+#' list(risk(c(180, 360)), rate(360), rmst(360))
 #' transformed(function(t) (1 - exp(-0.03 * t)) / 0.03, taus = 5, name = "Discounted years")
 #' mean_time()
 #' mean_response()
@@ -29,6 +33,12 @@ risk <- function(taus) new_object("Risk", taus = check_numbers(taus, "The times 
 #' @rdname outcomes
 #' @export
 rmst <- function(taus) new_object("RMST", taus = check_numbers(taus, "The times of rmst()", 0))
+
+#' @rdname outcomes
+#' @export
+rate <- function(taus = NULL) {
+  new_object("Rate", taus = if (!is.null(taus)) check_numbers(taus, "The times of rate()", 0))
+}
 
 #' @rdname outcomes
 #' @export

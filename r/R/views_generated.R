@@ -157,6 +157,14 @@ icc <- function(fit, by_arm = FALSE, formatted = FALSE) {
   ask_result(fit, "icc", by_arm = by_arm, formatted = formatted)
 }
 
+#' @describeIn effects.npsaci For a rate: the `people` analysed in each arm, their `events` and `person_time` up to
+#'   `tau`, and their ratio. That `crude_rate` has no weights or adjustment, and is in the data's own unit of time.
+#'   Unless whole clusters were randomised, the arms are the treatments.
+#' @export
+rate_table <- function(fit) {
+  ask_result(fit, "person_time")
+}
+
 #' @describeIn npsaci_pool For pooled imputations: each row's fraction of missing information, `fmi`, and its degrees of
 #'   freedom, `df`.
 #' @export

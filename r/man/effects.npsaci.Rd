@@ -12,6 +12,7 @@
 \alias{subgroup_test}
 \alias{tipping_points}
 \alias{covariate_strength}
+\alias{rate_table}
 \title{Ratios, contrasts and tests}
 \usage{
 \method{effects}{npsaci}(object, scale = "difference", bands = NULL, ...)
@@ -35,6 +36,8 @@ subgroup_test(fit)
 tipping_points(fit)
 
 covariate_strength(fit)
+
+rate_table(fit)
 }
 \arguments{
 \item{object, fit}{A fit from \code{\link[=npsaci]{npsaci()}}.}
@@ -100,6 +103,10 @@ found. They are missing, and \code{note} says why, if none lies between \code{se
 
 \item \code{covariate_strength()}: About the \code{person} and \code{cluster} ratios that each covariate would bring about, had it not
 been measured.
+
+\item \code{rate_table()}: For a rate: the \code{people} analysed in each arm, their \code{events} and \code{person_time} up to
+\code{tau}, and their ratio. That \code{crude_rate} has no weights or adjustment, and is in the data's own unit of time.
+Unless whole clusters were randomised, the arms are the treatments.
 
 }}
 \examples{

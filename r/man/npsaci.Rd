@@ -57,7 +57,8 @@ npsaci(
   treatment_time = NULL,
   landmark = NULL,
   labels = NULL,
-  tuning = "once"
+  tuning = "once",
+  person_time = NULL
 )
 
 npsaci_ipcw(formula, data, treatment, cluster, policy, outcome, subset, ...)
@@ -137,7 +138,8 @@ are none of the usual ones.}
 \item{na_values}{Codes that mean a missing value: a vector for all columns, or a list named by column, in which an
 item without a name is for all.}
 
-\item{person}{The name of a column of people's ids, which is checked to be unique within each cluster.}
+\item{person}{The name of a column of people's ids. It says whose rows those of \code{Surv(start, stop, event)} are, and
+is otherwise checked to be unique within each cluster.}
 
 \item{categorical}{The names of covariates that are categories although they are numbers; \code{\link[=factor]{factor()}} does the same.}
 
@@ -178,6 +180,8 @@ and the time at which those still at risk are classed as treated or not.}
 \item{tuning}{Whether the stacked learners find their members' weights \code{"once"}, before the folds, or again in
 \code{"each"} fold, which takes several times as long.}
 
+\item{person_time}{With a count of events on the left: the column of each person's time at risk.}
+
 \item{...}{For \code{npsaci_ipcw()}, those arguments of \code{npsaci()} that apply to it.}
 }
 \value{
@@ -207,7 +211,8 @@ data may come first, from a pipe.
 On the left stands \code{Surv(time, status)}, or a binary, count or continuous response that is not censored. The status
 is 0/1, logical, yes/no, or 1/2 with 2 as the event. With any other factor, the first level is censoring, as in the
 survival package; the second is the event, and the rest are competing events. Otherwise, say what the values mean
-with \code{event_value}, \code{censored_values} and \code{competing_values}. \code{Surv(start, stop, event)} is refused.
+with \code{event_value}, \code{censored_values} and \code{competing_values}. \code{Surv(start, stop, event)}, with \code{person}, gives a
+\code{\link[=rate]{rate()}} from several rows a person; so does a count on the left, with \code{person_time}.
 
 On the right stand the covariates, and never the treatment. Transformations, factors, interactions and matrices such
 as \code{poly(age, 2)} are computed as for \code{\link[=lm]{lm()}}; the learners need none of them to find curves or interactions. \code{.} is

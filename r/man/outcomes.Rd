@@ -4,6 +4,7 @@
 \alias{outcomes}
 \alias{risk}
 \alias{rmst}
+\alias{rate}
 \alias{transformed}
 \alias{mean_time}
 \alias{mean_response}
@@ -12,6 +13,8 @@
 risk(taus)
 
 rmst(taus)
+
+rate(taus = NULL)
 
 transformed(fun, taus, name = NULL)
 
@@ -41,9 +44,14 @@ The outcome is what is averaged. For an event time T, at each of the times \code
    \code{mean_time()} \tab T itself; refused unless nearly everyone has the event during follow-up \cr
    \code{mean_response()} \tab an uncensored response, for which it is the default \cr
 }
+
+
+\code{rate()} is the incidence rate: the mean number of events over the mean time at risk, in the data's unit of time. It
+is the default for a count with \code{person_time}, and for \code{Surv(start, stop, event)}, which may also have \code{taus}.
+\code{Surv(time, status)} needs \code{taus}, and gives the average hazard up to each.
 }
 \examples{
-list(risk(c(180, 360)), rmst(360))
+list(risk(c(180, 360)), rate(360), rmst(360))
 transformed(function(t) (1 - exp(-0.03 * t)) / 0.03, taus = 5, name = "Discounted years")
 mean_time()
 mean_response()

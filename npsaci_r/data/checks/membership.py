@@ -10,6 +10,7 @@ from npsaci_r.data import roles
 from npsaci_r.data.kinds.ids import Groups
 from npsaci_r.data.parsing.text import rows_of
 from npsaci_r.messages import InputError, listing
+from npsaci_r.text import Text
 
 
 def require_one_row_a_person(name: Hashable, ids: Groups, cluster: Array) -> None:
@@ -29,7 +30,8 @@ def require_one_row_a_person(name: Hashable, ids: Groups, cluster: Array) -> Non
             f"The person column {name!r} repeats within a cluster in {repeats.sum():,} rows: "
             f"{listing([ids.labels[ids.codes[first]]])} is in {rows_of(person == person[first])}. The data need one "
             "row a person. If these are periods of follow-up, keep each person's last time and status, with their "
-            "covariates at the start."
+            "covariates at the start. "
+            + Text("For a rate from start-stop rows, name their starts with `start=` (--start).")
         )
 
 

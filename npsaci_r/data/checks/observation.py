@@ -149,7 +149,8 @@ def _delayed_entry(name: Hashable, is_late: Array, p_value: float) -> Notice:
         "Column {name!r} is after time 0 for {count:,} people ({rows}), and no one leaves follow-up before it, so it "
         "looks like their time of entry. They had to be free of the event until then, but would count as at risk from "
         "time 0, which makes risks too low and can feign an effect. Count time from each person's entry, as `origin=` "
-        "(--origin) does for dates, or use R's survival package, whose Surv(entry, exit, event) allows for it.",
+        "(--origin) does for dates, or use R's survival package, whose Surv(entry, exit, event) allows for it. "
+        "A rate allows for it too, with `start=` (--start) and `person=` (--person).",
         name=name,
         count=is_late.sum(),
         rows=rows_of(is_late),

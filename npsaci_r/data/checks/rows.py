@@ -24,7 +24,8 @@ _MOST_MEMBERS = 15  # a column with so few ids may number people within househol
 _MOST_OF_ONE_BIRTH = 3
 _ADVICE = Text(
     "Each row was read as a person. Keep one row a person, with their last time and status and their covariates at "
-    "the start; `person=` (--person) then checks their ids."
+    "the start; `person=` (--person) then checks their ids. For a rate from start-stop rows, give `start=` (--start) "
+    "too."
 )
 
 

@@ -72,7 +72,7 @@ class Time(Kind):
     """A column of times.
 
     Args:
-        ends_follow_up: Whether it is when each person left. Other times may precede the origin.
+        ends_follow_up: Whether it is an end of follow-up, or of an interval of it. Other times may precede the origin.
         blank_means_never: Whether it is the time of something that need not happen.
     """
 

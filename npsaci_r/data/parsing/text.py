@@ -1,6 +1,9 @@
 """A column's cells as text, and how messages point at them."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -18,9 +21,29 @@ _LONG = 10_000
 _FLAG_WORDS = {"yes": 1, "y": 1, "true": 1, "t": 1, "no": 0, "n": 0, "false": 0, "f": 0}
 
 
+_ROW_OF_PERSON: ContextVar[Array | None] = ContextVar("row_of_person", default=None)
+
+
+@contextmanager
+def naming_rows(row_of_person: Array | None) -> Iterator[None]:
+    """Until the block ends, name in a mask of people the rows of the user's data, where those are not people.
+
+    Args:
+        row_of_person: The position of each person's row, or of their first; None if each row is a person.
+    """
+    token = _ROW_OF_PERSON.set(row_of_person)
+    try:
+        yield
+    finally:
+        _ROW_OF_PERSON.reset(token)
+
+
 def rows_of(mask: Array) -> str:
     """Return words that name the rows of the `mask`, counting from 1 as R does."""
     rows = np.flatnonzero(mask) + 1
+    row_of_person = _ROW_OF_PERSON.get()
+    if row_of_person is not None and len(row_of_person) == len(mask):
+        rows = np.unique(row_of_person[rows - 1]) + 1
     noun = "rows" if len(rows) > 1 else "row"
     more = f" and {len(rows) - 5:,} more" if len(rows) > 5 else ""
     return f"{noun} {listing(rows[:5])}{more}"

@@ -8,10 +8,12 @@ from npsaci_r.estimators.crossfit.nuisance.outcome_models import learners_for
 from npsaci_r.estimators.crossfit.nuisance.training import covariate_role, design_variables_of
 from npsaci_r.estimators.crossfit.plan import CrossFitPlan
 from npsaci_r.estimators.fit import fitting_settings
+from npsaci_r.messages import InputError
 from npsaci_r.study import arguments, confounding
 from npsaci_r.study.study import Study
 
 _TYPICAL_AUTO_SPLITS = 25
+_MOST_SCORES_FOR_RATES = 50_000_000  # numbers, so 0.4 GB, of which a few copies are made
 
 
 def plan_for(study: Study, seed: int, most_splits: int) -> CrossFitPlan:
@@ -38,11 +40,14 @@ def plan_for(study: Study, seed: int, most_splits: int) -> CrossFitPlan:
 
     # Complier effects need the covariance of the scores with those of uptake.
     keep_scores = options.keep_scores or scores_are_small or cohort.uptake is not None
+    if study.outcomes.is_rate.any():
+        _require_room_for_rates(study, likely_splits)
+        keep_scores = True
     return CrossFitPlan(
         cohort=cohort,
         assignment=study.assignment,
         targets=study.targets,
-        outcomes=study.outcomes,
+        outcomes=study.outcomes.fitted,
         options=options.of_sections("Fitting", "Confidence intervals"),
         learners=learners_for(cohort, study.assignment is not None, options.learners),
         folds=folds,
@@ -51,6 +56,17 @@ def plan_for(study: Study, seed: int, most_splits: int) -> CrossFitPlan:
         keep_scores=keep_scores,
         cache=None if options.cache is None else open_cache(options.cache),
     )
+
+
+def _require_room_for_rates(study: Study, splits: int) -> None:
+    """A rate is formed from the scores of its events and of its time, so all of those are kept."""
+    cells = study.cell_count * len(study.outcomes.fitted) // len(study.outcomes)
+    scores = 3 * cells * study.cohort.cluster_count * splits
+    if scores > _MOST_SCORES_FOR_RATES:
+        raise InputError(
+            f"A rate needs every cluster's scores, and this analysis would have {scores:,} of them; the limit is "
+            f"{_MOST_SCORES_FOR_RATES:,}. Use fewer policy values, times or splits, or several calls with one cache."
+        )
 
 
 def plan_settings(plan: CrossFitPlan) -> dict[str, Any]:

@@ -15,6 +15,7 @@ from npsaci_r.estimators.stopwatch import Stopwatch
 from npsaci_r.inference import estimands
 from npsaci_r.inference.estimates import Estimates
 from npsaci_r.inference.multipliers import Multipliers
+from npsaci_r.inference.rates import as_rates
 from npsaci_r.study.populations import Target
 from npsaci_r.study.study import Study
 
@@ -42,6 +43,7 @@ def fit_small_trial(study: Study, seed: int) -> Fit:
         Estimates.from_influence(arms.estimate, arms.influence, arms.reference, multipliers, arms.degrees)
         for arms in means
     ]
+    estimates = [as_rates(fitted, study.outcomes.is_rate) for fitted in estimates]
     # `folds` and `splits` are in every result's settings, where programs may read them.
     settings = {"method": "small trial", "folds": 1, "splits": 1, "learners": {}, "seed": seed, "bootstrap_seed": seed}
     settings |= fitting_settings(study.options, unused=_OF_CROSS_FITTING)
@@ -56,7 +58,9 @@ def fit_small_trial(study: Study, seed: int) -> Fit:
             for target, arms in zip(study.targets, means, strict=True)
             for regression in arms.regressions
         ]
-    return Fit(estimates, [checks_of(study, outcomes, means)], settings, tables=tables)
+    return Fit(
+        estimates, [checks_of(study, outcomes, means).of_first_columns(len(study.outcomes))], settings, tables=tables
+    )
 
 
 def compared_effects(target: Target, is_shown: Array) -> Iterator[tuple[str, int]]:

@@ -10,7 +10,7 @@ from npsaci_r.arrays import Array
 from npsaci_r.data.cohort import Cohort
 from npsaci_r.data.design_variables import design_variables
 from npsaci_r.data.features import own_covariates
-from npsaci_r.data.outcome_kinds import EventTime, OutcomeKind, Response
+from npsaci_r.data.outcome_kinds import Count, EventTime, OutcomeKind, Response
 from npsaci_r.designs.assignment import Assignment
 from npsaci_r.estimators.fold_diagnostics import CensoringCheck
 from npsaci_r.estimators.probability_floor import ProbabilityFloor
@@ -18,6 +18,7 @@ from npsaci_r.estimators.small_trial.cells import cells, level_indicators
 from npsaci_r.estimators.small_trial.centring import standardised
 from npsaci_r.estimators.small_trial.missing_outcomes import predicted_outcomes, probability_observed
 from npsaci_r.estimators.small_trial.pseudo_values import normal_scores, pseudo_values
+from npsaci_r.outcomes import OutcomeColumns
 from npsaci_r.study.study import Study
 
 
@@ -26,7 +27,7 @@ class PersonOutcomes:
     """Values whose mean in a cell is that cell's mean outcome, whatever is censored or missing.
 
     Attributes:
-        values: As (people, outcome columns); 0 for someone who is not analysed.
+        values: As (people, fitted outcome columns); 0 for someone who is not analysed.
         censoring: How small the probabilities of remaining uncensored were.
         least_observed: The smallest probability that an outcome is observed.
     """
@@ -48,9 +49,20 @@ def _responses(outcome: Response, rows: Array, *unused: Any) -> Array:
     return outcome.values[rows, None]
 
 
+def _tallies(outcome: Count, rows: Array, covariates: Any, columns: OutcomeColumns, *unused: Any) -> Array:
+    return outcome.tallies[np.ix_(rows, columns.tally_positions)]
+
+
+def _excess_events(outcome: Count) -> Array:
+    """Return each person's events, less those that the overall rate gives their time at risk."""
+    time = outcome.time_at_risk[:, -1]
+    return outcome.values - time * outcome.values.sum() / max(time.sum(), 1e-300)
+
+
 _METHODS: dict[type[OutcomeKind], _Method] = {
     EventTime: _Method(pseudo_values, normal_scores),
     Response: _Method(_responses, lambda outcome: outcome.values),
+    Count: _Method(_tallies, _excess_events),
 }
 
 
@@ -67,15 +79,16 @@ def person_outcomes(study: Study) -> PersonOutcomes:
         of_design = level_indicators(variables, rows)
         return {role: np.hstack([standardised(columns[rows]), of_design]) for role, columns in listed.items()}
 
-    values = np.zeros((len(cohort.treatment), len(study.outcomes)))
-    censoring = CensoringCheck(study.outcomes.taus, floor)
+    fitted = study.outcomes.fitted
+    values = np.zeros((len(cohort.treatment), len(fitted)))
+    censoring = CensoringCheck(fitted.taus, floor)
     least_observed = 1.0
     has_value = np.zeros(len(values), dtype=bool)
     for members in cells(cohort, study.assignment, variables):
         has_value[members] = True
         observed = cohort.observed[members]
         rows = members[observed]
-        values[rows] = uncensored(cohort.outcome, rows, covariates_of(rows), study.outcomes, floor, censoring)
+        values[rows] = uncensored(cohort.outcome, rows, covariates_of(rows), fitted, floor, censoring)
         if observed.all():
             continue
         of_members = covariates_of(members)

@@ -20,6 +20,7 @@ from npsaci_r.inference.estimands import MEANS
 from npsaci_r.inference.estimates import Estimates
 from npsaci_r.inference.means import IntervalRule
 from npsaci_r.inference.multipliers import Multipliers
+from npsaci_r.inference.rates import as_rates
 from npsaci_r.study.populations import Target
 from npsaci_r.study.study import Study
 
@@ -100,12 +101,13 @@ class Groups:
             multipliers: Those of the bootstrap.
         """
         study = self._study
-        means = self.means_of(partial(plain_values, study.cohort.outcome, study.outcomes))
-        no_estimate = np.isnan(means.estimate)
+        means = self.means_of(partial(plain_values, study.cohort.outcome, study.outcomes.fitted))
+        estimate = np.nan_to_num(means.estimate)
+        fitted = Estimates.from_influence(estimate, means.influence, self.reference, multipliers, means.degrees)
+        estimates = as_rates(fitted, study.outcomes.is_rate)
+        no_estimate = np.isnan(means.estimate[..., : len(study.outcomes)]) | estimates.means.lacks_time_at_risk
         rule = IntervalRule(study.options.small_sample, no_estimate=no_estimate)
         rule = replace(rule, no_interval=no_estimate | (self._unit_counts() < _FEWEST_UNITS)[..., None])
-        estimate = np.nan_to_num(means.estimate)
-        estimates = Estimates.from_influence(estimate, means.influence, self.reference, multipliers, means.degrees)
         return estimates.with_rule(rule)
 
     def effective_people(self) -> Array:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from npsaci_r.arrays import Array
-from npsaci_r.data.outcome_kinds import EventTime, OutcomeKind, Response
+from npsaci_r.data.outcome_kinds import Count, EventTime, OutcomeKind, Response
 from npsaci_r.outcomes import OutcomeColumns
 
 
@@ -36,6 +36,10 @@ def censored_before(outcome: OutcomeKind, tau: float) -> Array | np.bool_:
 
 def _responses(outcome: Response, columns: OutcomeColumns, people: Array, weights: Array) -> Array:
     return np.repeat(outcome.values[people, None], len(columns), axis=1)
+
+
+def _tallies(outcome: Count, columns: OutcomeColumns, people: Array, weights: Array) -> Array:
+    return outcome.tallies[np.ix_(people, columns.tally_positions)]
 
 
 def _kaplan_meier_pseudo_values(outcome: EventTime, columns: OutcomeColumns, people: Array, weights: Array) -> Array:
@@ -80,5 +84,6 @@ def _kaplan_meier_pseudo_values(outcome: EventTime, columns: OutcomeColumns, peo
 
 _BY_KIND: dict[type[OutcomeKind], Callable[[Any, OutcomeColumns, Array, Array], Array]] = {
     Response: _responses,
+    Count: _tallies,
     EventTime: _kaplan_meier_pseudo_values,
 }

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from npsaci_r.data.description import landmark_in_words
-from npsaci_r.presentation import arms, trends
+from npsaci_r.presentation import arms, rates, trends
 from npsaci_r.presentation.explanation import programme, trial
 from npsaci_r.presentation.parts import Part, Section, at, first_row, has_room_for_all, spaced
 from npsaci_r.presentation.words import study, terms
@@ -61,7 +61,10 @@ def findings(
                 else:
                     paragraphs += programme.cases(section, values.get("oe", []))
                 paragraphs += programme.coverage(section, mean, reduction)
-                yield Findings(section.caption, paragraphs or [_NO_FINDING])
+                paragraphs = paragraphs or [_NO_FINDING]
+                if observed := rates.events_and_person_time(section):
+                    paragraphs.insert(0, ("Events and person-time", observed))
+                yield Findings(section.caption, paragraphs)
             if differences := list(_between_subgroups(part, values, tau)):
                 yield Findings(part.caption(tau) + ": differences between subgroups", differences)
 
@@ -91,7 +94,10 @@ def abstract(parts: list[Part], thetas: Any = None, taus: Any = None, trend: boo
         effects = [arms.abstract(first.sections(first.chosen_taus(taus, most=1)[-1])[0])]
     reading = first.settings.reading or {}
     who = f"who were still at risk at the landmark, {landmark_in_words(reading)}" if "flow" in reading else ""
-    return phrase(study.analysed(first.settings, who), *effects[:_EFFECTS_IN_ABSTRACT], *trial.uptake(first.result))
+    observed = rates.events_and_person_time(first.sections(first.chosen_taus(taus, most=1)[-1])[0])
+    return phrase(
+        study.analysed(first.settings, who), observed, *effects[:_EFFECTS_IN_ABSTRACT], *trial.uptake(first.result)
+    )
 
 
 def main_values(parts: list[Part], part: Part, thetas: Any) -> MainValues:
@@ -196,8 +202,8 @@ def _effect(section: Section, row: Any, again: bool) -> Text:
         limits=_limits(part, row),
     )
     if row.PCU > row.PCL and not _excludes_zero(row):
-        return sentence + ", which is inconclusive."
-    return sentence + "."
+        sentence += ", which is inconclusive"
+    return phrase(sentence + ".", rates.ratio_sentence(section, row))
 
 
 def _limits(part: Part, row: Any) -> str:

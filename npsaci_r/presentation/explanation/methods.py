@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import pandas as pd
+
 from npsaci_r.data.description import dropped_count, landmark_in_words
 from npsaci_r.inference.few_events import Risks
 from npsaci_r.presentation import trends
@@ -136,8 +138,10 @@ def _inference(part: Part) -> Iterator[str]:
         )
     estimates = part.whole._estimates
     if "rarity" in estimates and (estimates["rarity"] > 0).any():
+        is_rate = estimates[estimates["rarity"] > 0].get("is_rate", pd.Series([0])) == 1
+        means = listed(name for name, has in {"risks": ~is_rate, "rates": is_rate}.items() if has.any())
         yield (
-            "Where events were few, risks have Jeffreys intervals at an effective sample size (Korn and Graubard, "
+            f"Where events were few, {means} have Jeffreys intervals at an effective sample size (Korn and Graubard, "
             "1998), which were combined for differences and ratios by variance estimates recovery (Zou and Donner, "
             "2008)."
         )

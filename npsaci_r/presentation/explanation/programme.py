@@ -24,7 +24,7 @@ def has_cases(part: Part) -> bool:
 
 def people_counted(part: Part) -> int:
     """Return the number of people for whom cases are counted, which is larger for a very rare outcome."""
-    return max(part.measure.per, _FEWEST_PEOPLE)
+    return max(int(part.measure.per), _FEWEST_PEOPLE)
 
 
 def cases(section: Section, thetas: list[float]) -> Iterator[tuple[str, str]]:

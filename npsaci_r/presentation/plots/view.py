@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from npsaci_r.arrays import Array
 from npsaci_r.inference.estimands import EFFECTS
@@ -160,6 +161,8 @@ class View(Part):
         is_proportion = measure.per > 1
         if self.per == 1:
             return measure.unit if estimand in EFFECTS else measure.mean_unit
+        if measure.is_rate:
+            return measure.unit_of_rate(self.per)
         if not is_proportion:
             return f"{measure.unit} per {self.per:,.10g}"
         if self.per == 100:
@@ -167,16 +170,29 @@ class View(Part):
         return f"per {self.per:,.10g}"
 
     @property
-    def tick_factor(self) -> int:
+    def tick_factor(self) -> float:
         """What the ticks' labels are multiplied by."""
         return self.measure.per if self.per == 1 else 1
 
     def scale_ticks(self, axis: Axis) -> None:
         """Label an axis of estimates in the figure's units."""
         factor = self.tick_factor
+        if self.measure.is_rate:
+            axis.set_major_locator(_ScaledTicks(factor))
         axis.get_major_locator().set_params(nbins=7, steps=[1, 2, 5, 10])  # type: ignore[call-arg]
         if factor != 1:
             axis.set_major_formatter(lambda value, _: minus(f"{round(factor * value, 9):z,.8g}"))
+
+
+class _ScaledTicks(MaxNLocator):
+    """Ticks that are round numbers once they are multiplied by a `factor`, such as the days in 1,000 years."""
+
+    def __init__(self, factor: float) -> None:
+        super().__init__()
+        self._factor = factor
+
+    def tick_values(self, vmin: float, vmax: float) -> Any:
+        return np.asarray(super().tick_values(vmin * self._factor, vmax * self._factor)) / self._factor
 
 
 def _positive(name: str, value: Any, example: float) -> float:

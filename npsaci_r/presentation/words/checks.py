@@ -79,15 +79,17 @@ def _few_events(result: Views) -> str:
     if rarity is None:
         return ""
     cases = outcome_words(result.settings).case_counts
+    has_rate = any(outcome.get("kind") == "Rate" for outcome in result.settings.outcomes.values())
+    means = "rates" if has_rate else "risks"
     treated = cases["treated"]
     untreated = cases["count"] - treated
     if min(treated, untreated) < _VERY_FEW_EVENTS:
         return (
             f"{treated:,} among the treated and {untreated:,} among the untreated. Estimates rest on very few, and the "
-            "confidence intervals of risks allow for that"
+            f"confidence intervals of {means} allow for that"
         )
     if (rarity == 1).any():
-        return "some risks rest on few events, and their confidence intervals allow for that"
+        return f"some {means} rest on few events, and their confidence intervals allow for that"
     return ""
 
 

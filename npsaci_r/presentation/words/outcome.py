@@ -3,7 +3,9 @@
 from abc import ABC, abstractmethod
 from typing import Any
 
-from npsaci_r.data.outcome_kinds import EventTime, OutcomeKind, Response, kind_of_outcome
+from npsaci_r.data.outcome_kinds import Count, EventTime, OutcomeKind, Response, kind_of_outcome
+from npsaci_r.data.parsing.text import name_words
+from npsaci_r.data.parsing.units import time_unit_named
 from npsaci_r.estimators.probability_floor import ProbabilityFloor
 from npsaci_r.presentation.words.measure import Naming
 from npsaci_r.presentation.words.numbers import brief
@@ -69,6 +71,10 @@ class OutcomeWords(ABC):
         column = self.settings.columns.get("time", "").lower()
         return column if column in _TIME_UNITS else ""
 
+    def _naming_of_rate(self, horizon: str) -> Naming:
+        noun = f"rate of {self._event_label}" if self._event_label else "incidence rate"
+        return Naming(noun, "Rate", horizon, is_rate=True)
+
     def assumptions(self) -> list[str]:
         """Return what this kind of outcome needs for its effects to be causal, each to follow "if"."""
         return []
@@ -93,6 +99,8 @@ class EventTimeWords(OutcomeWords):
         described = self.settings.outcomes[outcome]
         event = self._event_label
         unit = time_unit or "time units"
+        if described.get("kind") == "Rate":
+            return self._naming_of_rate("up to")
         if described["is_risk"]:
             if self._has_competing_risks:
                 return Naming(f"cumulative incidence of {self._cause}", "Cumulative incidence", "by")
@@ -150,6 +158,8 @@ class EventTimeWords(OutcomeWords):
         return [*needs, Text("censoring is uninformative given <treatment> and covariates")]
 
     def methods_sentences(self) -> list[str]:
+        if any(outcome.get("kind") == "Rate" for outcome in self.settings.outcomes.values()):
+            return ["The rate up to a time is the average hazard: the risk by then over the mean time at risk."]
         if not self._has_competing_risks:
             return []
         return [f"Other causes than {self._cause} were competing risks, not censoring."]
@@ -201,9 +211,52 @@ class ResponseWords(OutcomeWords):
         return "missing outcomes" if "unobserved" in self._reading else ""
 
 
-_WORDS: dict[type[OutcomeKind], type[OutcomeWords]] = {EventTime: EventTimeWords, Response: ResponseWords}
+class CountWords(ResponseWords):
+    """The words for a count of events with its time at risk."""
+
+    analysis = "analysis of rates"
+
+    def naming(self, outcome: str, time_unit: str) -> Naming:
+        has_taus = self.settings.outcomes[outcome]["taus"] != [None]
+        return self._naming_of_rate("up to" if has_taus else "")
+
+    def time_unit(self, given: str | None) -> str:
+        columns = self.settings.columns
+        # In a name such as "pyears" or "fu_days", the unit is the last word.
+        *_, last_word = ["", *name_words(columns.get("person_time") or columns["time"])]
+        from_name = time_unit_named(last_word.removeprefix("person").removeprefix("p")) if len(last_word) > 2 else None
+        return super().time_unit(given) or self._reading["person_time"]["unit"] or from_name or ""
+
+    @property
+    def bands(self) -> str:
+        has_taus = any(outcome["taus"] != [None] for outcome in self.settings.outcomes.values())
+        return BANDS[self.settings.bands] if has_taus else super().bands
+
+    @property
+    def case_counts(self) -> dict[str, Any]:
+        return dict(self._reading["count"])
+
+    def assumptions(self) -> list[str]:
+        needs: list[str] = []
+        if not self.settings.design:
+            needs.append(Text("everyone's <treatment> was settled before their time at risk began"))
+        return [*needs, "the rate in any time at risk that was not observed is like that in the time observed"]
+
+    def methods_sentences(self) -> list[str]:
+        sentences = ["The rate is the mean number of events over the mean time at risk, each estimated alike."]
+        if "start" in self.settings.columns:
+            sentences.append("Every episode counted, and gaps between a person's intervals were not time at risk.")
+        return sentences
+
+
+_WORDS: dict[type[OutcomeKind], type[OutcomeWords]] = {
+    EventTime: EventTimeWords,
+    Response: ResponseWords,
+    Count: CountWords,
+}
 
 
 def outcome_words(settings: Settings) -> OutcomeWords:
     """Return the words for a result's kind of outcome."""
-    return _WORDS[kind_of_outcome(settings.response)](settings)
+    columns = settings.columns
+    return _WORDS[kind_of_outcome(settings.response, columns.get("person_time"), columns.get("start"))](settings)

@@ -204,6 +204,13 @@ class Views(ResultTables):
             formatted: Give a table of text for a manuscript, and not numbers.
         """
 
+    def person_time(self) -> pd.DataFrame:
+        """For a rate: the `people` analysed in each arm, their `events` and `person_time` up to `tau`, and their ratio.
+
+        That `crude_rate` has no weights or adjustment, and is in the data's own unit of time. Unless whole clusters were
+        randomised, the arms are the treatments.
+        """
+
     def missing_information(self) -> pd.DataFrame:
         """For pooled imputations: each row's fraction of missing information, `fmi`, and its degrees of freedom, `df`."""
 

@@ -64,9 +64,8 @@ test_that("a ready-made Surv is read as survival read it", {
 
 test_that("what has no meaning here is refused by name", {
   data <- study
-  data$s <- Surv(0 * study$Y, study$Y, study$D)
   refused <- list(
-    "Surv(start, stop, event)" = Surv(age, Y, D) ~ sex, "Surv(start, stop, event)" = s ~ sex,
+    "Surv(start, stop, event)" = Surv(age, Y, type = "counting") ~ sex,
     'Surv(type = "interval2")' = Surv(Y, age, type = "interval2") ~ sex,
     "offset(age)" = Surv(Y, D) ~ offset(age), "strata(sex)" = Surv(Y, D) ~ age + survival::strata(sex),
     "cluster(id)" = Surv(Y, D) ~ cluster(id), "1 | id" = D ~ age + (1 | id),

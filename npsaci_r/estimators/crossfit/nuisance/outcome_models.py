@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from npsaci_r.data.cohort import Cohort
-from npsaci_r.data.outcome_kinds import EventTime, OutcomeKind, Response
+from npsaci_r.data.outcome_kinds import Count, EventTime, OutcomeKind, Response
+from npsaci_r.estimators.crossfit.nuisance.counts import count_models, hold_out_counts
 from npsaci_r.estimators.crossfit.nuisance.design_cells import DesignCells
 from npsaci_r.estimators.crossfit.nuisance.event_times import hazard_models, hold_out_times
 from npsaci_r.estimators.crossfit.nuisance.fitting import NuisanceFitter, OutcomeFit
@@ -36,6 +37,7 @@ class OutcomeModels:
 OUTCOME_MODELS: dict[type[OutcomeKind], OutcomeModels] = {
     EventTime: OutcomeModels(("event", "censoring"), hazard_models, hold_out_times),
     Response: OutcomeModels(("response",), response_models, hold_out_responses),
+    Count: OutcomeModels(("response",), count_models, hold_out_counts),
 }
 
 
@@ -57,6 +59,8 @@ def learners_for(cohort: Cohort, has_design: bool, asked_for: Any) -> Learners:
     if hasattr(learners.response, "require_suited_to"):
         assert isinstance(cohort.outcome, Response)
         learners.response.require_suited_to(cohort.outcome.observed_values)
+        if isinstance(cohort.outcome, Count):
+            learners.response.require_suited_to(cohort.outcome.time_at_risk[cohort.observed, -1])
     return learners
 
 

@@ -35,25 +35,34 @@ def response_models(training: TrainingSet, outcome: Response) -> list[ModelData]
 def hold_out_responses(fitter: NuisanceFitter, outcome: Response) -> OutcomeFit:
     """Fit the regression g outside the fold, and return it with the residuals Y - g inside it."""
     (wanted,) = response_models(fitter.training, outcome)
-    model = fitter.fit(wanted)
-
-    people = fitter.training.held_out_people
-    features = fitter.training.features("response")[people]
-    response = outcome.values[people]
-    is_observed = outcome.observed[people]
-    with fitter.stopwatch.stage("residuals"):
-        predicted = model.predict(features)
-        residuals = np.where(is_observed, response - predicted, 0.0)
-    if not np.isfinite(residuals).all():
-        raise FitError(f"The response learner gave missing or infinite predictions in {fitter.task}.")
-
-    losses = squared_errors(response[is_observed], predicted[is_observed], wanted.data.response.mean())
+    model, residuals, losses = fit_response(fitter, wanted, outcome.values)
     column_count = len(fitter.plan.outcomes)
     return OutcomeFit(
         model=_MeanResponse(model),
-        features=features,
+        features=fitter.training.features("response")[fitter.training.held_out_people],
         residuals=np.repeat(residuals[:, None], column_count, axis=1),
         losses={"response": losses},
         smallest_censoring=np.ones(column_count),
         floored=np.zeros(column_count, dtype=int),
     )
+
+
+def fit_response(fitter: NuisanceFitter, wanted: ModelData, values: Array) -> tuple[ResponseModel, Array, Array]:
+    """Return a model fitted outside the fold, with its residuals and its `squared_errors` inside it.
+
+    Args:
+        fitter: The fold's.
+        wanted: The model and its data.
+        values: Everyone's response.
+    """
+    model = fitter.fit(wanted)
+    people = fitter.training.held_out_people
+    response = values[people]
+    is_observed = fitter.plan.cohort.observed[people]
+    with fitter.stopwatch.stage("residuals"):
+        predicted = model.predict(fitter.training.features("response")[people])
+        residuals = np.where(is_observed, response - predicted, 0.0)
+    if not np.isfinite(residuals).all():
+        raise FitError(f"The response learner gave missing or infinite predictions in {fitter.task}.")
+    losses = squared_errors(response[is_observed], predicted[is_observed], wanted.data.response.mean())
+    return model, residuals, losses

@@ -22,7 +22,8 @@ class ModelData:
         role: The field of `Learners` that holds its learner.
         data: What that learner is given.
         name: What diagnostics and messages call it. It is the role, except for a competing event.
-        cause: The number of a competing event, counted from 1, which gives it seeds of its own; otherwise 0.
+        cause: What gives it seeds of its own: a competing event's number, counted from 1, or the position of a
+            count's tally; otherwise 0.
         needs_fitting: False for the hazard of a way in which no one in training left, which is 0.
     """
 
@@ -68,6 +69,7 @@ class TrainingSet:
         is_held_out: Which clusters are held out, as (clusters,).
 
     Attributes:
+        outcomes: The columns whose means are wanted.
         held_out_clusters: The positions of the held-out clusters.
         held_out_people: The positions of their people.
         in_training: Who is in the other clusters, as (people,).
@@ -77,6 +79,7 @@ class TrainingSet:
     def __init__(self, plan: CrossFitPlan, is_held_out: Array) -> None:
         cohort = plan.cohort
         self.cohort = cohort
+        self.outcomes = plan.outcomes
         self.held_out_clusters = np.flatnonzero(is_held_out)
         self.in_training = cohort.per_person(~is_held_out)
         self.held_out_people = np.flatnonzero(~self.in_training)

@@ -4,7 +4,7 @@ import sys
 from collections import Counter
 from collections.abc import Callable
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from npsaci_r.estimators.crossfit.running.workers import run_tasks
 from npsaci_r.estimators.fold_diagnostics import FoldChecks
 from npsaci_r.estimators.stopwatch import Stopwatch
 from npsaci_r.inference.estimates import Estimates
+from npsaci_r.inference.rates import as_rates
 from npsaci_r.inference.splits import SplitCombiner
 from npsaci_r.inference.weighted_averages import WeightedCombiner
 from npsaci_r.messages import notify
@@ -94,6 +95,18 @@ def cross_fit(
         gathered.adjusted = adjustment_combiner.finish()
     gathered.seconds.update(stopwatch.seconds)
     return gathered
+
+
+def with_rates(fitted: CrossFit, is_rate: Array) -> CrossFit:
+    """Return what was `fitted`, for the reported columns alone, of which the mask `is_rate` marks the rates."""
+    if not is_rate.any():
+        return fitted
+    return replace(
+        fitted,
+        estimates=[as_rates(means, is_rate) for means in fitted.estimates],
+        covariances={},  # the rates' own scores give those
+        checks=[checks.of_first_columns(len(is_rate)) for checks in fitted.checks],
+    )
 
 
 def _progress_bar(task_count: int | None, progress: bool | None) -> Any:
