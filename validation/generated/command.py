@@ -1,5 +1,6 @@
 """`python -m validation generated`: judge a range of seeds, and sum up."""
 
+import contextlib
 import dataclasses
 import json
 import re
@@ -20,9 +21,11 @@ _ANSWERS = (judge.RIGHT, judge.NO_INTERVAL, judge.TOLD, judge.REFUSED)
 
 
 def recorded(path: Path) -> dict[int, Verdict]:
-    """Return the verdicts in a file, by seed. A last line that a stopped run left unfinished is ignored."""
-    lines = path.read_text(encoding="utf-8").split("\n")[:-1] if path.exists() else []
-    verdicts = [Verdict(**json.loads(line)) for line in lines if line.endswith("}")]
+    """Return the verdicts in a file, by seed. A line that a stopped run left unfinished is ignored."""
+    verdicts = []
+    for line in path.read_text(encoding="utf-8").splitlines() if path.exists() else []:
+        with contextlib.suppress(json.JSONDecodeError):
+            verdicts.append(Verdict(**json.loads(line)))
     return {verdict.seed: verdict for verdict in verdicts}
 
 

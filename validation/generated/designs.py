@@ -63,7 +63,7 @@ def _record(study: Study, assigned: Array) -> None:
         study.data["took"] = (study.assigned & study.complies).astype(int)
 
 
-def _strata(study: Study) -> dict[str, str]:
+def _strata(study: Study) -> dict[str, Any]:
     return {"strata": study.name("site")} if "site" in study.data else {}
 
 
@@ -103,7 +103,7 @@ def blocked(study: Study) -> None:
     block = 2 * study.cluster + study.site
     sizes = np.bincount(block, study.eligible, 2 * study.cluster_count)
     shares = np.resize([0.35, 0.65] if _is_unequal(study) else [0.5], len(sizes))
-    counts = np.floor(sizes * shares + study.rng.uniform(0.3, 0.7, len(sizes)))
+    counts = np.floor(sizes * shares + np.resize([0.45, 0.45, 0.55, 0.55], len(sizes)))
     study.arms = [_fixed_counts(study, block, counts)]
     study.comparable = ((counts > 0) & (counts < sizes))[block]
     study.options["design"] = nps.Blocked(**_strata(study))

@@ -22,7 +22,7 @@ WITH_ARMS = (*TWO_ARMS, "three arms")
 TRIALS = (*WITH_ARMS, "blocked", "Bernoulli")
 INDEPENDENT = (*OBSERVATIONAL, "Bernoulli")
 MIXED = tuple(design for design in (*OBSERVATIONAL, *TRIALS) if design != "cluster-randomised")
-TIMES = ("time", "time, with RMST", "competing events")
+TIMES = ("time", "time, with RMST", "time, in whole months", "competing events")
 SITES = ("equal allocation", "unequal allocation")
 SUBGROUPS = ("two", "three", "of clusters")
 NETWORKS = ("nominations", "mutual ties")
@@ -46,12 +46,14 @@ _DRIVERS: dict[str, tuple[losses.Part | None, dict[str, Any]]] = {
     "by eligibility and arm": (in_one_arm(losses.eligible), _HAS_ELIGIBILITY),
     "by uptake": (losses.refusers, _HAS_UPTAKE),
 }
+_NOT_BY_AGE = ("none", *(name for name in _DRIVERS if name != "by age and arm"))
 _PARTS: dict[str, tuple[losses.Part, dict[str, Any], tuple[str, ...]]] = {
     "one arm": (losses.one_arm, {}, ("vaccine", "arm", "dosed")),
     "one subgroup": (losses.one_subgroup, _HAS_SUBGROUPS, ("caste",)),
     "one stratum": (losses.one_site, _HAS_SITES, ("site",)),
     "one stratum of one arm": (in_one_arm(losses.one_site), _HAS_SITES, ("site",)),
     "the ineligible": (losses.ineligible, _HAS_ELIGIBILITY, ("child",)),
+    "the old": (losses.old, {"covariates": ("age and altitude",)}, ("age",)),
     "the refusers": (losses.refusers, _HAS_UPTAKE, ("took",)),
 }
 
@@ -93,8 +95,8 @@ FEATURES: dict[str, list[Level]] = {
     ],
     "clusters": [
         Level("100 to 140", partial(people.count_clusters, fewest=100, most=140), 3),
-        Level("64 to 96", partial(people.count_clusters, fewest=64, most=96), 1.5, is_thin=True),
-        Level("28 to 60", partial(people.count_clusters, fewest=28, most=60), 3, {"design": TRIALS}),
+        Level("64 to 96", partial(people.count_clusters, fewest=64, most=96), 1.5),
+        Level("28 to 60", partial(people.count_clusters, fewest=28, most=60), 3),
         Level("12 to 24", partial(people.count_clusters, fewest=12, most=24), 2.5, {"design": TRIALS}, is_thin=True),
     ],
     "sizes": [
@@ -116,7 +118,22 @@ FEATURES: dict[str, list[Level]] = {
         Level("unequal allocation", people.two_sites, 2),
         Level("pairs", people.matched_pairs, 2, {"design": TWO_ARMS}),
     ],
-    "eligibility": [Level("everyone", weight=7), Level("children", people.only_children_eligible, 3)],
+    "covariates": [
+        Level("age and altitude", weight=10),
+        Level("and eight that predict nothing", people.idle_covariates),
+        Level("and a skewed one", people.skewed_covariate),
+        Level("and one with rare categories", people.rare_categories),
+        Level(
+            "none",
+            _options(covariates=[]),
+            3,
+            {"design": TRIALS, "censoring": _NOT_BY_AGE, "missing outcomes": _NOT_BY_AGE},
+        ),
+    ],
+    "eligibility": [
+        Level("everyone", weight=7),
+        Level("children", people.only_children_eligible, 3),
+    ],
     "subgroups": [
         Level("none", weight=13),
         Level("two", partial(people.subgroups, count=2), 5),
@@ -124,7 +141,11 @@ FEATURES: dict[str, list[Level]] = {
         Level("of clusters", partial(people.subgroups, count=2, of_clusters=True), is_thin=True),
     ],
     "average": [Level("clusters", weight=2), Level("people", people.average_over_people)],
-    "sample weights": [Level("none", weight=4), Level("survey", people.survey_weights)],
+    "sample weights": [
+        Level("none", weight=4),
+        Level("survey", people.survey_weights),
+        Level("of clusters, some 0", people.weights_of_clusters, 0.4, is_thin=True),
+    ],
     "uptake": [
         Level("full", weight=2),
         Level("some refuse", people.some_refuse, 1, {"design": TRIALS, "policy": ("usual",)}),
@@ -160,7 +181,7 @@ FEATURES: dict[str, list[Level]] = {
         Level("CIPS", designs.cips, 3, {"design": INDEPENDENT}),
         Level("TPB", designs.tpb, 2, {"design": INDEPENDENT, "peers": ("whole cluster",)}),
         Level("PPSS", designs.ppss, 2, {"design": OBSERVATIONAL}),
-        Level("custom", designs.custom, 1, {"design": INDEPENDENT, "peers": ("whole cluster",), "fitting": ("plain",)}),
+        Level("custom", designs.custom, 1, {"design": INDEPENDENT, "peers": ("whole cluster",)}),
     ],
     "frequency": [
         Level("common", partial(outcomes.set_baseline, highest=0.85), 8),
@@ -183,6 +204,7 @@ FEATURES: dict[str, list[Level]] = {
         Level("count", outcomes.count),
         Level("time", outcomes.event_times, 4),
         Level("time, with RMST", partial(outcomes.event_times, has_rmst=True)),
+        Level("time, in whole months", partial(outcomes.event_times, step=30), 1, {"landmark": NONE}),
         Level("competing events", partial(outcomes.event_times, has_competing=True), 2),
     ],
     "censoring": [
@@ -211,6 +233,7 @@ FEATURES: dict[str, list[Level]] = {
             Level(name, partial(losses.miss_outcomes, part=part), 1 + len(needs), needs)
             for name, (part, needs) in _DRIVERS.items()
         ),
+        Level("in whole clusters", losses.miss_whole_clusters, 0.7, {"clusters": (*MANY, "28 to 60")}, is_thin=True),
         Level("at random, dropped", partial(losses.miss_outcomes, part=None, handling="drop")),
         Level(
             "by age and arm, dropped",

@@ -40,6 +40,7 @@ _FRESH_DRAWS = 10
 _CONFIRMING_MISSES = 5  # of the fresh draws; a sound 95% interval does that in under 1 of 10,000 tries
 _CONFIRMING_SCORE = 3.7  # their mean score, in its standard errors; likewise
 _FEW_CASES = 10
+_ENOUGH_FOR_CROSS_FITTING = 100  # clusters
 _STRONG_CONFOUNDING = 0.6  # a standard deviation of the log odds of treatment
 _SAME_ESTIMATE = 0.01  # standard errors
 
@@ -148,9 +149,11 @@ def _is_excused(study: Study, result: nps.Result) -> bool:
     return any(afflictions[feature].excuses for feature in _told(study, result.diagnostics.warnings))
 
 
-def _is_thin(study: Study) -> bool:
-    """Return whether a level or strong confounding leaves little information, or some people have few cases."""
+def _is_thin(study: Study, result: nps.Result) -> bool:
+    """Return whether a level, few clusters, strong confounding or few cases leave little information."""
     if any(level.is_thin for level in features.levels_of(study.choices).values()):
+        return True
+    if result.settings["method"] != "small trial" and study.cluster_count < _ENOUGH_FOR_CROSS_FITTING:
         return True
     if "design" not in study.options and study.log_odds_of_treatment.std() > _STRONG_CONFOUNDING:
         return True
@@ -210,7 +213,7 @@ def _judge_warnings(study: Study, result: nps.Result, verdict: Verdict) -> None:
         unchecked = told.keys() - _told(study, _said_by_check(study)).keys()
         verdict.add(UNTOLD, *(f"{feature}: check_data does not say it" for feature in unchecked))
     if verdict.is_clean:
-        alarms = [message for message in messages if not (_is_thin(study) and _THIN_DATA.search(message))]
+        alarms = [message for message in messages if not (_is_thin(study, result) and _THIN_DATA.search(message))]
         verdict.add(FALSE_ALARM, *alarms)
 
 

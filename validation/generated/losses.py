@@ -65,6 +65,7 @@ def _lost(study: Study, part: Part | None) -> Array:
 
 
 def _censor(study: Study, day: Array) -> None:
+    day = np.ceil(day / study.step) * study.step
     is_censored = day < study.data["days"].to_numpy()
     study.data.loc[is_censored, "days"] = day[is_censored]
     study.data.loc[is_censored, "ill"] = 0
@@ -90,6 +91,12 @@ def miss_outcomes(study: Study, part: Part | None, handling: str = "adjust") -> 
     study.options["missing"] = handling
     if handling == "drop":
         study.present &= study.observed
+
+
+def miss_whole_clusters(study: Study) -> None:
+    """Blank every outcome in a tenth of the clusters, as when their forms are lost."""
+    _blank(study, (study.rng.random(study.cluster_count) < 0.1)[study.cluster])
+    study.options["missing"] = "adjust"
 
 
 def miss_exits(study: Study) -> None:

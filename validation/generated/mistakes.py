@@ -43,7 +43,7 @@ def dont_know_code(study: Study) -> None:
 
 def tick_uptake(study: Study) -> None:
     """Record uptake as "yes" or blank, and drop missing values."""
-    study.data["took"] = np.where(study.data["took"] == 1, "yes", None)
+    study.data["took"] = study.data["took"].map({1: "yes"})
     study.options["missing"] = "drop"
 
 

@@ -37,7 +37,8 @@ def set_landmark(study: Study) -> None:
     study.landmark = 30
 
 
-def _risk(study: Study) -> Array:
+def risk(study: Study) -> Array:
+    """Return each person's risk under the treatments that were given."""
     taken = study.assigned & study.complies
     protection = (1 - study.direct * taken) * (1 - study.spillover * study.share_of_peers(taken))
     return study.baseline * study.frailty * protection
@@ -51,31 +52,32 @@ def _respond(study: Study, column: str, values: Array, intercept: float, slope: 
 
 def binary(study: Study) -> None:
     """Draw a response of 0 or 1."""
-    study.is_case = study.happens(_risk(study))
+    study.is_case = study.happens(risk(study))
     _respond(study, "ill", study.is_case, 0, 1)
 
 
 def count(study: Study) -> None:
     """Draw a number of episodes."""
-    _respond(study, "score", study.rng.poisson(3 * _risk(study)), 0, 3)
+    _respond(study, "score", study.rng.poisson(3 * risk(study)), 0, 3)
 
 
 def continuous(study: Study, intercept: float) -> None:
     """Draw a measurement, whose mean without any risk is the intercept."""
-    values = intercept + 40 * _risk(study) + study.rng.normal(0, 4, study.size)
+    values = intercept + 40 * risk(study) + study.rng.normal(0, 4, study.size)
     _respond(study, "score", np.round(values, 2), intercept, 40)
 
 
-def event_times(study: Study, has_competing: bool = False, has_rmst: bool = False) -> None:
-    """Draw whole days to an event. Follow-up ends after the last time asked for, on a day that varies."""
-    study.is_case = study.happens(_risk(study))
-    case_days = np.arange(study.landmark + 1, LAST_DAY + 1)
+def event_times(study: Study, has_competing: bool = False, has_rmst: bool = False, step: int = 1) -> None:
+    """Draw days to an event, in multiples of `step`. Follow-up ends after the last time asked for."""
+    study.step = step
+    study.is_case = study.happens(risk(study))
+    case_days = np.arange(study.landmark + step, LAST_DAY + 1, step)
     status = study.is_case.astype(float)
     if has_competing:
         status[~study.is_case & study.happens(0.25)] = 2
         study.options |= {"event_value": 1, "competing_values": [2]}
     study.event_day = study.rng.choice(case_days, study.size)
-    closing_day = study.rng.integers(LAST_DAY, LAST_DAY + 100, study.size)
+    closing_day = study.rng.integers(LAST_DAY, LAST_DAY + 100, study.size) // step * step
     study.data["days"] = np.where(status > 0, study.event_day, closing_day).astype(float)
     study.data["ill"] = status
     study.use(time="days", event="ill")

@@ -5,8 +5,6 @@ import pandas as pd
 
 from validation.generated.study import Study
 
-MOST_IN_A_SMALL_TRIAL = 60
-
 
 def count_clusters(study: Study, fewest: int, most: int) -> None:
     """Draw the number of clusters. A multiple of 4 leaves every stratum and pair whole."""
@@ -47,6 +45,26 @@ def draw_people(study: Study, smallest: int, largest: int, singletons: float = 0
     study.sample_weight = np.ones(study.size)
     for mask in ("eligible", "complies", "comparable", "present", "compared", "observed"):
         setattr(study, mask, np.ones(study.size, dtype=bool))
+
+
+def idle_covariates(study: Study) -> None:
+    """List four covariates of people and four of clusters, all of them noise."""
+    for number in range(1, 5):
+        study.add_covariate(f"item_{number}", study.rng.normal(size=study.size).round(2))
+        study.add_covariate(f"index_{number}", study.rng.normal(size=study.cluster_count).round(2)[study.cluster])
+
+
+def skewed_covariate(study: Study) -> None:
+    """List income, whose logarithm predicts the outcome."""
+    log_income = study.rng.normal(size=study.size)
+    study.log_odds_of_outcome -= 0.3 * log_income
+    study.add_covariate("income", np.round(3000 * np.exp(1.3 * log_income), 2))
+
+
+def rare_categories(study: Study) -> None:
+    """List a trade, of which some have only a few people."""
+    trades = ["farmer", "weaver", "trader", "smith", "teacher", "potter"]
+    study.add_covariate("trade", study.rng.choice(trades, study.size, p=[0.6, 0.25, 0.12, 0.02, 0.007, 0.003]))
 
 
 def two_sites(study: Study) -> None:
@@ -95,8 +113,16 @@ def average_over_people(study: Study) -> None:
 
 def survey_weights(study: Study) -> None:
     """Add sampling weights, which are larger for the old."""
-    study.sample_weight = np.round(study.rng.uniform(0.8, 1.2, study.size) * (1 + 2 * (study.data["age"] > 45)), 2)
-    study.sample_weight = np.asarray(study.sample_weight)
+    weight = np.where(study.data["age"] > 45, 3, 1)
+    study.sample_weight = np.round(weight * study.rng.uniform(0.8, 1.2, study.size), 2)
+    study.data["survey_weight"] = study.sample_weight
+    study.use(sample_weight="survey_weight")
+
+
+def weights_of_clusters(study: Study) -> None:
+    """Weight whole clusters, as a survey of villages does, and give a few people no weight at all."""
+    weight = study.rng.choice([50.0, 100.0, 200.0], study.cluster_count)[study.cluster]
+    study.sample_weight = np.where(study.happens(0.05), 0, weight)
     study.data["survey_weight"] = study.sample_weight
     study.use(sample_weight="survey_weight")
 

@@ -120,6 +120,7 @@ class Study:
     spillover: Array  # the share by which it falls if all one's peers take it
     is_case: Array
     event_day: Array
+    step: int  # all days are multiples of this
     # For an outcome's name and a time, the mean outcome is intercept + slope * risk.
     scale: Callable[[str, float], tuple[float, float]]
 

@@ -113,5 +113,5 @@ def add_unused_columns(study: Study) -> None:
     person = study.data["person"] // 1000
     study.data["birth_order"] = person % 2 + 1
     study.data["interviewer"] = np.array(["AK", "JM", "PS"])[person * person % 7 % 3]
-    study.data["remarks"] = np.where(person % 37 == 0, "moved house", None)
+    study.data["remarks"] = (person % 37).map({0: "moved house"})
     study.data["study_year"] = 2021
