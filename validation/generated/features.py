@@ -456,7 +456,7 @@ FEATURES: dict[str, list[Level]] = {
             "confounding",
             _options(confounding=nps.Confounding(person=[0.8, 1.25])),
             1,
-            {"design": OBSERVATIONAL, "policy": ("usual", "Type B", "CIPS", "TPB"), "peers": ("whole cluster",)}
+            {"design": OBSERVATIONAL, "eligibility": ("everyone",), "peers": ("whole cluster",)}
             | {"outcome": ("binary", "count", *TIMES), "imputations": NONE},
         ),
     ],
