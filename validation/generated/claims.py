@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 import npsaci_r as nps
+from validation.generated.designs import NAMED_ARMS
 from validation.generated.scores import has_interval, rows_of
 from validation.generated.study import Study
 from validation.generated.truth import Truth
@@ -78,8 +79,11 @@ def counts_in_the_summary(said: Said) -> Iterator[str]:
     summary = said.text("summary")
     present = study.present
     yield from _counts(summary, rf"People: {_COUNT} in", present.sum())
-    yield from _counts(summary, rf"Treated: {_COUNT} ", (present & study.assigned).sum())
-    yield from _counts(summary, rf"Treated: .*?untreated: {_COUNT}\b", (present & ~study.assigned).sum())
+    if study.has_named_arms:
+        yield from _counts(summary, rf"Arms: .*?\({_COUNT} people", (present & (study.dose == 0)).sum())
+    else:
+        yield from _counts(summary, rf"Treated: {_COUNT} ", (present & study.assigned).sum())
+        yield from _counts(summary, rf"Treated: .*?untreated: {_COUNT}\b", (present & ~study.assigned).sum())
     if "eligible" in study.options:
         yield from _counts(summary, rf"Eligible: {_COUNT} ", (present & study.eligible).sum())
     if hasattr(study, "is_case"):
@@ -96,6 +100,14 @@ def counts_in_the_summary(said: Said) -> Iterator[str]:
         before = re.search(rf"Before it, {_COUNT} people had .*? and {_COUNT} left", summary)
         if before is None or sum(map(_number, before.groups())) != study.early_exits:
             yield f"the summary does not count the {study.early_exits} who left before the landmark"
+
+
+def names_of_arms(said: Said) -> Iterator[str]:
+    """The rows are judged by their position, so each must bear the name of that arm."""
+    if said.study.choices["design"] == "named arms":
+        names = said.result.table.sort_values("theta")["arm"].unique().tolist()
+        if names != NAMED_ARMS:
+            yield f"the arms are {names}"
 
 
 def counts_of_peers(said: Said) -> Iterator[str]:
@@ -129,7 +141,7 @@ def _rounds_to(values: pd.Series, text: str) -> np.ndarray:
 
 def quoted_intervals(said: Said) -> Iterator[str]:
     """Each interval quoted is that of a row of the right estimand and population, and is inconclusive if it holds 0."""
-    names = ("effects", "cases_averted", "complier_effects", "subgroup_differences", "unadjusted", "icc", "trend")
+    names = ("effects", "cases_averted", "complier_effects", "subgroup_differences", "unadjusted", "factorial")
     tables = [said.result.table, *(said.views[name] for name in names if name in said.views)]
     rows = pd.concat([table for table in tables if len(table)], ignore_index=True)
     averted = rows[rows["estimand"].isin(["total", "direct", "spillover", "without_spillover"])]
@@ -254,6 +266,7 @@ def ignored_options(said: Said) -> Iterator[str]:
 CHECKS = (
     numbers_analysed,
     counts_in_the_summary,
+    names_of_arms,
     counts_of_peers,
     shares_who_took_it,
     quoted_intervals,

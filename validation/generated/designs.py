@@ -10,6 +10,7 @@ from scipy.special import expit, logit
 import npsaci_r as nps
 from validation.generated.study import Allocation, Array, Study
 
+NAMED_ARMS = ["usual care", "chlorine", "filter", "filter and soap"]  # in the order of the tables
 _DRAWS = 400  # allocations of each cluster, where a policy's means have no closed form
 
 
@@ -127,6 +128,23 @@ def cluster_randomised(study: Study) -> None:
     study.arms = [_independent(study, 0.0), _independent(study, 1.0)]
     study.options["design"] = nps.ClusterRandomized(**_strata(study))
     _record(study, _randomise_clusters(study, 2)[study.cluster] == 1)
+
+
+def named_arms(study: Study, is_factorial: bool) -> None:
+    """Randomise clusters to a control and three treatments of rising strength, and give no column of treatment."""
+    arm = _randomise_clusters(study, len(NAMED_ARMS))[study.cluster]
+    doses = np.linspace(0, 1, len(NAMED_ARMS))
+    study.arms = [_independent(study, dose) for dose in doses]
+    study.dose = doses[arm]
+    study.has_named_arms = True
+    study.assigned = (arm > 0) & study.eligible
+    if is_factorial:
+        study.data["water"] = arm % 2
+        study.data["food"] = arm // 2
+        study.options["design"] = nps.ClusterRandomized(arm=["water", "food"], **_strata(study))
+    else:
+        study.data["arm"] = np.array(NAMED_ARMS)[arm]
+        study.options["design"] = nps.ClusterRandomized(arm=study.name("arm"), control="usual care", **_strata(study))
 
 
 def two_stage(study: Study, shares: dict[Any, float], is_independent: bool = False) -> None:

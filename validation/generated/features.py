@@ -18,10 +18,10 @@ from validation.generated.study import Cause, Choices, Level, Study
 
 OBSERVATIONAL = ("observational", "observational, clumped")
 TWO_ARMS = ("cluster-randomised", "two-stage", "two-stage, independent")
-WITH_ARMS = (*TWO_ARMS, "three arms")
-TRIALS = (*WITH_ARMS, "blocked", "Bernoulli")
+ONE_TREATMENT = (*TWO_ARMS, "three arms", "blocked", "Bernoulli")
+TRIALS = (*ONE_TREATMENT, "named arms", "factorial")
 INDEPENDENT = (*OBSERVATIONAL, "Bernoulli")
-MIXED = tuple(design for design in (*OBSERVATIONAL, *TRIALS) if design != "cluster-randomised")
+MIXED = tuple(design for design in (*OBSERVATIONAL, *ONE_TREATMENT) if design != "cluster-randomised")
 TIMES = ("time", "time, with RMST", "time, in whole months", "competing events")
 SITES = ("equal allocation", "unequal allocation")
 SUBGROUPS = ("two", "three", "of clusters")
@@ -37,6 +37,7 @@ _HAS_UPTAKE = {"uptake": ("some refuse",)}
 _HAS_TIMES = {"outcome": TIMES}
 _HAS_LANDMARK = {"landmark": ("day 30",)}
 _HAS_POSITIONS = {"peers": ("neighbours",)}
+_FOR_NAMED_ARMS = {"peers": ("whole cluster",), "clusters": (*MANY, "28 to 60")}
 _DRIVERS: dict[str, tuple[losses.Part | None, dict[str, Any]]] = {
     "at random": (None, {}),
     "by arm": (losses.one_arm, {}),
@@ -48,7 +49,7 @@ _DRIVERS: dict[str, tuple[losses.Part | None, dict[str, Any]]] = {
 }
 _NOT_BY_AGE = ("none", *(name for name in _DRIVERS if name != "by age and arm"))
 _PARTS: dict[str, tuple[losses.Part, dict[str, Any], tuple[str, ...]]] = {
-    "one arm": (losses.one_arm, {}, ("vaccine", "arm", "dosed")),
+    "one arm": (losses.one_arm, {}, ("vaccine", "arm", "dosed", "water")),
     "one subgroup": (losses.one_subgroup, _HAS_SUBGROUPS, ("caste",)),
     "one stratum": (losses.one_site, _HAS_SITES, ("site",)),
     "one stratum of one arm": (in_one_arm(losses.one_site), _HAS_SITES, ("site",)),
@@ -148,7 +149,7 @@ FEATURES: dict[str, list[Level]] = {
     ],
     "uptake": [
         Level("full", weight=2),
-        Level("some refuse", people.some_refuse, 1, {"design": TRIALS, "policy": ("usual",)}),
+        Level("some refuse", people.some_refuse, 1, {"design": ONE_TREATMENT, "policy": ("usual",)}),
     ],
     "peers": [
         Level("whole cluster", peers.whole_cluster, 10),
@@ -163,6 +164,8 @@ FEATURES: dict[str, list[Level]] = {
         Level("two-stage", partial(designs.two_stage, shares={"low": 0.3, "high": 0.7}), 2),
         Level("two-stage, independent", partial(designs.two_stage, shares={30: 0.3, 70: 0.7}, is_independent=True)),
         Level("three arms", partial(designs.two_stage, shares={"control": 0, "low": 0.3, "high": 0.7})),
+        Level("named arms", partial(designs.named_arms, is_factorial=False), 1.2, _FOR_NAMED_ARMS),
+        Level("factorial", partial(designs.named_arms, is_factorial=True), 0.8, _FOR_NAMED_ARMS),
         Level("blocked", designs.blocked, 2.5),
         Level("Bernoulli", designs.bernoulli, 1.5),
         Level("observational", partial(designs.observational, intercept_sd=0), 3),
@@ -448,7 +451,7 @@ FEATURES: dict[str, list[Level]] = {
         Level("two splits", _options(splits=2), is_thin=True),
         Level("unbounded", _options(bounded=False), is_thin=True),
         Level("extrapolating", _options(extrapolate=True)),
-        Level("own learners", _own_learners, 1, {"clusters": ("100 to 140",), "design": TRIALS}, is_thin=True),
+        Level("own learners", _own_learners, 1, {"clusters": ("100 to 140",), "design": ONE_TREATMENT}, is_thin=True),
     ],
     "sensitivity": [
         Level("none", weight=5),

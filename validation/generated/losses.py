@@ -21,6 +21,8 @@ def treated(study: Study) -> Array:
 
 def one_arm(study: Study) -> Array:
     """Mark the clusters of the most treated arm. Where clusters have no arms, mark the treated."""
+    if study.has_named_arms:
+        return study.dose == 1
     if "arm" in study.data:
         return study.data["arm"].to_numpy() == study.data["vaccine"].groupby(study.data["arm"]).mean().idxmax()
     if study.choices["design"] == "cluster-randomised":

@@ -39,7 +39,7 @@ def set_landmark(study: Study) -> None:
 
 def risk(study: Study) -> Array:
     """Return each person's risk under the treatments that were given."""
-    taken = study.assigned & study.complies
+    taken = study.dose * (study.assigned & study.complies)
     protection = (1 - study.direct * taken) * (1 - study.spillover * study.share_of_peers(taken))
     return study.baseline * study.frailty * protection
 

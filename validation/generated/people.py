@@ -43,6 +43,7 @@ def draw_people(study: Study, smallest: int, largest: int, singletons: float = 0
     study.site = np.zeros(study.size, dtype=int)
     study.group = np.zeros(study.size, dtype=int)
     study.sample_weight = np.ones(study.size)
+    study.dose = np.ones(study.size)
     for mask in ("eligible", "complies", "comparable", "present", "compared", "observed"):
         setattr(study, mask, np.ones(study.size, dtype=bool))
 

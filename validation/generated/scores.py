@@ -20,6 +20,7 @@ _LEVELS = np.array([0.95, 0.999, 0.999999])
 _QUANTILES = norm.isf((1 - _LEVELS) / 2)
 _LARGEST = 50.0
 _ROUNDING = 1e-9
+_FACTORIAL_TERMS = {"water": [-0.5, 0.5, -0.5, 0.5], "food": [-0.5, -0.5, 0.5, 0.5], "water x food": [1, -1, -1, 1]}
 
 Scores = dict[tuple[str, Row], float]  # by the name of the view, and the row
 
@@ -132,6 +133,10 @@ def _other_estimates(
             yield "cases averted", overall, limits, -1000 * truth.difference(overall)
         elif row.estimand == "per_person_treated":
             yield "cases a person treated", overall, limits, -truth.difference(overall) / truth.extra_uptake(overall)
+    if (factorial := views.get("factorial")) is not None:
+        for row, limits, record in _with_limits(factorial.assign(estimand="mu", theta=0), result):
+            means = [truth.mean(row._replace(value=arm)) for arm in range(4)]
+            yield f"factorial {record['term']}", row, limits, float(np.dot(_FACTORIAL_TERMS[record["term"]], means))
     for row, limits, _ in _with_limits(views.get("unadjusted"), result):
         if _is_plain_estimate_unbiased(truth.study):
             yield "unadjusted", row, limits, truth.difference(row)

@@ -110,6 +110,7 @@ class Study:
     links: sparse.csr_array  # a person's row marks their peers
 
     assigned: Array
+    dose: Array  # the strength of the treatment that a person would be given, from 0 to 1
     log_odds_of_treatment: Array  # where people are treated independently, given their cluster's intercept
     arms: list[Allocation]  # of a trial, from the least treated
     comparable: Array  # who could have had either treatment in the trial's arms
@@ -135,6 +136,7 @@ class Study:
         self.options: dict[str, Any] = {"covariates": [], "learners": "native", "folds": 2, "bootstrap": 100}
         self.intercept_sd = 0.0
         self.reference = 0  # the position of the reference among the policy's values
+        self.has_named_arms = False
         self.landmark = 0
         self.early_exits = 0
         self.is_answerable = True  # if not, there is no truth, and any interval is wrong

@@ -106,6 +106,8 @@ class Truth:
         if row.estimand == "de":
             return self._average(study.complies.astype(float), row)
         extra = study.allocations[row.value].assigned - study.allocations[study.reference].assigned
+        if study.has_named_arms:
+            extra = np.sign(extra)  # the weaker arms treat everyone too
         return self._average(extra * study.complies, row._replace(estimand="mu"))
 
     def direction(self, row: Row) -> float:
