@@ -66,9 +66,9 @@ def _counts(text: str, pattern: str, *expected: Any, is_required: bool = True) -
 
 
 def numbers_analysed(said: Said) -> Iterator[str]:
-    """Those analysed have an outcome, and are in a stratum that has every arm."""
+    """The sentences open with the numbers analysed."""
     study = said.study
-    analysed = study.present & study.compared & study.observed
+    analysed = study.analysed
     pattern = rf"We analysed {_COUNT} people in {_COUNT} "
     yield from _counts(said.text("explain"), pattern, analysed.sum(), len(np.unique(study.cluster[analysed])))
 
@@ -90,8 +90,9 @@ def counts_in_the_summary(said: Said) -> Iterator[str]:
         cases = present & study.observed & study.is_case
         pattern = rf"(?:Events|Response): {_COUNT} with .*?\({_COUNT} treated"
         yield from _counts(summary, pattern, cases.sum(), (cases & study.assigned).sum(), is_required=cases.any())
-        if said.result.settings["data"]["events"] != cases.sum():
-            yield f"the settings count {said.result.settings['data']['events']} events, of {cases.sum()}"
+        events = said.result.settings["data"]["events"]
+        if events != (cases & study.analysed).sum():
+            yield f"the settings count {events} events, of {(cases & study.analysed).sum()}"
     if "by" in study.options:
         yield from _counts(summary, rf"Subgroups: .*?lower \({_COUNT}\)", (present & (study.group == 0)).sum())
     if (present & ~study.observed).any():
@@ -127,7 +128,7 @@ def shares_who_took_it(said: Said) -> Iterator[str]:
     if "uptake" not in study.options or "arm" in study.data or "policy" in study.options:
         return
     stated = re.search(r"taken by (\d+)% of those assigned", said.text("explain"))
-    populations = [study.present, study.present & study.compared, study.present & study.compared & study.observed]
+    populations = [study.present, study.present & study.compared, study.analysed]
     shares = [100 * study.complies[people & study.assigned].mean() for people in populations]
     if stated is None or min(abs(float(stated[1]) - share) for share in shares) > 0.501:
         yield f"{shares[0]:.1f}% of the assigned took the treatment, but the sentences have {stated and stated[0]!r}"

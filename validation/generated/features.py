@@ -4,6 +4,7 @@ A feature's first level is its plainest. It is taken where the level picked cann
 shrunk towards it. To add a feature or a level, add its entry here.
 """
 
+import re
 import zlib
 from functools import partial
 from typing import Any
@@ -464,6 +465,20 @@ FEATURES: dict[str, list[Level]] = {
         ),
     ],
 }
+
+
+# Sound studies that the package does not analyse, and a pattern for the refusal that names the reason.
+LIMITS: list[tuple[dict[str, tuple[str, ...]], str]] = [
+    ({"design": ("blocked",), "strata": SITES, "policy": ("Type B", "Type B, five values")}, "strata within clusters"),
+]
+
+
+def is_a_stated_limit(choices: Choices, message: str) -> bool:
+    """Return whether the message refuses a combination that is listed as beyond the package."""
+    return any(
+        re.search(pattern, message) and all(choices[feature] in levels for feature, levels in needs.items())
+        for needs, pattern in LIMITS
+    )
 
 
 def _rng(feature: str, *seeds: int) -> np.random.Generator:

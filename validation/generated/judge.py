@@ -47,7 +47,7 @@ _SAME_ESTIMATE = 0.01  # standard errors
 # Warnings that the data hold little information. They accuse no column, and are true of a thin study.
 _THIN_DATA = re.compile(
     r"few clusters|An arm has only|is tiny|(Only [\d,]+|No) (\w+ )?people|As few as|support|[Pp]ositivity"
-    r"|outside \[0, 1\]|across splits|held-out|censoring survival|probability that the outcome is observed|few events"
+    r"|outside \[0, 1\]|across splits|held-out|censoring survival|probability that the outcome is observed|few events|clump"
 )
 
 Estimator = Callable[..., nps.Result]
@@ -170,6 +170,8 @@ def _is_thin(study: Study, result: nps.Result) -> bool:
 def _judge_refusal(study: Study, message: str, verdict: Verdict) -> None:
     verdict.message = message
     verdict.answer = TOLD if _told(study, [message]) else REFUSED
+    if features.is_a_stated_limit(study.choices, message):
+        return
     names = [*study.frame().columns, *study.options, "Network", "Nearby"]
     if verdict.answer == REFUSED and not any(mentions(message, name) for name in names):
         verdict.add(UNTOLD, f"the refusal names no column or option: {message}")

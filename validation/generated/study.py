@@ -146,6 +146,11 @@ class Study:
         """The number of people drawn."""
         return len(self.cluster)
 
+    @property
+    def analysed(self) -> Array:
+        """Who has an outcome that counts in some mean."""
+        return self.present & self.compared & self.observed & (self.sample_weight > 0)
+
     def name(self, column: str) -> str:
         """Return the user's name for a column."""
         return self.names.get(column, column)

@@ -98,9 +98,8 @@ def as_spreadsheet_numbers(dates: pd.Series) -> pd.Series:
 
 
 def as_local_times(dates: pd.Series) -> pd.Series:
-    """Write times in Dhaka: entries at 5 in the morning, which is the day before in Greenwich, and the rest at noon."""
-    hour = 5 if dates.name == "entered" else 12
-    return (dates + pd.Timedelta(hours=hour)).dt.tz_localize("Asia/Dhaka")
+    """Write midnight in Berlin, where summer time makes some days an hour short."""
+    return dates.dt.tz_localize("Europe/Berlin")
 
 
 def shuffle_rows(study: Study) -> None:
