@@ -10,6 +10,7 @@ from npsaci_r.data import roles
 from npsaci_r.data.checks import membership, observation, outcomes, periods, rows, times, treatment, uptake
 from npsaci_r.data.cohort import Cohort
 from npsaci_r.data.columns import Columns
+from npsaci_r.data.explained import explained_by
 from npsaci_r.data.missing import Inclusion
 from npsaci_r.data.parsing.text import spelled
 from npsaci_r.data.people import People
@@ -49,7 +50,8 @@ def check_people(source: Source, columns: Columns, people: People) -> None:
     if people.eligible is not None:
         is_unknown = np.isnan(people.eligible) & (people.cluster >= 0)
         roles.ELIGIBLE.require_known(columns.eligible, is_unknown)
-        membership.require_the_treated_eligible(columns.eligible, people.eligible, people.treatment.values)
+        with explained_by(source.notices, [columns.treatment, columns.treatment_time]):
+            membership.require_the_treated_eligible(columns.eligible, people.eligible, people.treatment.values)
 
 
 def check_cohort(source: Source, columns: Columns, cohort: Cohort, positions: Array) -> None:

@@ -37,7 +37,7 @@ def follow_up_ends_early(study: Study) -> Iterator[Finding]:
     followed = parts.in_some_mean(study) & study.cohort.observed
     ends = [
         (partition, people, end)
-        for partition in parts.partitions(study)
+        for partition in parts.partitions(study, followed & (study.cohort.time >= taus.max()))
         for people, end in _parts_that_end(study.cohort, partition, followed, taus.max())
     ]
     last_seen = np.full(len(followed), np.inf)

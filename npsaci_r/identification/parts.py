@@ -24,6 +24,7 @@ from npsaci_r.text import Text, joined
 TOLERATED_SHARE = 0.05
 _MOST_NAMED = 3
 _MOST_LEVELS = 12  # of a covariate that divides the people
+_FEWEST_CLUSTERS_BEYOND = 5
 _GLANCE = 200  # people, who are enough to show that most covariates have more
 
 
@@ -111,13 +112,18 @@ def listed(phrases: Sequence[str]) -> str:
     return joined(", ", phrases[:_MOST_NAMED]) + f", and for {len(phrases) - _MOST_NAMED:,} more"
 
 
-def partitions(study: Study) -> Iterator[Partition]:
-    """Yield the divisions of the people by the design's variables, and by each covariate that has few values."""
+def partitions(study: Study, is_seen: Array) -> Iterator[Partition]:
+    """Yield the divisions of the people by the design's variables, and by each covariate.
+
+    Args:
+        study: The study.
+        is_seen: Whose outcome is known. A covariate with many values sets apart those beyond these people's range.
+    """
     people = len(study.cohort.time)
     assigned = _varying([_arm(study), _treatment(study)])
     for factors in _subsets([*assigned, *_varying([_eligibility(study), _subgroup(study)])]):
         yield Partition(factors, people)
-    for further in _varying([_stratum(study), _uptake(study), *_covariates(study)]):
+    for further in _varying([_stratum(study), _uptake(study), *_covariates(study, is_seen)]):
         for factors in _subsets(assigned):
             yield Partition([further, *factors], people)
 
@@ -180,14 +186,34 @@ def _uptake(study: Study) -> Factor | None:
     return Factor(_column(study, "uptake"), np.nan_to_num(uptake, nan=2).astype(int), levels, defines_means=False)
 
 
-def _covariates(study: Study) -> Iterator[Factor]:
+def _covariates(study: Study, is_seen: Array) -> Iterator[Factor | None]:
     for name, covariate in study.cohort.covariates.items():
-        if len(pd.unique(covariate.values[:: len(covariate.values) // _GLANCE + 1])) > _MOST_LEVELS + 1:
-            continue
-        codes, values = pd.factorize(covariate.values)
-        if len(values) <= _MOST_LEVELS:
-            levels = [None, *(f"in category {spelled(value)}" for value in values)]
-            yield Factor(name, codes + 1, levels, defines_means=False, is_covariate=True)
+        yield _categories(name, covariate.values) or _extremes(name, covariate.values, is_seen, study.cohort.cluster)
+
+
+def _categories(name: str, values: Array) -> Factor | None:
+    if len(pd.unique(values[:: len(values) // _GLANCE + 1])) > _MOST_LEVELS + 1:
+        return None
+    codes, distinct = pd.factorize(values)
+    if len(distinct) > _MOST_LEVELS:
+        return None
+    levels = [None, *(f"in category {spelled(value)}" for value in distinct)]
+    return Factor(name, codes + 1, levels, defines_means=False, is_covariate=True)
+
+
+def _extremes(name: str, values: Array, is_seen: Array, cluster: Array) -> Factor | None:
+    """Return the factor whose parts lie below, and above, every value of a number that is had by someone seen."""
+    if values.dtype == object or np.isnan(values[is_seen]).all():
+        return None
+    lowest = np.nanmin(values[is_seen])
+    highest = np.nanmax(values[is_seen])
+    codes = np.zeros(len(values), dtype=np.int64)
+    for code, is_beyond in ((1, values < lowest), (2, values > highest)):
+        # A few clusters that were lost whole may be at one end of a clusters' covariate by chance.
+        if len(np.unique(cluster[is_beyond])) >= _FEWEST_CLUSTERS_BEYOND:
+            codes[is_beyond] = code
+    levels = [None, f"below {lowest:g}", f"above {highest:g}"]
+    return Factor(name, codes, levels, defines_means=False, is_covariate=True)
 
 
 def in_some_mean(study: Study) -> Array:

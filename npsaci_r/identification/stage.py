@@ -12,6 +12,7 @@ from npsaci_r.identification import (
     positivity,
     requirements,
     sizes,
+    sparse_outcomes,
     unobserved,
     unused_options,
 )
@@ -44,6 +45,7 @@ CHECKS: tuple[Check, ...] = (
     follow_up.end_of_follow_up,
     cases.few_events_so_far,
     cases.few_cases,
+    sparse_outcomes.means_of_few_events,
     unused_options.options_of_cross_fitting,
 )
 

@@ -30,7 +30,7 @@ def parts_never_observed(study: Study) -> Iterator[Finding]:
     beyond_chance = False
     unobserved = [
         (partition, people, is_surprising)
-        for partition in parts.partitions(study)
+        for partition in parts.partitions(study, members & cohort.observed)
         for people, is_surprising in _unobserved_parts(study, partition, members)
     ]
     for partition, people, is_surprising in sorted(unobserved, key=lambda part: -len(part[1])):

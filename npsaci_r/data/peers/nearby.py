@@ -10,7 +10,12 @@ from npsaci_r.arrays import Array
 from npsaci_r.data import roles
 from npsaci_r.data.columns import Columns
 from npsaci_r.data.peers.base import Pairs, Peers, require_room
-from npsaci_r.data.peers.positions import are_named_as_degrees, longitude_and_latitude, refuse_placeholders
+from npsaci_r.data.peers.positions import (
+    are_named_as_degrees,
+    exchanged_in_some_rows,
+    longitude_and_latitude,
+    refuse_placeholders,
+)
 from npsaci_r.data.source import Source
 from npsaci_r.messages import InputError, listing, require_flag
 from npsaci_r.text import Notice, Text
@@ -61,6 +66,7 @@ class Nearby(Peers):
         points = roles.COORDINATES.read(source, self.coordinates)
         rows = np.flatnonzero((cluster >= 0) & np.isfinite(points).all(axis=1))
         refuse_placeholders(self.coordinates, points, cluster)
+        source.warn(self.coordinates[0], exchanged_in_some_rows(self.coordinates, points, cluster))
         if self.degrees:
             self._doubt_metres(source)
             points = _on_the_unit_sphere(*longitude_and_latitude(source, self.coordinates, points))

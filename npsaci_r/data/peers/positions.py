@@ -54,6 +54,32 @@ def refuse_placeholders(names: Sequence[Hashable], points: Array, cluster: Array
         raise InputError(Text(template, names=listing(names), count=count, rows=rows_of(is_placeholder), codes=codes))
 
 
+def exchanged_in_some_rows(names: Sequence[Hashable], points: Array, cluster: Array) -> Notice | None:
+    """Return a warning of rows that lie far from their cluster, but would lie in it with their coordinates swapped.
+
+    Args:
+        names: The two columns.
+        points: Each row's position, as (rows, 2).
+        cluster: Each row's cluster; -1 for those who are not kept.
+    """
+    is_placed = (cluster >= 0) & np.isfinite(points).all(axis=1)
+    centres = pd.DataFrame(points[is_placed]).groupby(cluster[is_placed]).median().reindex(cluster).to_numpy()
+    from_centre = np.hypot(*(points - centres).T)
+    is_apart = is_placed & (from_centre > 0)
+    if not is_apart.any():
+        return None
+    spread = np.median(from_centre[is_apart])
+    if_exchanged = np.hypot(*(points[:, ::-1] - centres).T)
+    is_exchanged = is_apart & (from_centre > 100 * spread) & (if_exchanged < 10 * spread)
+    if not is_exchanged.any():
+        return None
+    template = (
+        "{names} seem to be swapped in {rows}: those people lie far from their <cluster>, and would lie in it the "
+        "other way round. They are not found as their neighbours' peers. Correct those rows."
+    )
+    return Notice("rows-with-swapped-coordinates", template, names=listing(names), rows=rows_of(is_exchanged))
+
+
 def longitude_and_latitude(source: Source, names: Sequence[Hashable], points: Array) -> tuple[Array, Array]:
     """Return two columns of degrees in that order. Columns that are named the other way round are taken at their word.
 
