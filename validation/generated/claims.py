@@ -103,6 +103,18 @@ def counts_in_the_summary(said: Said) -> Iterator[str]:
             yield f"the summary does not count the {study.early_exits} who left before the landmark"
 
 
+def flow_of_people(said: Said) -> Iterator[str]:
+    """The flow of people starts with every row, and ends with those analysed."""
+    flow = said.views.get("flow")
+    study = said.study
+    if flow is None or "imputation" in study.options:
+        return
+    stated = flow[["people", "analysed"]].sum().tolist()
+    expected = [len(study.data), int(study.analysed.sum())]
+    if stated != expected:
+        yield f"the flow goes from and to {stated} people, where the data have {expected}"
+
+
 def names_of_arms(said: Said) -> Iterator[str]:
     """The rows are judged by their position, so each must bear the name of that arm."""
     if said.study.choices["design"] == "named arms":
@@ -267,6 +279,7 @@ def ignored_options(said: Said) -> Iterator[str]:
 CHECKS = (
     numbers_analysed,
     counts_in_the_summary,
+    flow_of_people,
     names_of_arms,
     counts_of_peers,
     shares_who_took_it,

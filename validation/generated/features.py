@@ -58,15 +58,19 @@ _PARTS: dict[str, tuple[losses.Part, dict[str, Any], tuple[str, ...]]] = {
     "the old": (losses.old, {"covariates": ("age and altitude",)}, ("age",)),
     "the refusers": (losses.refusers, _HAS_UPTAKE, ("took",)),
 }
+# No one else can stand for these parts, so their means must get no interval, whatever a warning says.
+_OWN_MEANS = ("one arm", "one subgroup", "the ineligible")
 
 _LEAVE_OUT = r"covariates|leave (it|them) out|remove"
-_COPIES_ARM = Cause(("allocation",), r"treatment|arm|treated", _LEAVE_OUT, is_owed=True)
+_COPIES_ARM = Cause(("allocation",), r"treatment|arm|treated", _LEAVE_OUT, is_owed=True, excuses=False)
 _FOLLOWS_TREATMENT = Cause(("allocation",), r"treatment|arm|treated", _LEAVE_OUT)
 _COPIES_OUTCOME = Cause(("chart_review",), r"outcome|event|response", _LEAVE_OUT)
 _STEPPED_WEDGE = Cause(("period", "person"), r"stepped.wedge|repeat|several rows", r"one row|period|mixed model")
 _NO_PEERS = Cause((), r"no peers|one person|alone", r"spillover", is_owed=True, excuses=False)
 _LOST_CLUSTER = Cause((), r"lacks? an arm", r"merge", is_owed=True, excuses=False)
 _GAPS_IN_THE_LOST = Cause(("bmi",), r"missing|lack", _LEAVE_OUT, is_owed=True, excuses=False)
+# No affliction, but a limit of any study: it excuses only the outcomes that are not risks.
+FEW_EVENTS = Cause(("ill", "score"), r"few events.*far too narrow", r"outcome=|response=")
 _POSITIONS = ("longitude", "latitude")
 
 
@@ -226,7 +230,13 @@ FEATURES: dict[str, list[Level]] = {
                 partial(losses.end_follow_up_early, part=part),
                 1,
                 _HAS_TIMES | needs,
-                Cause((*columns, "days"), r"follow-up|followed", r"times up to|earlier time|taus?\b", is_owed=True),
+                Cause(
+                    (*columns, "days"),
+                    r"follow-up|followed",
+                    r"times up to|earlier time",
+                    is_owed=True,
+                    excuses=name not in _OWN_MEANS,
+                ),
             )
             for name, (part, needs, columns) in _PARTS.items()
         ),
@@ -265,8 +275,9 @@ FEATURES: dict[str, list[Level]] = {
                 Cause(
                     (*columns, "ill", "score", "days"),
                     r"(no|none|never|every|all)\b.*(outcome|observed|measured|missing)",
-                    r"leave|remove|drop|restrict|by=|eligible=|strata",
+                    r"leave|sample_weight",
                     is_owed=True,
+                    excuses=name not in _OWN_MEANS,
                 ),
             )
             for name, (part, needs, columns) in _PARTS.items()

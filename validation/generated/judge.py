@@ -47,7 +47,8 @@ _SAME_ESTIMATE = 0.01  # standard errors
 # Warnings that the data hold little information. They accuse no column, and are true of a thin study.
 _THIN_DATA = re.compile(
     r"few clusters|An arm has only|is tiny|(Only [\d,]+|No) (\w+ )?people|As few as|support|[Pp]ositivity"
-    r"|outside \[0, 1\]|across splits|held-out|censoring survival|probability that the outcome is observed|few events|clump"
+    r"|outside \[0, 1\]|across splits|held-out|censoring survival|few events|clump"
+    r"|probability that the outcome is observed"
 )
 
 Estimator = Callable[..., nps.Result]
@@ -191,8 +192,8 @@ def _judge_result(study: Study, result: nps.Result, verdict: Verdict, drawing: s
         verdict.answer = TOLD
         _judge_once_mended(study, result, verdict, estimate)
         return
-    scores = scores_of(study, result, outputs.views)
-    wrong = _wrong_rows(study, scores | null_test_scores(study, result, outputs.views), verdict.seed, estimate)
+    scores = _unexcused_scores(study, result, outputs)
+    wrong = _wrong_rows(study, scores, verdict.seed, estimate)
     verdict.add(SILENT_WRONG, *wrong, *_changes_from_spelling(study, result, verdict.seed, estimate))
     verdict.add(SILENT_WRONG, *_missing_numbers(study, result))
     if study.is_answerable:
@@ -200,6 +201,8 @@ def _judge_result(study: Study, result: nps.Result, verdict: Verdict, drawing: s
         _record_scores(scores, verdict)
     if SILENT_WRONG in verdict.faults:
         verdict.answer = SILENT_WRONG
+    elif _told(study, result.diagnostics.warnings) or _has_few_events(study, result):
+        verdict.answer = TOLD
     elif not has_interval(result.table).any():
         verdict.answer = NO_INTERVAL
 
@@ -211,8 +214,9 @@ def _judge_warnings(study: Study, result: nps.Result, verdict: Verdict) -> None:
     for feature, cause in features.afflictions(study.choices).items():
         if cause.is_owed and feature not in told and not _is_excused(study, result):
             verdict.add(UNTOLD, f"{feature}: no warning names the column, the cause and the remedy")
-    if told:
-        unchecked = told.keys() - _told(study, _said_by_check(study)).keys()
+    # The comparison with the unadjusted estimate needs the fit, which `check_data` does not make.
+    if before_the_fit := {feature for feature, message in told.items() if "unadjusted()" not in message}:
+        unchecked = before_the_fit - _told(study, _said_by_check(study)).keys()
         verdict.add(UNTOLD, *(f"{feature}: check_data does not say it" for feature in unchecked))
     if verdict.is_clean:
         alarms = [message for message in messages if not (_is_thin(study, result) and _THIN_DATA.search(message))]
@@ -277,7 +281,18 @@ def _fresh_scores(study: Study, seed: int, draw: int, estimate: Estimator, with_
     outputs = views.scored_views(result)
     if with_tests:
         outputs.ask("randomization_test", result.randomization_test)
-    return scores_of(fresh, result, outputs.views) | null_test_scores(fresh, result, outputs.views)
+    return _unexcused_scores(fresh, result, outputs)
+
+
+def _has_few_events(study: Study, result: nps.Result) -> bool:
+    return any(features.FEW_EVENTS.is_told_by(message, study) for message in result.diagnostics.warnings)
+
+
+def _unexcused_scores(study: Study, result: nps.Result, outputs: views.Outputs) -> Scores:
+    scores = scores_of(study, result, outputs.views)
+    if _has_few_events(study, result):
+        scores = {(view, row): score for (view, row), score in scores.items() if row.outcome == "Risk"}
+    return scores | null_test_scores(study, result, outputs.views)
 
 
 def _wrong_rows(study: Study, scores: Scores, seed: int, estimate: Estimator) -> list[str]:

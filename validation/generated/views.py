@@ -83,7 +83,7 @@ def drawings(study: Study, result: nps.Result, outputs: Outputs, drawing: str, s
     if drawing == "none":
         return
     rng = np.random.default_rng(seed)
-    kinds = ["effects", "forest", "curves", "cases", "weights", "overlap", "coverage", "map", "sensitivity"]
+    kinds = ["effects", "forest", "curves", "cases", "weights", "overlap", "coverage", "map", "sensitivity", "flow"]
     if drawing == "share" and rng.integers(_ONE_FIGURE_IN):
         kinds = []
     for kind in rng.permutation(kinds):
