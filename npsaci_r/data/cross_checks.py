@@ -19,6 +19,7 @@ from npsaci_r.messages import InputError
 from npsaci_r.text import Text
 
 MAX_CLUSTER_SIZE = 2000
+_MOST_STRATA = 20  # with more, each has too few clusters to test
 
 
 def check_people(source: Source, columns: Columns, people: People) -> None:
@@ -97,11 +98,26 @@ def check_dropped_outcomes(source: Source, columns: Columns, people: People, inc
     treated_share = treated_others / np.maximum(np.bincount(cluster)[cluster] - 1, 1)
     predictors = {Text("<treatment>"): own_treatment[:, None], "the treated share of peers": treated_share[:, None]}
     predictors |= {covariate.name: covariate.encoded[compared] for covariate in people.covariates}
+    predictors |= _design_predictors(people, compared)
     remedy = columns.missing.replace("drop", "adjust")
     notice = outcomes.predictably_missing(
         people.outcome.name, inclusion.no_outcome[compared], cluster, predictors, remedy
     )
     source.warn(None, notice)
+
+
+def _design_predictors(people: People, compared: Array) -> dict[str, Array]:
+    """Return the strata and uptake of the rows compared, by the words for them, each as (rows, columns)."""
+    predictors: dict[str, Array] = {}
+    for name, strata in people.strata.items():
+        if len(strata.labels) <= _MOST_STRATA:
+            predictors[str(name)] = np.eye(len(strata.labels))[strata.codes[compared]]
+    if people.uptake is not None:
+        # Uptake follows the treatment assigned, which has a test of its own.
+        took = pd.Series(people.uptake[compared])
+        centred = took - took.groupby(people.treatment.values[compared]).transform("mean")
+        predictors["uptake"] = centred.to_numpy()[:, None]
+    return predictors
 
 
 def _check_layout(source: Source, columns: Columns, people: People) -> None:
@@ -112,7 +128,13 @@ def _check_layout(source: Source, columns: Columns, people: People) -> None:
         treatment = np.where(people.eligible == 1, treatment, np.nan)
     others = _other_columns(source, columns)
     with_strata = others | {name: source.frame[name] for name in (*people.strata, *columns.cluster_names())}
-    warning = periods.periods_of_treatment(with_strata, columns.cluster_names(), people.cluster, treatment)
+    origin = people.clock.origin
+    if origin is not None and origin.name in source.frame:
+        with_strata[origin.name] = origin
+    candidates = periods.with_dates_read(with_strata, columns.date_order)
+    warning = periods.periods_of_treatment(
+        candidates, columns.cluster_names(), people.cluster, treatment, None if origin is None else origin.name
+    )
     if warning is None and people.ids is None:
         warning = periods.people_who_change_treatment(others, people.cluster, treatment)
     source.warn(None, warning)

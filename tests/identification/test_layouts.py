@@ -63,6 +63,21 @@ def test_what_only_suggests_a_change_over_time_gets_a_warning(data, options):
     assert warning(checked(data, **RESPONSE | options), CHANGES)
 
 
+@pytest.mark.parametrize("form", ["%Y-%m-%d", "%d/%m/%Y", "objects", "origin"])
+def test_a_wedge_with_continuous_recruitment_is_seen_in_any_form_of_date(form):
+    data = people(clusters=12, size=40)[["village", "y", "days", "case"]]
+    day = np.random.default_rng(1).integers(0, 360, len(data))
+    seen = pd.Series(pd.Timestamp("2021-01-01") + pd.to_timedelta(day, "D"))
+    data = data.assign(A=(day > 90 + 90 * (data["village"] % 3)).astype(int))
+    if form == "origin":
+        data = data.assign(seen=seen, days=seen + pd.to_timedelta(data["days"].round(), "D"))
+        study = checked(data, **TIMES, **OBSERVATIONAL, origin="seen")
+    else:
+        written = seen.dt.date if form == "objects" else seen.dt.strftime(form)
+        study = checked(data.assign(seen=written), **RESPONSE, **OBSERVATIONAL)
+    assert "'seen' predicts" in warning(study, CHANGES)
+
+
 def test_columns_that_resemble_periods_are_no_alarm():
     data = people("observational").sort_values(["village", "A"], ignore_index=True)
     data["member"] = data.groupby("village").cumcount()

@@ -14,6 +14,8 @@ from scipy.special import gammaln
 
 from npsaci_r.arrays import Array
 from npsaci_r.data.design_variables import codes_of
+from npsaci_r.data.parsing.dates import days_since
+from npsaci_r.data.parsing.numerals import holds_dates
 from npsaci_r.data.parsing.text import name_words, rows_of
 from npsaci_r.messages import InputError, listing
 from npsaci_r.text import Notice, Text
@@ -26,6 +28,7 @@ _AGE_WORDS = {"age", "birth", "born", "dob"}
 _PERSON = re.compile(r"(person|patient|subject|participant|individual|child)(id|no|nr|number)?|(pat|pt|p|u?subj)?id")
 _GLANCE = 300  # rows
 _MOST_PERIODS = 60
+_SECONDS_A_DAY = 86_400
 _FEWEST_UNITS = 3
 _FALSE_ALARM_RATE = 1e-6
 _FALSE_REFUSAL_RATE = 1e-3  # among the trials whose clusters are named by a period, which are themselves rare
@@ -70,8 +73,31 @@ class _Rows:
         return float(np.exp(-(gammaln(rows + 1) - gammaln(treated + 1) - gammaln(rows - treated + 1)).sum()))
 
 
+def with_dates_read(columns: Mapping[Hashable, pd.Series], date_order: str | None) -> dict[Hashable, pd.Series]:
+    """Return the columns, with dates in place of any text or objects that spell dates, so that they have an order.
+
+    Args:
+        columns: The columns that may hold the periods.
+        date_order: How the user said that dates are written.
+    """
+    read = dict(columns)
+    epoch = pd.Series([pd.Timestamp(0)])
+    for name, column in columns.items():
+        try:
+            if column.dtype.kind in "OU" and holds_dates(column):
+                days = days_since(epoch, {name: column}, date_order).days[name]
+                read[name] = pd.Series((days * _SECONDS_A_DAY).round().astype("datetime64[s]"))
+        except (TypeError, ValueError):  # an unused column may hold anything
+            continue
+    return read
+
+
 def periods_of_treatment(
-    columns: Mapping[Hashable, pd.Series], cluster_names: list[Hashable], cluster: Array, treatment: Array
+    columns: Mapping[Hashable, pd.Series],
+    cluster_names: list[Hashable],
+    cluster: Array,
+    treatment: Array,
+    origin_name: Hashable = None,
 ) -> Notice | None:
     """Refuse a stepped wedge, and return a warning if the data only look like one, or like a crossover.
 
@@ -80,6 +106,7 @@ def periods_of_treatment(
         cluster_names: Those of them that name the clusters.
         cluster: Each row's cluster, or -1.
         treatment: Each row's treatment, or NaN for those who do not count.
+        origin_name: The column in which follow-up starts. It may start at the dose, so it is no ground to refuse.
     """
     warning = None
     is_known = (cluster >= 0) & ~np.isnan(treatment)
@@ -102,7 +129,7 @@ def periods_of_treatment(
                 continue
             finding = _finding(pattern, rows, name, unit_names)
             finding += _repeated_people(columns, np.flatnonzero(is_known)[has_period], rows)
-            if pattern == "stepped wedge":
+            if pattern == "stepped wedge" and name != origin_name:
                 raise InputError(Text(_REFUSAL, finding=finding))
             warning = warning or Notice("treatment-changes-over-time", _WARNING, finding=finding, name=name)
     return warning
