@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from npsaci_r.arrays import Array
+from npsaci_r.data.design_variables import uptake_needs_follow_up
 from npsaci_r.data.parsing.text import spelled
 from npsaci_r.designs.as_assigned import AsAssigned
 from npsaci_r.messages import as_list
@@ -180,7 +181,7 @@ def _stratum(study: Study) -> Factor | None:
 
 def _uptake(study: Study) -> Factor | None:
     uptake = study.cohort.uptake
-    if uptake is None:
+    if uptake is None or uptake_needs_follow_up(study.cohort):
         return None
     levels = [Text("not taking the <treatment>"), Text("taking the <treatment>"), None]
     return Factor(_column(study, "uptake"), np.nan_to_num(uptake, nan=2).astype(int), levels, defines_means=False)

@@ -31,6 +31,7 @@ CHECKS: tuple[Check, ...] = (
     requirements.scores_fit_in_memory,
     unobserved.parts_never_observed,
     unobserved.covariates_lost_with_the_outcome,
+    unobserved.uptake_that_follows_loss,
     association.covariates_that_predict_treatment,
     association.covariates_that_predict_the_response,
     association.covariates_that_randomisation_cannot_explain,

@@ -1,4 +1,4 @@
-"""Whether each part of a population has some outcomes, and whether a covariate was lost along with the outcome."""
+"""Whether each part of a population has some outcomes, and whether a covariate or uptake was lost with them."""
 
 from collections.abc import Iterator
 
@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import bdtr
 
 from npsaci_r.arrays import Array
+from npsaci_r.data.design_variables import uptake_is_blank_with_loss, uptake_needs_follow_up
 from npsaci_r.identification import parts
 from npsaci_r.identification.check import Finding, Unsupported
 from npsaci_r.study.study import Study
@@ -131,3 +132,21 @@ def covariates_lost_with_the_outcome(study: Study) -> Iterator[Finding]:
                     having=lost_if_having,
                 )
                 break
+
+
+def uptake_that_follows_loss(study: Study) -> Iterator[Finding]:
+    """Warn if the models of loss do without uptake, because what it records depends on who was lost."""
+    if uptake_is_blank_with_loss(study.cohort):
+        finding = "Whether it is blank is related to who was lost, as when it is recorded during follow-up."
+    elif uptake_needs_follow_up(study.cohort):
+        finding = "No one with a yes leaves follow-up at first, so those who left early seem to have had no chance."
+    else:
+        return
+    yield Notice(
+        "uptake-follows-loss",
+        "The uptake column {name!r} is not used to adjust for censoring or missing outcomes. {finding} The estimates "
+        "are biased if those who refuse the <treatment> are lost at another rate and differ in their outcomes. If you "
+        "can, record for everyone whether they accepted it at time 0.",
+        name=study.columns.uptake,
+        finding=Text(finding),
+    )

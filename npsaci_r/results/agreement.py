@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from npsaci_r.arrays import Array
+from npsaci_r.data.design_variables import design_variables
 from npsaci_r.data.features import own_covariates
 from npsaci_r.designs.as_assigned import AsAssigned
 from npsaci_r.estimators.unadjusted.groups import Groups
@@ -169,7 +170,14 @@ def _cause(study: Study, gap: _Gap) -> Text:
     selected = _imbalanced(study, gap, is_known, _IMBALANCE) if is_known[counts].any() else []
     if selected:
         cause += f": among those whose outcome is known, the groups differ in {listing(selected, _MOST_NAMED)}"
-    return cause + ". The unadjusted estimate is then biased, and the adjusted one rests on its model of who was lost."
+    cause += ". The unadjusted estimate is then biased, and the adjusted one rests on its model of who was lost."
+    if "uptake" in design_variables(cohort):
+        cause += Text(
+            " That model has {name!r}. If people had to stay in the study to take the <treatment>, it is the adjusted "
+            "estimate that is biased: leave out `uptake=` (--uptake).",
+            name=study.columns.uptake,
+        )
+    return cause
 
 
 def _imbalanced(study: Study, gap: _Gap, included: Array, threshold: float) -> list[str]:
