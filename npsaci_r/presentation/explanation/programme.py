@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from npsaci_r.presentation.parts import Part, Section, at
 from npsaci_r.presentation.words.numbers import capital, fixed, percent, phrase
@@ -27,6 +28,16 @@ def people_counted(part: Part) -> int:
     return max(int(part.measure.per), _FEWEST_PEOPLE)
 
 
+def cases_to_show(part: Part, per: float, tau: float) -> pd.DataFrame:
+    """Return the cases averted that are findings: they have an interval, and rest on an effect that has a meaning."""
+    table = decisions.cases_averted_by(part.result, per, part.policy, part.outcome, tau, as_findings=True)
+    rests_on = np.where(table["estimand"].isin(("total", "per_person_treated")), "oe", "se_0")
+    has_meaning = np.zeros(len(table), dtype=bool)
+    for population in part.populations:
+        has_meaning |= population.holds(table) & np.isin(rests_on, part.meaningful(population))
+    return table[has_meaning].dropna(subset="se")
+
+
 def cases(section: Section, thetas: list[float]) -> Iterator[tuple[str, str]]:
     """Yield the paragraph on the cases that the highest of these policy values averts, if there is one."""
     part = section.part
@@ -34,10 +45,10 @@ def cases(section: Section, thetas: list[float]) -> Iterator[tuple[str, str]]:
         return
     per = people_counted(part)
     theta = max(thetas)
-    table = decisions.cases_averted_by(part.result, per, part.policy, part.outcome, section.tau, as_findings=True)
-    rows = at(table, section.population, theta=theta).dropna(subset="se")
+    table = cases_to_show(part, per, section.tau)
+    rows = at(table, section.population, theta=theta)
     averted = {row.estimand: row for row in rows.itertuples()}
-    if "total" not in averted or "oe" not in part.meaningful(section.population):
+    if "total" not in averted:
         return
 
     def count(estimand: str, unit: str = "") -> str:
@@ -58,10 +69,9 @@ def cases(section: Section, thetas: list[float]) -> Iterator[tuple[str, str]]:
     ]
     if averted["total"].est < 0:
         sentences.append("A negative number means more cases.")
-    has_peers = part.exposure_words.has_peers(section.population)
-    if has_peers and "direct" in averted and "spillover" in averted:
+    if "direct" in averted and "spillover" in averted:
         sentences.append(f"Of these, {count('direct')} are averted directly and {count('spillover')} by spillover.")
-    if has_peers and "without_spillover" in averted:
+    if "without_spillover" in averted:
         sentences.append(f"The direct effect alone would have predicted {count('without_spillover')}.")
     if "per_person_treated" in averted:
         row = averted["per_person_treated"]

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from npsaci_r.arrays import Array
 from npsaci_r.messages import InputError
-from npsaci_r.presentation.explanation.programme import people_counted
+from npsaci_r.presentation.explanation.programme import cases_to_show, people_counted
 from npsaci_r.presentation.parts import at, is_supported
 from npsaci_r.presentation.plots.view import BLUE, GREY, MID_BLUE, ORANGE, PALE_BLUE, View, legend, panels
 from npsaci_r.presentation.words.numbers import phrase
@@ -30,10 +30,7 @@ def cases(figure: Figure, view: View, thetas: Any = None, taus: Any = None) -> N
     """Draw the cases that each policy value averts, with their direct and spillover parts."""
     per = people_counted(view) if view.per == 1 else view.per
     tau = view.chosen_taus(taus, most=1)[-1]
-    table = decisions.cases_averted_by(view.result, per, view.policy, view.outcome, tau, as_findings=True)
-    table = table.dropna(subset="se")
-    if "se_0" not in view.shown:
-        table = at(table, estimand="total")
+    table = cases_to_show(view, per, tau)
     supported = at(table, estimand="total")["theta"].unique()
     values = np.intersect1d(view.chosen_thetas(thetas, most=_MOST_BARS), supported)
     if not len(values):
