@@ -132,7 +132,7 @@ class IpcwAnalysis(Analysis):
 
     OPTIONS = frozenset(
         {name for name, declaration in DECLARED.items() if declaration.section in ("Columns", "Reading the data")}
-        - {"response", "person_time", "start", "competing_values", "eligible", "uptake"}
+        - {"response", "person_time", "start", "out_of", "at_risk", "competing_values", "eligible", "uptake"}
         | {"policy", "outcome", "extrapolate", "labels", "censoring_model"}
         | {"seed", "level", "bands", "bootstrap", "keep_scores"}
     )

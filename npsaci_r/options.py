@@ -114,6 +114,14 @@ class Options:
         "its time, with or without an event. It needs person.",
         "COLUMN",
     )
+    out_of: Hashable | None = _column(
+        "The column of how many people each row stands for. The response then counts the cases among them.", "COLUMN"
+    )
+    at_risk: Hashable | None = _column(
+        "A column that marks who is at risk, such as the contacts of an index case. The others count as peers, but "
+        "have no outcome and are in no average.",
+        "COLUMN",
+    )
     treatment: Hashable = _column("The column of binary treatments; in a trial, the treatment assigned.", "COLUMN")
     covariates: Covariates = _column(
         'Columns for every model, or {"event": [...], "censoring": [...], "treatment": [...]}.', None

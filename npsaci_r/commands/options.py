@@ -161,6 +161,7 @@ PLAN = [
     click.option("--clusters", type=int, help="The clusters in all the arms together, if that is settled."),
     click.option("--sd", type=float, help="The standard deviation of a continuous outcome."),
     click.option("--tau", type=float, help="The time by which the means are risks, if event times will be recorded."),
+    click.option("--person-time", type=float, help="A person's mean time at risk. The means are then rates."),
     click.option("--lost", type=float, help="The share of people lost to follow-up."),
     click.option("--uptake", type=float, help="The share of those assigned to treatment who will take it."),
     click.option("--r-squared", type=float, help="The share of the variance that baseline covariates explain."),

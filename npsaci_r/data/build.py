@@ -8,6 +8,7 @@ import pandas as pd
 
 from npsaci_r.arrays import Array
 from npsaci_r.data import cross_checks
+from npsaci_r.data.aggregated import people_of_counts
 from npsaci_r.data.checks.membership import require_folds_of_whole_clusters
 from npsaci_r.data.cohort import Cohort
 from npsaci_r.data.columns import Columns
@@ -21,7 +22,7 @@ from npsaci_r.data.ordering import canonical_order
 from npsaci_r.data.parsing.text import naming_rows
 from npsaci_r.data.people import People, read_people
 from npsaci_r.data.record import record_of
-from npsaci_r.data.recorded_outcomes import Reshaped
+from npsaci_r.data.recorded_outcomes import Reshaped, ignore_outcomes_not_at_risk
 from npsaci_r.data.source import Source
 from npsaci_r.data.start_stop import people_of_intervals
 from npsaci_r.data.timeline import candidate_landmarks
@@ -70,12 +71,17 @@ def landmarks_to_consider(frame: pd.DataFrame, columns: Columns) -> pd.DataFrame
         columns: The roles, which include `treatment_time`. They need no landmark yet.
     """
     columns = replace(columns, landmark=columns.landmark or 1.0).found_in(frame)
-    people = read_people(columns.source_in(frame), columns)
+    source = columns.source_in(frame)
+    ignore_outcomes_not_at_risk(source, columns)
+    people = read_people(source, columns)
     assert people.treated_at is not None
     return candidate_landmarks(people.outcome.time, people.outcome.had_event, people.treated_at)
 
 
 def _one_row_a_person(source: Source, columns: Columns) -> Reshaped:
+    ignore_outcomes_not_at_risk(source, columns)
+    if columns.out_of is not None:
+        return people_of_counts(source, columns)
     if columns.start is not None:
         return people_of_intervals(source, columns)
     return Reshaped(source)

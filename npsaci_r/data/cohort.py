@@ -75,6 +75,7 @@ class Cohort:
         event_counts: For a count, the events up to each of `count_horizons`, as (people, horizons).
         time_at_risk: The time at risk up to each of those.
         count_horizons: Rising times, of which the last is infinite.
+        at_risk: Who is at risk, if the user said. The others are peers, and belong to no population.
         competing: 0, or one more than the position of a person's cause in `competing_labels`.
         competing_labels: The competing events, as the data spell them.
         sample_weight: Sampling weights; 0 for those who are not analysed.
@@ -125,6 +126,7 @@ class Cohort:
     event_counts: Array | None = None
     time_at_risk: Array | None = None
     count_horizons: tuple[float, ...] = ()
+    at_risk: Array | None = None
 
     def __post_init__(self) -> None:
         for array in vars(self).values():

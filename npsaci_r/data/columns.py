@@ -14,7 +14,7 @@ from npsaci_r.data.outcome_kinds import OutcomeKind, kind_of_outcome
 from npsaci_r.data.parsing.numerals import holds_dates
 from npsaci_r.data.source import Source, require_column
 from npsaci_r.messages import InputError, as_list, listing, require_choice, suggestion
-from npsaci_r.text import Part, Text
+from npsaci_r.text import Part, Text, option
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,7 @@ class Columns:
         randomised_clusters: Whether that design randomised whole clusters.
         strata: The design's column or columns of strata.
         eligible_value: The value that marks the eligible, from an `eligible` such as "role=child".
+        at_risk_value: The same for those at risk.
         origin_date: One date for everyone, in place of the column `origin`.
         horizons: The times asked for, with which times that differ only by rounding are tied.
     """
@@ -69,6 +70,9 @@ class Columns:
     horizons: tuple[float, ...] = ()
     person_time: Hashable | None = None
     start: Hashable | None = None
+    out_of: Hashable | None = None
+    at_risk: Hashable | None = None
+    at_risk_value: str | None = None
 
     @property
     def outcome_kind(self) -> type[OutcomeKind]:
@@ -90,10 +94,12 @@ class Columns:
             name = getattr(self, role)
             if isinstance(name, str) and name not in names and {f"{name}.time", f"{name}.status"} <= set(names):
                 changes[role] = f"{name}.{part}"  # a Surv column of R is read as two
-        if isinstance(self.eligible, str) and self.eligible not in names and "=" in self.eligible:
-            name, _, value = self.eligible.replace("==", "=").partition("=")
-            changes["eligible"] = name.strip()
-            changes["eligible_value"] = value.strip(" '\"")
+        for role in ("eligible", "at_risk"):
+            given = getattr(self, role)
+            if isinstance(given, str) and given not in names and "=" in given:
+                name, _, value = given.replace("==", "=").partition("=")
+                changes[role] = name.strip()
+                changes[f"{role}_value"] = value.strip(" '\"")
         if _is_one_date(self.origin, names):
             changes["origin"] = None
             changes["origin_date"] = self.origin
@@ -119,6 +125,8 @@ class Columns:
             "response": self.response,
             "person_time": self.person_time,
             "start": self.start,
+            "out_of": self.out_of,
+            "at_risk": self.at_risk,
             "treatment": self.treatment_time if self.treatment is None else self.treatment,
             "folds": self.fold,
             "person": self.person,
@@ -205,6 +213,8 @@ def _check_roles(columns: Columns) -> None:
     if columns.cluster is None or not columns.cluster_names():
         raise InputError(Text("Name the column of cluster ids with `cluster=` (--cluster)."))
     _check_rate_roles(columns)
+    if columns.out_of is not None:
+        _check_out_of(columns)
     if columns.response is not None:
         _refuse_times_with_a_response(columns)
     _check_treatment_roles(columns)
@@ -232,6 +242,20 @@ def _check_rate_roles(columns: Columns) -> None:
                 "after a landmark, and give who had been treated by then as `treatment=`."
             )
         )
+
+
+def _check_out_of(columns: Columns) -> None:
+    if columns.response is None:
+        raise InputError(
+            Text(
+                "`out_of=` (--out-of) goes with a `response=` (--response) that counts the cases in each row. For a "
+                "time to an event, repeat each row once for each person."
+            )
+        )
+    for name in ("person_time", "person", "event_value"):
+        if getattr(columns, name) is not None:
+            template = "{option} is about single people, so it cannot be used with `out_of=` (--out-of)."
+            raise InputError(Text(template, option=option(name)))
 
 
 def _refuse_times_with_a_response(columns: Columns) -> None:

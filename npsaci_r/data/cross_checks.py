@@ -34,7 +34,7 @@ def check_people(source: Source, columns: Columns, people: People) -> None:
     _check_layout(source, columns, people)
     if people.ids is not None:
         membership.require_one_row_a_person(columns.person, people.ids, people.cluster)
-    else:
+    elif columns.out_of is None:
         unused = [(name, column) for name, column in source.frame.items() if name not in source.used]
         traits = [people.treatment.values, *people.covariates_as_numbers()]
         source.warn(None, rows.several_rows_a_person(unused, people.cluster, traits, outcome.time, outcome.had_event))

@@ -34,6 +34,10 @@ def opening_lines(reading: Record | None) -> dict[str, str]:
         lines["Peers"] = f"{peers['rule']}: {_span(peers)} for each person{_median(peers)}"
         if peers["none"]:
             lines["Peers"] += f"; {peers['none']:,} people have none"
+    if others := reading.get("not_at_risk"):
+        lines["Not at risk"] = (
+            f"{others['count']:,} more people{_by_treatment(others)} by {others['column']}, who count as peers"
+        )
     if unobserved := reading.get("unobserved"):
         lines["Missing"] = f"{unobserved:,} outcomes, adjusted for as missing at random"
     lines["Dropped"] = _dropped_line(reading)
@@ -118,6 +122,10 @@ def _count_lines(count: Record, person_time: Record) -> dict[str, str]:
 
 
 def _response_line(response: Record, observed: int) -> str:
+    if "out_of" in response:
+        return (
+            f"{response['count']:,} cases{_by_treatment(response)}, in {response['column']} out of {response['out_of']}"
+        )
     if "yes" not in response:
         return f"{response['column']}, {_span(response)}, mean {_number(response['mean'])}"
     the_rest = _no(response, observed - response["count"])

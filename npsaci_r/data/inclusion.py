@@ -1,5 +1,7 @@
 """Who is in the cohort: those at risk at the landmark, in clusters that a policy can affect, who lack no value."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from npsaci_r.arrays import Array
@@ -8,7 +10,7 @@ from npsaci_r.data.missing import Gaps, Inclusion, MissingValues, handle_missing
 from npsaci_r.data.parsing.text import rows_of
 from npsaci_r.data.people import People
 from npsaci_r.data.source import Source
-from npsaci_r.messages import InputError
+from npsaci_r.messages import InputError, listing
 from npsaci_r.text import Notice
 
 
@@ -25,11 +27,28 @@ def who_is_kept(source: Source, columns: Columns, people: People) -> Inclusion:
     if columns.landmark:
         included = _not_out_by(columns.landmark, people.outcome.time)
         if "adjust" in columns.missing:
-            source.warn(columns.time, _cannot_be_adjusted_for(columns, np.isnan(people.outcome.time)))
+            source.warn(columns.time, _cannot_be_adjusted_for(columns, people.outcome.gaps[columns.time]))
     if people.eligible is not None:
         could_be_treated = included & (people.eligible == 1) & ~in_any(missing.membership.values())
         included = _in_clusters_with_any(could_be_treated, people.cluster, included, source)
-    return handle_missing(columns.missing, missing, people.cluster, included, source.doubtful_blanks)
+    inclusion = handle_missing(
+        columns.missing, missing, people.cluster, included, source.doubtful_blanks, people.at_risk
+    )
+    if columns.at_risk is not None:
+        source.notes += _notes_on_those_not_at_risk(people, inclusion)
+    return inclusion
+
+
+def _notes_on_those_not_at_risk(people: People, inclusion: Inclusion) -> Iterator[Notice]:
+    alone = inclusion.included & (people.cluster >= 0) & ~np.isin(people.cluster, people.cluster[people.at_risk])
+    if alone.any():
+        template = "Left out {clusters:,} <clusters> ({people:,} people) in which no one is at risk."
+        yield Notice("no-one-at-risk", template, clusters=len(np.unique(people.cluster[alone])), people=alone.sum())
+    peers_only = inclusion.kept & ~people.at_risk
+    blanks = {covariate.name: np.isnan(covariate.encoded[peers_only, 0]).sum() for covariate in people.covariates}
+    if counts := [f"{name} ({count:,})" for name, count in blanks.items() if count]:
+        template = "Some who are not at risk lack a covariate, and have its mean wherever a model needs it: {names}."
+        yield Notice("imputed-not-at-risk", template, names=listing(counts))
 
 
 def _missing_values(source: Source, columns: Columns, people: People) -> MissingValues:
@@ -40,9 +59,11 @@ def _missing_values(source: Source, columns: Columns, people: People) -> Missing
         membership[columns.time] = outcome.pop(columns.time)
     others: Gaps = {}
     if people.subgroups is not None:
-        others[columns.by] = people.subgroups.codes < 0
+        others[columns.by] = (people.subgroups.codes < 0) & people.at_risk
     placement = {} if columns.peers is None else columns.peers.gaps(source)
-    covariates: Gaps = {covariate.name: np.isnan(covariate.encoded[:, 0]) for covariate in people.covariates}
+    covariates: Gaps = {
+        covariate.name: np.isnan(covariate.encoded[:, 0]) & people.at_risk for covariate in people.covariates
+    }
     return MissingValues(membership, outcome, others | placement, covariates, placement)
 
 

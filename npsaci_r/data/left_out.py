@@ -23,6 +23,7 @@ def rows_left_out(columns: Columns, people: People, inclusion: Inclusion) -> Lef
     reasons = {
         "before_landmark": is_out_by_landmark,
         "no_one_eligible": ~inclusion.included,
+        "not_at_risk": ~people.at_risk,
         "missing_outcome": in_any(people.outcome.gaps.values()),
         "missing_other": ~inclusion.analysed,
     }

@@ -58,7 +58,7 @@ class Inclusion:
 
 
 def handle_missing(
-    choice: str, missing: MissingValues, cluster: Array, included: Array, doubtful_blanks: Sequence[str]
+    choice: str, missing: MissingValues, cluster: Array, included: Array, doubtful_blanks: Sequence[str], at_risk: Array
 ) -> Inclusion:
     """Return who is kept and analysed, or refuse the missing values.
 
@@ -68,6 +68,7 @@ def handle_missing(
         cluster: Each row's cluster.
         included: The rows that are in the study at all. Blanks in the others do not matter.
         doubtful_blanks: Warnings that some blanks may not be missing values, which makes dropping them bad advice.
+        at_risk: Who may be analysed. The others are mere peers, and are not dropped unless they cannot be that.
     """
     imputes = "impute" in choice
     adjusts = "adjust" in choice
@@ -82,14 +83,15 @@ def handle_missing(
     if gaps and not may_drop:
         raise InputError(_what_is_missing(gaps, missing, imputes))
 
-    has_the_rest = included & ~in_any(mask for name, mask in required.items() if name not in missing.outcome)
+    has_the_rest = included & at_risk & ~in_any(mask for name, mask in required.items() if name not in missing.outcome)
     no_outcome = has_the_rest & in_any(missing.outcome.values())
     is_complete = has_the_rest & ~no_outcome
     if not is_complete.any():
         raise InputError(f"Every row has a missing value in one of {listing(gaps)}.")
     analysed = has_the_rest if adjusts else is_complete
     kept = included & ~in_any(missing.membership.values()) & np.isin(cluster, cluster[analysed])
-    dropped = included & ~analysed
+    is_no_peer = in_any((missing.membership | missing.placement).values())
+    dropped = included & ~analysed & (at_risk | is_no_peer)
     peers_only = int((dropped & kept & ~in_any(missing.placement.values())).sum())
 
     notes = []

@@ -76,6 +76,8 @@ def optional_fields(source: Source, columns: Columns, people: People, inclusion:
         fields.add("uptake", people.uptake, sort_key=np.nan_to_num(people.uptake, nan=-1))
     if people.eligible is not None:
         fields.add("eligible", people.eligible == 1)
+    if columns.at_risk is not None:
+        fields.add("at_risk", people.at_risk)
     unobserved = analysed & inclusion.no_outcome
     if unobserved.any():
         fields.add("unobserved", unobserved)

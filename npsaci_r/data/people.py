@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -34,6 +34,7 @@ class People:
         treated_at: When each person was treated; NaN for the never treated.
         covariates: Every model's covariates.
         eligible: 1 for those who could be treated.
+        at_risk: Who is at risk: everyone, unless the user said otherwise.
         uptake: 1 for those who took the treatment.
         ids: People's own ids.
         folds: The folds that the user gave.
@@ -51,6 +52,7 @@ class People:
     treated_at: Array | None
     covariates: list[Covariate]
     eligible: Array | None
+    at_risk: Array
     uptake: Array | None
     ids: Groups | None
     folds: Groups | None
@@ -102,9 +104,11 @@ def read_people(source: Source, columns: Columns, outcome: RecordedOutcome | Non
             treatment = treated_by(columns.landmark or 0, treated_at)
     uptake = roles.UPTAKE.read_if_named(source, columns.uptake, cannot_be_yes=is_ineligible)
     categories = as_list(columns.categorical)
+    at_risk = _at_risk(source, columns, clusters)
     return People(
         clusters=clusters,
-        outcome=outcome,
+        outcome=replace(outcome, gaps={name: is_blank & at_risk for name, is_blank in outcome.gaps.items()}),
+        at_risk=at_risk,
         clock=clock,
         treatment=treatment,
         treated_at=treated_at,
@@ -121,6 +125,14 @@ def read_people(source: Source, columns: Columns, outcome: RecordedOutcome | Non
         named_arms=named_arms,
         strata={name: roles.STRATA.read(source, name) for name in as_list(columns.strata)},
     )
+
+
+def _at_risk(source: Source, columns: Columns, clusters: Groups) -> Array:
+    if columns.at_risk is None:
+        return np.ones(len(clusters.codes), dtype=bool)
+    values = roles.AT_RISK.read(source, columns.at_risk, columns.at_risk_value).values
+    roles.AT_RISK.require_known(columns.at_risk, np.isnan(values) & (clusters.codes >= 0))
+    return values != 0
 
 
 def _named_arms(source: Source, columns: Columns, clusters: Groups, is_ineligible: Array | None) -> Arms:

@@ -55,7 +55,7 @@ def record_of(cohort: Cohort, columns: Columns, people: People, inclusion: Inclu
         "covariates": {name: _covariate(covariate.values[analysed]) for name, covariate in cohort.covariates.items()},
     }
     record |= _OUTCOME_RECORDS[columns.outcome_kind](cohort.outcome, cohort, columns, people.outcome)
-    if columns.start is not None:
+    if columns.start is not None or columns.out_of is not None:
         record["reshaped_rows"] = row_count
     record |= _optional_roles(cohort, columns)
     if people.named_arms is not None:
@@ -92,6 +92,8 @@ def _response(outcome: Response, cohort: Cohort, columns: Columns, recorded: Rec
         response |= {"mean": float(values.mean()), **_range(values)}
     else:
         response |= {"count": int(values.sum()), "treated": int(outcome.values @ cohort.treatment)}
+    if columns.out_of is not None:
+        response["out_of"] = str(columns.out_of)
     is_whole_from_zero = values.min() == 0 and not (values % 1).any()
     response["is_count"] = bool(is_whole_from_zero and np.median(values) <= _LARGEST_TYPICAL_COUNT)
     return {"response": response}
@@ -131,6 +133,13 @@ def _optional_roles(cohort: Cohort, columns: Columns) -> Record:
     if cohort.group is not None:
         counts = dict(zip(map(str, cohort.group_labels), np.bincount(cohort.group[analysed]).tolist(), strict=True))
         record["by"] = {"column": str(columns.by), "counts": counts}
+    if cohort.at_risk is not None:
+        treatments = cohort.treatment[~cohort.at_risk]
+        record["not_at_risk"] = {
+            "column": str(columns.at_risk),
+            "count": len(treatments),
+            "treated": int(treatments.sum()),
+        }
     if cohort.unobserved is not None:
         record["unobserved"] = int(cohort.unobserved.sum())
     if exposure.states_eligibility:

@@ -18,6 +18,7 @@ from npsaci_r.data.kinds.times import Clock
 from npsaci_r.data.kinds.yes_no import Flag
 from npsaci_r.data.outcome_kinds import Count, EventTime, OutcomeKind, Response
 from npsaci_r.data.source import Source
+from npsaci_r.messages import InputError
 from npsaci_r.text import Text
 
 
@@ -96,9 +97,14 @@ class RecordedResponse(RecordedOutcome):
         taken = {name for role, name in columns.uses() if role != "covariate"}
         others = {name: column for name, column in source.frame.items() if name not in taken}
         source.warn(None, meant_as_a_rate(columns.response, values, others))
+        return cls.of(columns.response, values, flag)
+
+    @classmethod
+    def of(cls, name: Hashable, values: Array, flag: Flag | None) -> Self:
+        """Return the outcome with these fields, and with the others as a response has them."""
         no_time = np.zeros(len(values))
         no_event = np.zeros(len(values), dtype=bool)
-        return cls(columns.response, values, flag, no_time, no_event, {columns.response: np.isnan(values)})
+        return cls(name, values, flag, no_time, no_event, {name: np.isnan(values)})
 
     def cohort_arrays(self, observed: Array) -> dict[str, Array]:
         return {"time": self.time, "event": self.had_event, "response": np.where(observed, self.values, 0.0)}
@@ -181,6 +187,19 @@ class Reshaped(NamedTuple):
     source: Source
     outcome: RecordedOutcome | None = None
     rows: Array | None = None
+
+
+def ignore_outcomes_not_at_risk(source: Source, columns: Columns) -> None:
+    """Blank the outcome of those who are not at risk. An index case's may be anything, such as a time before 0."""
+    if columns.at_risk is None:
+        return
+    at_risk = roles.AT_RISK.read(source, columns.at_risk, columns.at_risk_value)
+    if not (at_risk.values == 1).any():
+        subject = roles.AT_RISK.subject(columns.at_risk)
+        raise InputError(f"{subject} marks no one as at risk: it has only {at_risk.no or 'blanks'}.")
+    for role, name in columns.uses():
+        if role in ("time", "event", "response", "person_time", "start"):
+            source.blank(name, at_risk.values == 0)
 
 
 def clock_of(source: Source, columns: Columns) -> Clock:

@@ -55,6 +55,24 @@ EVENT = _declare(
     )
 )
 RESPONSE = _declare(YesNoOrNumber("response"))
+CASES = Number("response")  # among the people of `OUT_OF`
+OUT_OF = _declare(
+    Number(
+        "out_of",
+        shares_with=("covariate",),
+        advice_if_missing="They are peers, so their number must be known. Give 0 for a row that stands for no one.",
+    )
+)
+AT_RISK = _declare(
+    YesNo(
+        "at_risk",
+        sense="at risk",
+        opposite_sense="those who are not at risk",
+        opposites=("index", "primary", "immune"),
+        picks_one_value=True,
+        shares_with=("covariate", "by", "eligible", "strata", "peers"),
+    )
+)
 TREATMENT = _declare(
     YesNo(
         "treatment",

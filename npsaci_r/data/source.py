@@ -60,6 +60,10 @@ class Source:
         taken.used = {name: column.iloc[rows].reset_index(drop=True) for name, column in self.used.items()}
         return taken
 
+    def blank(self, name: Hashable, rows: Array) -> None:
+        """Make the column `name` blank in the mask `rows`, so that whatever it has there is never read."""
+        self.used[name] = _blanked(self.used[name], rows)
+
     def warn(self, name: Hashable, notice: Notice | None) -> None:
         """Keep a check's warning about the column `name`, if it gave one. A column with two roles is told of once."""
         if notice is not None and (name, notice.code) not in self._warned:

@@ -8,6 +8,7 @@ from npsaci_r.arrays import Array
 from npsaci_r.data.cohort import Cohort
 from npsaci_r.identification.check import Finding
 from npsaci_r.identification.phrases import CANNOT_ANSWER, in_subgroup, rounded_up, times
+from npsaci_r.outcomes import Rate
 from npsaci_r.study.populations import Average
 from npsaci_r.study.study import Study
 from npsaci_r.text import Notice
@@ -96,6 +97,6 @@ def _only(count: int) -> str:
 def _what_intervals_allow_for(study: Study) -> str:
     if not study.options.small_sample:
         return "Confidence intervals may be too narrow."
-    if all(study.is_risk(outcome) for outcome in study.outcomes.outcomes):
+    if all(study.is_risk(outcome) or isinstance(outcome, Rate) for outcome in study.outcomes.outcomes):
         return "The confidence intervals allow for that."
     return "The confidence intervals of risks allow for that, but those of other outcomes may be too narrow."

@@ -23,6 +23,7 @@ _RANGES = {
     "r_squared": (0, 1, "low"),
     "sd": (0, np.inf, ""),
     "tau": (0, np.inf, ""),
+    "person_time": (0, np.inf, ""),
     "cv": (0, np.inf, "low"),
     "size_cv": (0, 3, "low high"),
     "uptake": (0, 1, "high"),
@@ -69,6 +70,7 @@ class Assumptions:
     uptake: Any
     r_squared: Any
     size_cv: Any = None
+    person_time: Any = None
 
     def __post_init__(self) -> None:
         if (self.icc is None) == (self.cv is None):
@@ -81,6 +83,8 @@ class Assumptions:
             )
         if self.sd is not None and self.tau is not None:
             raise InputError("Give sd for a continuous outcome, or tau for a risk by a time, but not both.")
+        if self.person_time is not None and (self.sd is not None or self.tau is not None):
+            raise InputError(Text("With `person_time=` (--person-time) the means are rates, which have no sd or tau."))
         for name, bounds in _RANGES.items():
             if getattr(self, name) is not None or name in _ALWAYS_GIVEN:
                 number(name, getattr(self, name), *bounds)
@@ -95,6 +99,11 @@ class Assumptions:
                     "would lack either treated or untreated people, so it cannot inform the direct and spillover "
                     "effects."
                 )
+
+    @property
+    def is_risk(self) -> bool:
+        """Whether the means are risks, and neither rates nor those of a continuous outcome."""
+        return self.sd is None and self.person_time is None
 
     @cached_property
     def sizes(self) -> Array:
@@ -132,8 +141,10 @@ class Assumptions:
         return np.array(sorted(rows))
 
     def _checked_mean(self, subject: str, mean: Any) -> float:
+        if self.person_time is not None:
+            return number(subject, mean, 0)
         if self.sd is None and isinstance(mean, numbers.Real) and not 0 < float(mean) < 1:
-            advice = Text("For a continuous outcome, give `sd=`.")
+            advice = Text("For a continuous outcome, give `sd=`; for a rate, `person_time=`.")
             raise InputError(f"{subject} is {mean:g}, but a risk is between 0 and 1. " + advice)
         return number(subject, mean)
 
@@ -168,9 +179,10 @@ class Assumptions:
             if not more and share % 1:
                 there = _through(known[other][0], known[other][1], np.array(share))
                 means[own] = means[other] * mean / there if self.sd is None else means[other] + mean - there
-        return np.clip(
-            np.stack(means, axis=-1), *((_RISK_MARGIN, 1 - _RISK_MARGIN) if self.sd is None else (-np.inf, np.inf))
-        )
+        stacked = np.stack(means, axis=-1)
+        if self.person_time is not None:
+            return np.maximum(stacked, _RISK_MARGIN * np.nanmin(self._given[:, 1:]))
+        return np.clip(stacked, _RISK_MARGIN, 1 - _RISK_MARGIN) if self.is_risk else stacked
 
     def means(self, shares: Array) -> Array:
         """Return the means of those assigned to treatment and of the others, in arms with these treated shares.
@@ -182,6 +194,10 @@ class Assumptions:
 
     def variances(self, means: Array) -> tuple[Array, Array]:
         """Return the variances between and within clusters of outcomes with these means."""
+        if self.person_time is not None:
+            # A person's events are Poisson, given their cluster's rate.
+            within = means / self.person_time
+            return (within * self.icc / (1 - self.icc) if self.cv is None else (self.cv * means) ** 2), within
         total = means * (1 - means) if self.sd is None else np.full(means.shape, self.sd**2.0)
         between = self.icc * total if self.cv is None else (self.cv * means) ** 2
         if self.sd is not None:

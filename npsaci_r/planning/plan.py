@@ -51,6 +51,7 @@ def plan_trial(
     size_cv: float | None = None,
     control: Any = None,
     simultaneous: bool = False,
+    person_time: float | None = None,
 ) -> "Plan":
     """Find the clusters that a trial needs for its direct, spillover and overall effects, or its power with so many.
 
@@ -76,8 +77,9 @@ def plan_trial(
             to be lognormal.
         control: The named arm with which the others are compared.
         simultaneous: With named arms, let `level` hold for all the comparisons at once, as a result's bands do.
+        person_time: The mean time at risk of a person who is not lost. The means are then rates, in that unit of time.
     """
-    described = arms, cluster_size, icc, cv, sd, tau, lost, uptake, r_squared, size_cv
+    described = arms, cluster_size, icc, cv, sd, tau, lost, uptake, r_squared, size_cv, person_time
     has_names = control is not None or (isinstance(arms, Mapping) and any(isinstance(key, str) for key in arms))
     assumed = NamedArmAssumptions(*described, control) if has_names else Assumptions(*described)
     if require_flag("simultaneous", simultaneous) and not has_names:

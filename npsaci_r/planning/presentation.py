@@ -163,13 +163,15 @@ class PlanWords:
     def _outcome(self) -> str:
         if self.assumed.sd:
             return "mean"
+        if self.assumed.person_time:
+            return "rate"
         return "risk" if self.assumed.tau is None else f"risk by time {self.assumed.tau:g}"
 
     def _mean(self, value: float) -> str:
-        return f"{100 * value:.3g}%" if self.assumed.sd is None else f"{value:.4g}"
+        return f"{100 * value:.3g}%" if self.assumed.is_risk else f"{value:.4g}"
 
     def _difference(self, value: float) -> str:
-        return f"{100 * value:.3g} percentage points" if self.assumed.sd is None else f"{value:.3g}"
+        return f"{100 * value:.3g} percentage points" if self.assumed.is_risk else f"{value:.3g}"
 
     def _allowances(self) -> Iterator[str]:
         assumed = self.assumed
@@ -179,6 +181,8 @@ class PlanWords:
             yield f"a coefficient of variation between clusters of {assumed.cv:g}"
         if assumed.sd:
             yield f"a standard deviation of {assumed.sd:g}"
+        if assumed.person_time:
+            yield f"a mean time at risk of {assumed.person_time:g} for each person, in the rates' unit of time"
         if assumed.lost:
             yield f"{percent(assumed.lost)} loss to follow-up"
         if assumed.r_squared:
@@ -197,7 +201,8 @@ class PlanWords:
         treated_share = np.minimum(assumed.shares, 1)
         people = followed[:, None] * np.column_stack([treated_share, 1 - treated_share])
         risks = assumed.means(assumed.shares)
-        fewest = (people * np.minimum(risks, 1 - risks))[people > 0].min()
+        events_each = np.minimum(risks, 1 - risks) if assumed.is_risk else risks * assumed.person_time
+        fewest = (people * events_each)[people > 0].min()
         if fewest < FEW / 2:
             yield f"One group is expected to have only {fewest:.1f} events, so check the power by simulation."
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import betaincinv, ndtr
+from scipy.special import betaincinv, gammaincinv, ndtr
 
 from npsaci_r.api import estimate
 from npsaci_r.arrays import Array, starts_of
@@ -29,7 +29,12 @@ def draw_trial(assumed: Assumptions, clusters: Array, rng: np.random.Generator) 
     treated = np.arange(len(cluster)) - starts_of(sizes)[cluster] < np.floor(sizes * share + 0.5 + 1e-9)[cluster]
     means, own = assumed.means(share), (cluster, 1 - treated)
     between, within = assumed.variances(means)
-    if assumed.sd is None:
+    if assumed.person_time is not None:
+        shape = means**2 / np.maximum(between, 1e-8 * means**2)
+        rate = (means * gammaincinv(shape, ndtr(effect)[:, None]) / shape)[own]
+        outcome = rng.poisson(rate * assumed.person_time)
+        error = (outcome / assumed.person_time - rate) / np.sqrt(within[own])
+    elif assumed.is_risk:
         size = within / np.maximum(between, 1e-8)
         risk = np.clip(betaincinv(means * size, (1 - means) * size, ndtr(effect)[:, None]), 0, 1 - 1e-9)[own]
         quantile = rng.random(len(cluster))
@@ -43,6 +48,8 @@ def draw_trial(assumed: Assumptions, clusters: Array, rng: np.random.Generator) 
         signal, noise = np.sqrt(assumed.r_squared), np.sqrt(1 - assumed.r_squared)
         data["of_person"] = signal * error + noise * rng.normal(size=len(cluster))
         data["of_cluster"] = (signal * effect + noise * rng.normal(size=len(share)))[cluster]
+    if assumed.person_time is not None:
+        data["person_time"] = assumed.person_time
     if assumed.tau is None:
         return data.assign(response=np.where(rng.random(len(cluster)) < assumed.lost, np.nan, outcome))
     time = np.log1p(-quantile) / np.minimum(np.log1p(-risk), -1e-12)
@@ -75,6 +82,8 @@ def analysed_trial(
         "progress": False,
         "seed": int(rng.integers(2**31)),
     }
+    if assumed.person_time is not None:
+        usual["person_time"] = "person_time"
     if assumed.tau is None:
         usual["response"] = "response"
     else:

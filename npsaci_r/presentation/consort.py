@@ -26,6 +26,7 @@ from npsaci_r.view_table import COUNTED_TRIAL
 REASONS_IN_WORDS = {
     "before_landmark": Text("no longer at risk at the landmark"),
     "no_one_eligible": Text("no one in the <cluster> was eligible"),
+    "not_at_risk": Text("not at risk"),
     "missing_outcome": Text("outcome missing"),
     "missing_other": Text("another value missing"),
     "incomplete_stratum": Text("stratum lacked an arm"),

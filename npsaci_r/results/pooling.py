@@ -113,7 +113,8 @@ def _question(result: ResultTables) -> dict[str, Any]:
     reading = settings.reading or {}
     question = {name: settings.get(name) for name in _QUESTION}
     question |= {
-        f"{role} column": settings.columns.get(role) for role in ("treatment", "time", "event", "person_time", "start")
+        f"{role} column": settings.columns.get(role)
+        for role in ("treatment", "time", "event", "person_time", "start", "out_of", "at_risk")
     }
     question["landmark"] = reading.get("flow", {}).get("landmark")
     question["peers"] = reading.get("peers", {}).get("rule")

@@ -13,6 +13,7 @@ from npsaci_r.designs.assignment import Assignment
 REASONS = (
     "before_landmark",  # they had had the event, or had left
     "no_one_eligible",  # in their cluster
+    "not_at_risk",  # such as an index case
     "missing_outcome",  # whether they were dropped or adjusted for
     "missing_other",  # another value that the analysis needs
     "incomplete_stratum",  # their stratum lacks an arm

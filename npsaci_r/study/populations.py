@@ -247,8 +247,10 @@ def averages(cohort: Cohort, over: str = "clusters", included: Array | bool = Tr
 
 
 def members_of(cohort: Cohort, population: Population) -> Array:
-    """Return who belongs to a population, including those who were dropped, but not those given no sampling weight."""
+    """Return who belongs to a population, including those who were dropped, if they are at risk and have any weight."""
     members = cohort.exposure.populations[population.among]
+    if cohort.at_risk is not None:
+        members = members & cohort.at_risk
     if population.is_subgroup:
         members = members & (cohort.group == cohort.group_labels.index(population.group))
     if cohort.sample_weight is not None:

@@ -35,7 +35,10 @@ def runs(values: Array, chosen: Array) -> str:
 
 def supported_values(cohort: Cohort) -> dict[str, str]:
     """Return, for each family of policies, the values that the data support; and any sign that they are a trial's."""
-    exposures = exposures_of(cohort, cohort.within_clusters(cohort.analysed & cohort.exposure.eligible))
+    members = cohort.analysed & cohort.exposure.eligible
+    if not members.any():  # only index cases could be treated
+        members = cohort.analysed
+    exposures = exposures_of(cohort, cohort.within_clusters(members))
     lines = {
         scan.name: _in_words(scan, exposures.support(scan).holds) for scan in _SCANS if cohort.exposure.allows(scan)
     }

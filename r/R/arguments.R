@@ -3,7 +3,7 @@
 # Options that name columns. `.` leaves those out, except the subgroups', which may well confound.
 column_options <- c(
   "cluster", "treatment", "person", "folds", "sample_weight", "by", "eligible", "uptake", "origin", "treatment_time",
-  "imputation", "person_time"
+  "imputation", "person_time", "out_of", "at_risk"
 )
 
 option_choices <- list(

@@ -16,6 +16,9 @@ prepare <- function(formula, data, options, subset = NULL, with_unused = FALSE) 
   study <- list(data = data, codes = missing_codes(options$na_values, data))
   named <- named_columns(options, data)
   outcome <- read_outcome(formula, study)
+  if (!is.null(outcome$roles$out_of) && !is.null(options[["out_of"]])) {
+    refuse("Give `out_of` or cbind(cases, others), not both.")
+  }
   taken <- c(setdiff(names(named), options$by), all.vars(formula[[2]]), if (length(options$imputation)) ".id")
   dot <- setdiff(names(data), c(taken, names(Filter(function(x) inherits(x, "sfc"), data))))
   treatment <- c(options[["treatment"]], options[["treatment_time"]])
@@ -44,7 +47,9 @@ named_columns <- function(options, data) {
   given <- options[intersect(column_options, names(options))]
   if (is.numeric(given$folds) && length(given$folds) == 1) given$folds <- NULL
   if (!is_string(given$origin) || grepl("^[0-9]", given$origin) && !given$origin %in% names(data)) given$origin <- NULL
-  if (is_string(given$eligible) && !given$eligible %in% names(data)) given$eligible <- sub(" *=.*", "", given$eligible)
+  for (role in c("eligible", "at_risk")) {
+    if (is_string(given[[role]]) && !given[[role]] %in% names(data)) given[[role]] <- sub(" *=.*", "", given[[role]])
+  }
   for (role in names(given)) {
     is_name <- is.character(given[[role]]) && (role == "cluster" || length(given[[role]]) == 1)
     if (!is_name) refuse("`", role, "` must be the name of a column.")

@@ -49,11 +49,20 @@ read_outcome <- function(formula, study) {
     words <- c(time = "time", event = "status", start = "start")[names(columns)]
     labels <- stats::setNames(paste(labels, words), names(words))
   }
+  if (is.matrix(columns$response) && is.numeric(columns$response) && ncol(columns$response) == 2) {
+    counts <- unname(unclass(columns$response))
+    sides <- if (function_name(left) == "cbind" && length(left) == 3) vapply(as.list(left)[-1], label_of, "")
+    if (is.null(sides)) sides <- sprintf("%s[%d]", labels, 1:2)
+    columns <- list(response = counts[, 1], out_of = rowSums(counts))
+    labels <- c(response = sides[[1]], out_of = paste(sides, collapse = " + "))
+  }
   if (!is.null(columns$time) && is.null(columns$event)) {
     columns$event <- rep(TRUE, nrow(study$data))
     labels[["event"]] <- "(event)"
   }
-  if (any(vapply(columns, NCOL, 1L) != 1)) refuse("The left side must be Surv(time, status) or one response.")
+  if (any(vapply(columns, NCOL, 1L) != 1)) {
+    refuse("The left side must be Surv(), cbind(cases, others) or one response.")
+  }
   columns <- lapply(columns, function(x) if (is.matrix(x)) as.vector(unclass(x)) else x)
   list(columns = stats::setNames(columns, labels), roles = as.list(labels))
 }

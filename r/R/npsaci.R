@@ -70,6 +70,10 @@
 #' @param person The name of a column of people's ids. It says whose rows those of `Surv(start, stop, event)` are, and
 #'   is otherwise checked to be unique within each cluster.
 #' @param person_time With a count of events on the left: the column of each person's time at risk.
+#' @param out_of The column of how many people each row stands for, whose cases are counted on the left.
+#'   `cbind(cases, others)` there says the same, as for [glm()].
+#' @param at_risk A yes/no column of who is at risk, or a value such as `"role=contact"`. The others, such as index
+#'   cases, count as peers, but have no outcome and are in no average.
 #' @param categorical The names of covariates that are categories although they are numbers; [factor()] does the same.
 #' @param missing In place of `na.action`: `"error"`, `"drop"` (people), `"impute"` (covariates), `"adjust"`
 #'   (for outcomes that are missing at random), `"impute+drop"` or `"impute+adjust"`.
@@ -125,7 +129,8 @@ npsaci <- function(formula, data, treatment, cluster, policy = NULL, outcome = N
                    competing_values = NULL, na_values = NULL, person = NULL, categorical = NULL, missing = "error",
                    n_jobs = 1, scheduler = NULL, cache = NULL, progress = NULL, eligible = NULL, uptake = NULL,
                    small_trial = NULL, peers = NULL, imputation = NULL, origin = NULL, date_order = NULL,
-                   treatment_time = NULL, landmark = NULL, labels = NULL, tuning = "once", person_time = NULL) {
+                   treatment_time = NULL, landmark = NULL, labels = NULL, tuning = "once", person_time = NULL,
+                   out_of = NULL, at_risk = NULL) {
   fit_formula("estimate", asked(environment(), parent.frame()), match.call())
 }
 

@@ -25,6 +25,7 @@
 #' @param size_cv The coefficient of variation of the clusters' sizes, whose mean is then `cluster_size`.
 #' @param control The named arm with which the others are compared.
 #' @param simultaneous With named arms, whether `level` holds for all the comparisons at once.
+#' @param person_time The mean time at risk of a person who is not lost. The means are then rates, in that unit of time.
 #' @param plan,x,object A plan.
 #' @param coverages Whether the arms' treated shares may change too.
 #' @param nsim The number of synthetic trials.
@@ -42,7 +43,7 @@
 #' @export
 plan_trial <- function(arms, cluster_size, icc = NULL, cv = NULL, power = NULL, clusters = NULL, sd = NULL, tau = NULL,
                        lost = 0, uptake = 1, r_squared = 0, allocation = NULL, effects = NULL, level = 0.95,
-                       size_cv = NULL, control = NULL, simultaneous = FALSE) {
+                       size_cv = NULL, control = NULL, simultaneous = FALSE, person_time = NULL) {
   options <- Filter(Negate(is.null), as.list(environment()))
   if (is.null(names(arms)) || is.null(control) && anyNA(suppressWarnings(as.numeric(names(arms))))) {
     refuse(

@@ -58,7 +58,9 @@ npsaci(
   landmark = NULL,
   labels = NULL,
   tuning = "once",
-  person_time = NULL
+  person_time = NULL,
+  out_of = NULL,
+  at_risk = NULL
 )
 
 npsaci_ipcw(formula, data, treatment, cluster, policy, outcome, subset, ...)
@@ -181,6 +183,12 @@ and the time at which those still at risk are classed as treated or not.}
 \code{"each"} fold, which takes several times as long.}
 
 \item{person_time}{With a count of events on the left: the column of each person's time at risk.}
+
+\item{out_of}{The column of how many people each row stands for, whose cases are counted on the left.
+\code{cbind(cases, others)} there says the same, as for \code{\link[=glm]{glm()}}.}
+
+\item{at_risk}{A yes/no column of who is at risk, or a value such as \code{"role=contact"}. The others, such as index
+cases, count as peers, but have no outcome and are in no average.}
 
 \item{...}{For \code{npsaci_ipcw()}, those arguments of \code{npsaci()} that apply to it.}
 }

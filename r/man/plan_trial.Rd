@@ -25,7 +25,8 @@ plan_trial(
   level = 0.95,
   size_cv = NULL,
   control = NULL,
-  simultaneous = FALSE
+  simultaneous = FALSE,
+  person_time = NULL
 )
 
 suggest_design(plan, effects = NULL, coverages = TRUE)
@@ -70,6 +71,8 @@ two-stage trial. For a cluster-randomised trial of named arms, their means, as i
 \item{control}{The named arm with which the others are compared.}
 
 \item{simultaneous}{With named arms, whether \code{level} holds for all the comparisons at once.}
+
+\item{person_time}{The mean time at risk of a person who is not lost. The means are then rates, in that unit of time.}
 
 \item{plan, x, object}{A plan.}
 

@@ -203,6 +203,7 @@ def refuse_counts_of_people(name: Hashable, weights: Array, cluster: Array, trai
     if are_counts:
         template = (
             "Column {name!r} looks like a count of the people that each row stands for. Rows must be people, since "
-            "peers are counted, and `sample_weight=` (--sample-weight) does not do that. Repeat each row {name} times."
+            "peers are counted, and `sample_weight=` (--sample-weight) does not do that. Repeat each row {name} times. "
+            "Or, where a response counts the cases in each row, give the column as `out_of=` (--out-of)."
         )
         raise InputError(Text(template, name=name))

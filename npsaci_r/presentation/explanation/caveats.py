@@ -87,6 +87,12 @@ def assumptions(parts: list[Part]) -> Iterator[str]:
             f"yet, among the {flow['at_risk']:,} people still at risk then. {flow['treated_after']:,} of the untreated "
             "were treated later, which dilutes the effects as time goes on."
         )
+    if "not_at_risk" in (settings.reading or {}):
+        yield Text(
+            "The effects are on those at risk. If <clusters> were chosen because someone in them fell ill, and "
+            "<treatment> changes who falls ill, then treated and untreated index cases may differ even in a trial. "
+            "The effect of their <treatment> is then causal only if the covariates hold those differences."
+        )
     if settings.uptake:
         yield Text(
             "Complier effects also need that no one takes <treatment> only when not assigned to it (no defiers), and "

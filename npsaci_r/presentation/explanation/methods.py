@@ -80,6 +80,8 @@ def _data(settings: Settings) -> Iterator[str]:
             **flow,
         )
     yield from exposure_words(settings).methods_sentences()
+    if others := reading.get("not_at_risk"):
+        yield f"Another {counted(others['count'], 'person', 'people')} who were not at risk counted only as peers."
     if reading and (dropped := dropped_count(reading)):
         yield f"We left out {counted(dropped, 'person', 'people')} with a missing value."
     if any(covariate["imputed"] for covariate in reading.get("covariates", {}).values()):

@@ -185,6 +185,8 @@ class ResponseWords(OutcomeWords):
         column = str(self.settings.response)
         if not self.settings.outcomes[outcome]["is_risk"]:
             return Naming(f"mean of {self._event_label or column}", "Mean", units_of=column)
+        if "out_of" in self.settings.columns and not self._event_label:
+            return Naming(f"proportion of {column} out of {self.settings.columns['out_of']}", "Proportion")
         value = self._reading.get("response", {}).get("yes") or 1
         counted = self._event_label or f"{column} = {value}"
         return Naming(f"proportion with {counted}", "Proportion")

@@ -70,7 +70,7 @@ test_that("what has no meaning here is refused by name", {
     "offset(age)" = Surv(Y, D) ~ offset(age), "strata(sex)" = Surv(Y, D) ~ age + survival::strata(sex),
     "cluster(id)" = Surv(Y, D) ~ cluster(id), "1 | id" = D ~ age + (1 | id),
     "uses the treatment" = Surv(Y, D) ~ age * A, "uses the treatment" = Surv(Y, D) ~ ave(A, id),
-    "'log(Y)' holds the outcome" = Surv(Y, D) ~ log(Y), "one response" = cbind(Y, D) ~ age,
+    "'log(Y)' holds the outcome" = Surv(Y, D) ~ log(Y), "one response" = cbind(Y, D, A) ~ age,
     "Did you mean 'age'?" = Surv(Y, D) ~ agee, "no column 'time'" = Surv(time, D) ~ age,
     "has 3 values" = Surv(Y, D) ~ I(1:3), "two sides" = ~age
   )
