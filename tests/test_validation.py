@@ -1,11 +1,14 @@
 """The machinery of the studies, and the docs' tables of their results."""
 
+import dataclasses
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import npsaci_r as nps
 from validation import cholera, pages, runner, summary
+from validation.benchmarks import run_benchmarks
 from validation.studies import STUDIES
 
 
@@ -29,6 +32,25 @@ def test_failed_fits_and_partial_bands_count_as_misses():
     table = summary.summarise(STUDIES["clusters"], records, truth)
     assert table[["failed", "bias", "cov", "ucov"]].to_numpy().tolist() == [[2, 0, 50, 25], [2, 100, 25, 25]]
     assert summary.failures(records).to_dict() == {"no": 2}
+
+
+def test_a_paired_study_compares_only_the_rows_that_both_analyses_have():
+    labels = {"scenario": "outbreaks", "policy": "TypeB", "outcome": "Risk", "estimand": "mu", "theta": 0.6, "tau": 1}
+    study = dataclasses.replace(STUDIES["tuning"], scenarios=STUDIES["tuning"].scenarios[-1:])
+    truth = pd.DataFrame([labels | {"truth": 0.5, "truth_se": 1e-9}])
+    est, se = np.array([0.5, 0.8, 0.5, 0.55, 0.85, 9]), np.array([0.1, 0.1, 0.1, 0.2, 0.2, np.nan])
+    fitted = {"analysis": np.repeat(["each", "once"], 3), "dataset": [0, 1, 2] * 2, "est": est, "se": se}
+    row = summary.paired(study, pd.DataFrame(labels | fitted | {"PCL": est - 2 * se, "PCU": est + 2 * se}), truth).iloc[
+        0
+    ]
+    figures = ["datasets", "bias_first", "bias_second", "shift", "cov_first", "cov_difference", "width_ratio"]
+    assert row[figures].tolist() == pytest.approx([2, 15, 20, 0.5, 50, 50, 2])
+
+
+def test_a_benchmark_without_its_peer_is_skipped_with_a_reason(tmp_path, monkeypatch, capsys):
+    monkeypatch.setenv("R_HOME", str(tmp_path))
+    assert run_benchmarks(["inferference"], tmp_path / "benchmarks.csv", None).empty
+    assert "Skipped inferference: R was not found." in capsys.readouterr().out and not list(tmp_path.iterdir())
 
 
 def test_the_cholera_analysis_runs_on_a_file(tmp_path):

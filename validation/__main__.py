@@ -56,6 +56,8 @@ def _study(
         truth = pd.concat(runner.true_values(name, each, work, **precision) for each in STUDIES[name].scenarios)
         table = summary.summarise(STUDIES[name], records, truth)
         shown = pages.headlines(table)
+        if STUDIES[name].is_paired:
+            _write(summary.paired(STUDIES[name], records, truth), out / f"{name}-paired.csv")
     _write(table, out / f"{name}.csv", shown)
     figures.study_figure(STUDIES[name].title, table).savefig(out / f"{name}.png", dpi=110)
     for error, count in summary.failures(records).items():
@@ -154,11 +156,12 @@ def cholera_analysis(**options: Any) -> None:
 @click.argument("names", nargs=-1, type=click.Choice(list(CASES)))
 @click.option("--keep", type=Path, help="A folder in which the cholera cases save their results.")
 @click.option("--alone", is_flag=True, help="Do not run the release beside this checkout.")
+@click.option("--release", type=Path, help="A checkout of the release. Default: it is unpacked from git.")
 @click.option("--work", hidden=True, expose_value=False)  # released, and so still accepted
 @_out
-def benchmark(names: tuple[str, ...], keep: Path | None, alone: bool, out: Path) -> None:
+def benchmark(names: tuple[str, ...], keep: Path | None, alone: bool, release: Path | None, out: Path) -> None:
     """Measure CPU time and memory beside the release's, for the named cases or all of them."""
-    table = run_benchmarks(names or list(CASES), out / "benchmarks.csv", keep, alone)
+    table = run_benchmarks(names or list(CASES), out / "benchmarks.csv", keep, alone, release)
     click.echo(table.to_string(index=False))
 
 

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from validation.benchmarks import from_r, reading, scale, sensitivity
-from validation.benchmarks.versions import Bench, Row, released
+from validation.benchmarks import from_r, other_tools, reading, scale, sensitivity
+from validation.benchmarks.versions import Bench, Row, SkippedError, released
 
 Case = Callable[[Bench], Iterable[Row]]
 _COLUMNS = ["case", "measure", "value", "release"]
@@ -23,17 +23,22 @@ def _new_since_release(rows: Callable[[], Iterable[Row]]) -> Case:
 
 CASES: dict[str, Case] = {
     "start": scale.start,
+    "readme": partial(scale.workload, "readme", rounds=3, learners="native", splits="auto"),
+    "readme-one-split": partial(scale.workload, "readme", rounds=3, learners="native", repeats=3),
+    "readme-with-r": partial(scale.with_r, "readme", splits="auto"),
+    "inferference": other_tools.inferference,
+    "cox": other_tools.cox,
     "first-demo": scale.first_demo,
     "features": scale.features,
     "sensitivity": _new_since_release(sensitivity.against_a_plain_run),
     "from-r": _new_since_release(from_r.overhead),
     "reading": reading.against_the_release,
     "simulation-native": partial(scale.short_workload, "simulation"),
-    "simulation-auto": partial(scale.workload, "simulation", learners="auto"),
+    "simulation-auto": partial(scale.with_r, "simulation"),
     "one-split": partial(scale.short_workload, "demo", clusters=200),
     "small-trial": partial(scale.short_workload, "trial"),
     "cholera-native-15": partial(scale.cholera, "native", 15),
-    "cholera-auto-15": partial(scale.cholera, "auto", 15),
+    "cholera-auto-15": partial(scale.with_r, "cholera", splits=15, n_jobs=2),
     "tenfold": scale.tenfold,
     "towns": partial(scale.workload, "towns", learners="native"),
     "towns-50-times": partial(scale.workload, "towns", learners="native", times=50),
@@ -42,17 +47,28 @@ CASES: dict[str, Case] = {
 }
 
 
-def run_benchmarks(names: Sequence[str], path: Path, keep: Path | None, alone: bool = True) -> pd.DataFrame:
-    """Run the cases, and replace their rows in the file as each one ends. Unless `alone`, run the release too."""
+def run_benchmarks(
+    names: Sequence[str], path: Path, keep: Path | None, alone: bool = True, checkout: Path | None = None
+) -> pd.DataFrame:
+    """Run the cases, replace their rows in the file as each one ends, and return those rows.
+
+    Unless `alone`, the release runs too: from `checkout`, or else unpacked from git. A skipped case keeps its old rows.
+    """
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
     path.parent.mkdir(parents=True, exist_ok=True)
-    with contextlib.nullcontext() if alone else released() as release:
+    measured = []
+    with contextlib.nullcontext() if alone else released(checkout) as release:
         for name in names:
-            rows = pd.DataFrame([(name, *row) for row in CASES[name](Bench(release, keep))], columns=_COLUMNS)
-            table = pd.concat([*_other_cases(path, name), rows])
+            try:
+                rows = [(name, *row) for row in CASES[name](Bench(release, keep))]
+            except SkippedError as reason:
+                print(f"Skipped {name}: {reason}.")
+                continue
+            measured += rows
+            table = pd.concat([*_other_cases(path, name), pd.DataFrame(rows, columns=_COLUMNS)])
             table = table.sort_values("case", key=lambda cases: cases.map(list(CASES).index), kind="stable")
             table.to_csv(path, index=False, float_format="%.4g")
-    return table[table["case"].isin(names)].fillna("")
+    return pd.DataFrame(measured, columns=_COLUMNS).fillna("")
 
 
 def _other_cases(path: Path, name: str) -> Iterator[pd.DataFrame]:

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from typing import Any
 
 import npsaci_r as nps
-from validation.benchmarks.versions import CURRENT, Bench, Measured, Row, Version
+from npsaci_r.learners.r.environment import r_environment
+from validation.benchmarks.versions import CURRENT, Bench, Measured, Row, SkippedError, Version
 
 _WORKERS = 2
 _REPEATS = 5
@@ -40,6 +41,13 @@ def workload(name: str, bench: Bench, rounds: int = 1, **options: Any) -> Iterat
 
 def short_workload(name: str, bench: Bench, **options: Any) -> Iterator[Row]:
     return workload(name, bench, rounds=_REPEATS, learners="native", repeats=_REPEATS, **options)
+
+
+def with_r(name: str, bench: Bench, **options: Any) -> Iterator[Row]:
+    """The default learners where R has its packages. Elsewhere they are the native ones, which have other cases."""
+    if problem := r_environment().problem(["dbarts", "randomForestSRC"]):
+        raise SkippedError(problem.cause)
+    return workload(name, bench, learners="auto", **options)
 
 
 def cholera(learners: str, splits: int, bench: Bench) -> Iterator[Row]:

@@ -20,11 +20,12 @@ import psutil
 
 from npsaci_r.messages import FitError
 
-RELEASE = "5f0d26c"
+RELEASE = "0bf4636"
 _CHECKOUT = Path(__file__).parents[2]
 _WORKLOADS = Path(__file__).with_name("workloads.py")
 _SMALL = {
     "demo": {"clusters": 100},
+    "readme": {"clusters": 100},
     "cholera": {"clusters": 200},
     "towns": {"clusters": 10, "size": 100},
     "simulation": {"clusters": 20},
@@ -34,6 +35,10 @@ _WARMING = {"learners": "native", "splits": 1, "n_jobs": 1, "keep": None, "repea
 
 Measured = dict[str, Any]
 Row = tuple[str, float, Any]  # a measure, its value, and the release's value if it has one
+
+
+class SkippedError(Exception):
+    """A case cannot run here, for the reason given."""
 
 
 @dataclass(frozen=True)
@@ -96,8 +101,11 @@ class Bench:
 
 
 @contextlib.contextmanager
-def released() -> Iterator[Version]:
-    """The release, unpacked from the history."""
+def released(checkout: Path | None = None) -> Iterator[Version]:
+    """The release: a checkout of it, whose compiled kernels are then kept, or else unpacked from the history."""
+    if checkout is not None:
+        yield Version(checkout.resolve())
+        return
     archive = subprocess.run(["git", "archive", RELEASE], cwd=_CHECKOUT, capture_output=True, check=False)
     if archive.returncode:
         raise FitError(f"Comparing with the release needs a git checkout that has commit {RELEASE}. Try --alone.")

@@ -65,6 +65,16 @@ def demo(clusters: int = 400, competing: bool = False, coin: bool = False, **opt
     return partial(nps.estimate, data, policy=_TYPE_B, outcome=nps.Risk(np.arange(30, 361, 30)), seed=1, **options)
 
 
+def readme(clusters: int = 400, **options: Any) -> Analysis:
+    question: dict[str, Any] = {"policy": nps.TypeB([0.3, 0.45, 0.6]), "outcome": nps.Risk(360), "seed": 1}
+    return partial(nps.estimate, nps.datasets.vaccine(clusters), **COLUMNS | question | options)
+
+
+def vaccinesim(path: str, **options: Any) -> Analysis:
+    columns: dict[str, Any] = {"cluster": "group", "response": "Y", "treatment": "A", "covariates": ["X1", "X2"]}
+    return partial(nps.estimate, nps.read_data(path), **columns | options, policy=nps.TypeB([0.3, 0.45, 0.6]), seed=1)
+
+
 def _cpu_seconds() -> float:
     """Of this process and its workers, living or ended."""
     own = psutil.Process()
@@ -75,7 +85,7 @@ def _main(name: str, options: dict[str, Any]) -> None:
     warnings.simplefilter("ignore", nps.NpsaciWarning)
     keep = options.pop("keep", None)
     repeats = options.pop("repeats", 0)
-    analysis = {each.__name__: each for each in (cholera, simulation, towns, trial, demo)}[name](
+    analysis = {each.__name__: each for each in (cholera, simulation, towns, trial, demo, readme, vaccinesim)}[name](
         progress=False, **options
     )
     runs = []
