@@ -41,7 +41,8 @@ def log_ratio(top: Estimates, bottom: Estimates, difference: Estimates | None = 
     variance = np.maximum(imbalance + difference.variance_by_split / product, 0)
     se = np.where(difference.no_interval, np.nan, np.sqrt(np.median(variance, axis=0))).ravel()
 
-    draws = _relative_draws(top, top_by_split) - _relative_draws(bottom, bottom_by_split)
+    draws = _relative_draws(top, top_by_split)
+    draws -= _relative_draws(bottom, bottom_by_split)  # in place, since a fine grid's draws are large
     intervals = Intervals(estimate, se, difference.correction, risks, is_ratio=True)
     return EstimateGrid(intervals, draws, top.means.rule.as_independent)
 

@@ -70,8 +70,8 @@ def _add_outcome(
         block = keys | estimate_columns(grid, level)
         if name == "se_0":
             # Cases averted are a weighted sum of the two spillover effects.
-            of_treated = means.estimand("se_1", values, columns).draws()
-            block["spillover_correlation"] = correlation_of_draws(of_treated, grid.draws).ravel()
+            on_treated = means.estimand("se_1", values, columns)
+            block["spillover_correlation"] = correlation_of_draws(on_treated.draws(), grid.draws).ravel()
         blocks.estimates.append(block)
         if _is_tested(target, name):
             blocks.tests.append(labels | _test_columns(name, grid, outcome.taus))
