@@ -107,6 +107,32 @@ def test_statas_dates_are_known_by_any_of_their_formats(shown_as, per_day, tmp_p
     assert nps.read_data(path)["days"].tolist() == END.tolist() and is_clean(path)
 
 
+@pytest.mark.parametrize(
+    "stored",
+    [
+        lambda dates, path: write_stata(
+            WHOLE.assign(age=day_numbers("1960-01-01")(dates)), path, {"age": "%tdDD/NN/CCYY"}
+        ),
+        lambda dates, path: WHOLE.assign(age=dates.dt.tz_localize("Asia/Kolkata")),
+        lambda dates, path: WHOLE.assign(age=dates.dt.date),
+        lambda dates, path: WHOLE.assign(age=dates - pd.Timestamp("1970-01-01")),
+    ],
+    ids=["Stata", "a time zone", "date objects", "durations"],
+)
+def test_a_covariate_of_dates_is_its_day_numbers(stored, tmp_path):
+    dates = START.mask(START.index == 3)
+    cohort = read(stored(dates, tmp_path), missing="impute")
+    in_days = read(WHOLE.assign(age=day_numbers("1970-01-01")(dates)), missing="impute")
+    np.testing.assert_array_equal(cohort.covariates["age"].values, in_days.covariates["age"].values)
+    assert "covariate-in-days" in map(code_of, cohort.notes)
+
+
+def test_a_placeholder_in_a_covariate_of_dates_is_pointed_out():
+    data = WHOLE.assign(age=START.mask(START.index == 3, pd.Timestamp("1900-01-01")))
+    assert "stray-dates" in map(code_of, read(data).notices)
+    assert np.isnan(read(data, na_values={"age": ["1900-01-01"]}, missing="impute").covariates["age"].values).sum() == 1
+
+
 def test_statas_months_are_not_taken_for_days(tmp_path):
     path = write_stata(
         WHOLE.assign(start=732, days=733 + WHOLE["days"] // 30), tmp_path, {"start": "%tm", "days": "%tm"}

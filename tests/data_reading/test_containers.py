@@ -170,7 +170,7 @@ def test_types_of_polars(tmp_path):
     ("value", "message"), [(datetime.datetime(2020, 1, 2), "dates"), (datetime.timedelta(days=3, hours=1), "durations")]
 )
 @pytest.mark.parametrize("suffix", ["csv", "xlsx", "parquet"])
-def test_dates_and_durations_are_never_numbers(tmp_path, suffix, value, message):
+def test_dates_and_durations_are_never_plain_numbers(tmp_path, suffix, value, message):
     frame, file = CLEAN.assign(age=value), tmp_path / f"data.{suffix}"
     if suffix == "xlsx":  # pandas would write a duration as a plain number
         book = openpyxl.Workbook()
@@ -179,8 +179,13 @@ def test_dates_and_durations_are_never_numbers(tmp_path, suffix, value, message)
         book.save(file)
     else:
         WRITERS[suffix](frame, file)
-    with pytest.raises(nps.InputError, match=f"holds {message}"):
-        read(file)
+    if suffix != "parquet":  # a workbook's cells are read as text
+        with pytest.raises(nps.InputError, match=f"holds {message}"):
+            read(file)
+    else:
+        cohort = read(file)
+        assert any(f"the {message} in the covariate age" in note for note in cohort.notes)
+        assert cohort.covariates["age"].values == pytest.approx({"dates": 18_263, "durations": 73 / 24}[message])
 
 
 def test_na_is_a_label_where_the_container_has_its_own_missing_value():

@@ -179,3 +179,12 @@ def test_r_has_them_and_its_counts_agree(trial, analysed, r_package, tmp_path):
     cat(names(baseline(fit, formatted = TRUE))[-1])"""
     people = len(analysed)
     assert run_r(code, tmp_path) == f"{people} {people} {analysed['y'].sum():.0f} 2 Control Treatment SMD"
+
+
+def test_the_count_of_the_eligible_says_when_it_is_of_more_than_those_analysed():
+    data = cluster_trial(12)
+    child = data.index % 3 > 0
+    data = data.assign(child=child, A=data["A"] * child, y=data["y"].mask(data.index % 4 == 0))
+    methods = flat(str(fit_trial(data, design=nps.ClusterRandomized(), eligible="child", missing="adjust").explain()))
+    assert f"We analysed {data['y'].count()} people" in methods
+    assert f"Of {len(data)} people, not all of whom were analysed, only {child.sum()} were eligible" in methods

@@ -11,15 +11,17 @@ from npsaci_r.arrays import Array
 from npsaci_r.data.cohort import Covariate
 from npsaci_r.data.kinds.base import Kind
 from npsaci_r.data.kinds.codes import look_among_labels, look_among_numbers
+from npsaci_r.data.kinds.dates import look_for_stray_dates
 from npsaci_r.data.kinds.labels import numbers_as_categories, spelled_alike
 from npsaci_r.data.kinds.yes_no import look_for_ticks
 from npsaci_r.data.parsing.numerals import holds_dates, not_numbers, parse_numbers, refuse_durations
 from npsaci_r.data.parsing.text import as_text, matches, rows_of
 from npsaci_r.data.source import Source
 from npsaci_r.messages import InputError
-from npsaci_r.text import Text
+from npsaci_r.text import Notice, Text
 
 MAX_LEVELS = 200
+_DAY = np.timedelta64(1, "D")
 _NAME_OF_AN_ID = re.compile(r"(?i:(^|[^a-z])id$)|[a-z]I[Dd]$")
 
 
@@ -39,6 +41,9 @@ class NumberOrCategory(Kind):
         look_for_ticks(source, self.role, name)
         column = source.used[name]
         if not is_declared_category and not isinstance(column.dtype, pd.CategoricalDtype):
+            days = _days_if_stored_as_times(source, name)
+            if days is not None:
+                return Covariate(str(name), days, days[:, None])
             column = source.measured(name)
             numbers = _numbers_if_numeric(column)
             if numbers is not None:
@@ -60,6 +65,29 @@ class NumberOrCategory(Kind):
             source.warn(name, numbers_as_categories(name, codes, labels))
             look_among_labels(source, name, codes, labels, "a category", any_number_is_fair=True)
         return covariate
+
+
+def _days_if_stored_as_times(source: Source, name: Hashable) -> Array | None:
+    """Return a column of a date or duration type in days, with a note, and None for any other column.
+
+    No model depends on a covariate's unit or its zero, so neither is a guess. Dates count by the local clock.
+    """
+    column = source.used[name]
+    kind = pd.api.types.infer_dtype(column, skipna=True)
+    if kind in ("timedelta", "timedelta64"):
+        template = "Read the durations in the covariate {name} as numbers of days."
+        source.notes.append(Notice("covariate-in-days", template, name=name))
+        return column.to_numpy("timedelta64[us]", na_value=np.timedelta64("NaT")) / _DAY
+    if kind not in ("date", "datetime", "datetime64"):
+        return None
+    if isinstance(column.dtype, pd.DatetimeTZDtype):
+        column = column.dt.tz_localize(None)
+    dates = column.to_numpy("datetime64[us]", na_value=np.datetime64("NaT"))
+    days = (dates - np.datetime64("1970-01-01")) / _DAY
+    template = "Read the dates in the covariate {name} as days since 1970-01-01. They must have been known at time 0."
+    source.notes.append(Notice("covariate-in-days", template, name=name))
+    look_for_stray_dates(source, {name: days})
+    return days
 
 
 def _numbers_if_numeric(column: pd.Series) -> Array | None:

@@ -37,7 +37,13 @@ class ExposureWords:
         if self._eligible is None:
             return []
         template = "Only {count:,} people were eligible for <treatment>, and treated shares are of them."
-        return [Text(template, count=self._eligible["count"])]
+        people = self._reading["people"]
+        if people != self._settings.data["people"]:
+            template = (
+                "Of {people:,} people, not all of whom were analysed, only {count:,} were eligible for <treatment>, "
+                "and treated shares are of them."
+            )
+        return [Text(template, count=self._eligible["count"], people=people)]
 
 
 class NamedPeerWords(ExposureWords):
