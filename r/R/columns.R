@@ -144,10 +144,22 @@ plain <- function(x, codes = NULL) {
   codes <- c(codes, as.list(attr(x, "na_values")), as.list(labels[names(labels) %in% codes]))
   range <- attr(x, "na_range")
   if (!length(codes) && is.null(range)) return(x)
-  values <- if (is.factor(x)) as.character(x) else as.vector(unclass(x))
-  absent <- Reduce(`|`, lapply(codes, function(code) values %in% code), FALSE)
+  values <- as.vector(unclass(x))
+  absent <- Reduce(`|`, lapply(codes, holds_code, x = x), FALSE)
   if (!is.null(range)) absent <- absent | (values >= range[1] & values <= range[2])
   with_attributes_of(x, replace(as.vector(unclass(x)), which(absent), NA))
+}
+
+# Where `x` has the code, matched as Python matches it in a plain column: as a date, as text, or as a number.
+holds_code <- function(code, x) {
+  text <- trimws(as.character(code))
+  if (inherits(x, c("Date", "POSIXt"))) return(sub(" 00:00:00$", "", format(x, "%Y-%m-%d %H:%M:%S")) %in% text)
+  values <- if (is.factor(x)) as.character(x) else as.vector(unclass(x))
+  number <- stats::na.omit(suppressWarnings(as.numeric(if (is.numeric(code)) code else text)))
+  if (!is.numeric(values)) return(trimws(values) %in% text | suppressWarnings(as.numeric(values)) %in% number)
+  # Single precision, which is Stata's default, cannot hold 99.9 exactly.
+  small <- number[abs(number) < 1e6]
+  values %in% c(number, readBin(writeBin(small, raw(), size = 4), "double", length(small), size = 4))
 }
 
 # Labels and classes survive this whether or not the package that made them is loaded.

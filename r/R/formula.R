@@ -163,7 +163,7 @@ refuse_foreign_term <- function(variable) {
 }
 
 as_covariate <- function(x) {
-  if (inherits(x, c("Date", "POSIXt", "difftime"))) return(as.numeric(x))
+  if (inherits(x, "difftime")) return(as.numeric(x))
   if (inherits(x, "AsIs")) oldClass(x) <- setdiff(oldClass(x), "AsIs")
   # In a formula text is a category, even if it spells numbers. Text that mixes the two is left for Python to question.
   spells_numbers <- is.character(x) && !is.object(x) && !anyNA(suppressWarnings(as.numeric(stats::na.omit(unique(x)))))

@@ -85,6 +85,33 @@ test_that("dates count days on the local calendar, in any class", {
   }
 })
 
+test_that("a code for a missing value is found inside an expression, however it is written", {
+  first_missing <- c(TRUE, rep(FALSE, 95))
+  data <- changed(end = replace(people$end, 1, as.Date("2099-12-31")))
+  for (end in list(data$end, as.POSIXct(format(data$end), tz = "Asia/Tokyo"))) {
+    for (code in list("2099-12-31", as.Date("2099-12-31"))) expect_equal(is.na(plain(end, list(code))), first_missing)
+  }
+  prepared <- sent(Surv(end - start, D) ~ age, data, na_values = list(end = "2099-12-31"))
+  expect_equal(is.na(prepared$columns$`end - start`), first_missing)
+  stored <- c("100000" = 1e5, "99.90" = 99.9, "99.9" = 99.90000152587890625)
+  for (code in names(stored)) {
+    prepared <- sent(D ~ log(age), changed(age = replace(people$age, 1, stored[[code]])), na_values = list(age = code))
+    expect_equal(is.na(prepared$columns$`log(age)`), first_missing)
+  }
+})
+
+test_that("a covariate of dates is its day numbers, without its codes, and may be the origin", {
+  in_days <- changed(day = as.numeric(people$start))
+  expect_same_numbers(
+    analysed(formula = Surv(end, D) ~ start, origin = "start"), analysed(in_days, Surv(Y, D) ~ day)
+  )
+  coded <- changed(start = replace(people$start, 1, as.Date("1900-01-01")))
+  in_days$day[1] <- NA
+  expect_same_numbers(
+    analysed(coded, Surv(Y, D) ~ start, na_values = list(start = "1900-01-01")), analysed(in_days, Surv(Y, D) ~ day)
+  )
+})
+
 test_that("graphs, matrices and maps give the peers of their edges", {
   for (package in c("igraph", "Matrix", "sf", "spdep", "units")) skip_if_not_installed(package)
   peers_of <- function(rule, data = people, ...) {
