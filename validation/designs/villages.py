@@ -4,11 +4,13 @@ Arrays are (villages, places). A village smaller than the largest leaves its las
 package, so the true values are a check on its sums over allocations too.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
+from scipy.special import expit, ndtri
 
 from npsaci_r.arrays import Array
 
@@ -25,6 +27,7 @@ class People:
     old: Array
     frailty: Array
     crowding: Array  # (villages, 1)
+    unmeasured: Array  # (villages, 1): what raises a village's hazard, and has no bearing on its treatment
 
     def mean(self, values: Array) -> Array:
         """Return each village's mean."""
@@ -45,6 +48,7 @@ class Villages:
     count: int
     sizes: tuple[int, int]
     confounding: float = 0.0  # how much crowding raises both the log odds of treatment and the log hazard
+    village_sd: float = 0.25  # of what villages' log hazards differ by, beyond their covariates
 
     def log_protection(self, people: People, treated: Array) -> Array:
         """Return what the others' treatments add to each person's log hazard."""
@@ -52,7 +56,8 @@ class Villages:
 
     def susceptibility(self, people: People, own: Array | int) -> Array:
         """Return each person's relative hazard, apart from what the others' treatments do to it."""
-        return np.exp(-0.6 * own + 0.4 * people.old + 0.25 * people.frailty + self.confounding * people.crowding)
+        of_village = self.confounding * people.crowding + self.village_sd * people.unmeasured
+        return np.exp(-0.6 * own + 0.4 * people.old + 0.25 * people.frailty + of_village)
 
     def event_times(self, people: People, treated: Array, rng: np.random.Generator) -> Array:
         """Return when each person would have the event, were there no censoring."""
@@ -65,7 +70,7 @@ class Villages:
 
     def sample(self, rng: np.random.Generator) -> pd.DataFrame:
         """Return one synthetic cohort, with the columns id, Y (time), D (event), A (treatment) and the covariates."""
-        people = self._people(self.count, rng)
+        people = self._people(self.count, rng, partial(_drawn, self.count))
         intercepts = rng.normal(0, _UPTAKE_SD, (self.count, 1))
         treated = _independent(expit(self._log_odds(people) + intercepts), people, rng)
         event = self.event_times(people, treated, rng)
@@ -82,7 +87,7 @@ class Villages:
 
     def true_means(self, policy: str, coverages: Array, villages: int) -> Array:
         """Return mu, mu_1 and mu_0 under "TypeB" or "TargetCoverage", as (coverages, 3), from this many villages."""
-        people = self._people(villages, np.random.default_rng(0))
+        people = self._people(villages, np.random.default_rng(0), partial(_evenly_spread, villages))
         means = []
         for coverage in coverages:
             rng = np.random.default_rng(1)  # the same draws at every coverage make the differences precise
@@ -98,14 +103,17 @@ class Villages:
     def _log_odds(self, people: People) -> Array:
         return -0.4 + 1.0 * people.old + 0.3 * people.frailty + self.confounding * people.crowding
 
-    def _people(self, villages: int, rng: np.random.Generator) -> People:
+    def _people(
+        self, villages: int, rng: np.random.Generator, of_village: Callable[[np.random.Generator], Array]
+    ) -> People:
         smallest, largest = self.sizes
         sizes = rng.integers(smallest, largest + 1, (villages, 1))
         return People(
             present=np.arange(largest) < sizes,
             old=rng.binomial(1, 0.4, (villages, largest)),
             frailty=rng.normal(size=(villages, largest)).round(2),
-            crowding=rng.normal(size=(villages, 1)).round(2),
+            crowding=of_village(rng).round(2),
+            unmeasured=of_village(rng),
         )
 
 
@@ -148,6 +156,15 @@ class Transmission(Villages):
             exposure += 0.015 + 0.8 * people.mean(infectiousness * (infected == generation - 1))
             infected[np.isinf(infected) & (exposure[:, None] > threshold)] = generation
         return infected, exposure
+
+
+def _drawn(villages: int, rng: np.random.Generator) -> Array:
+    return rng.normal(size=(villages, 1))
+
+
+def _evenly_spread(villages: int, rng: np.random.Generator) -> Array:
+    """Return the normal quantiles in a random order, which give a true value far less Monte Carlo error than draws."""
+    return ndtri((rng.permutation(villages)[:, None] + 0.5) / villages)
 
 
 def _independent(probability: Array | float, people: People, rng: np.random.Generator) -> Array:

@@ -36,6 +36,7 @@ STUDIES: dict[str, tuple[dict[str, Scenario], int]] = {
     "peers": (cohorts.PEERS, 300),
     "outbreaks": (cohorts.OUTBREAKS, 200),
     "villages": (villages.SCENARIOS, 500),
+    "villages-alike": (villages.ALIKE, 50),
     "decisions": (cohorts.DECISIONS, 300),
     "icc": (icc.SCENARIOS, 1000),
     "planning": (planning.SCENARIOS, 1000),

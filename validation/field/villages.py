@@ -16,7 +16,7 @@ _COVERAGES = np.arange(5, 16) / 20
 _LOW, _MIDDLE, _HIGH = 0.3, 0.5, 0.7
 _MEANS = {"mu": 0, "mu_1": 1, "mu_0": 2}
 _MEAN_OF_EFFECT = {"oe": "mu", "se_1": "mu_1", "se_0": "mu_0"}
-_PEOPLE_FOR_TRUTH = 2_000_000
+_PEOPLE_FOR_TRUTH = 600_000
 _PER = 0.1
 
 
@@ -50,7 +50,8 @@ def _of_means(estimand: str) -> Array:
 class _ExponentialRegression:
     """The hazard on own treatment, the treated share and the covariates, with a cluster-robust variance.
 
-    Risks are standardised to the sample, with clusters counting alike. The model is right for `Villages` alone.
+    Risks are standardised to the sample, with clusters counting alike. Given the village, the model is right for
+    `Villages` alone.
     """
 
     def __init__(self, data: pd.DataFrame) -> None:
@@ -98,7 +99,7 @@ class _ExponentialRegression:
 def _villages(design: Villages, rng: np.random.Generator) -> list[Row]:
     data = design.sample(rng)
     policies = [nps.TargetCoverage(_COVERAGES, _LOW), nps.TypeB(_COVERAGES, _LOW)]
-    result = fit(data, rng, covariates=COVARIATES, policy=policies, outcome=nps.Risk(HORIZON), folds=5)
+    result = fit(data, rng, covariates=COVARIATES, policy=policies, outcome=nps.Risk(HORIZON))
     regression = _ExponentialRegression(data)
     rows = []
 
@@ -128,8 +129,11 @@ def _villages(design: Villages, rng: np.random.Generator) -> list[Row]:
 
 SCENARIOS: dict[str, Any] = {
     "120 of 60 to 140": partial(_villages, Villages(120, (60, 140))),
-    "150 of 40 to 80, only some peers protect": partial(_villages, SomePeersProtect(150, (40, 80))),
-    "120 of 60 to 140, a herd threshold": partial(_villages, HerdThreshold(120, (60, 140))),
-    "60 of 100 to 200, a cluster-level confounder": partial(_villages, Villages(60, (100, 200), confounding=0.3)),
-    "300 of 20 to 40, spread by transmission": partial(_villages, Transmission(300, (20, 40))),
+    "100 of 20 to 60, only some peers protect": partial(_villages, SomePeersProtect(100, (20, 60))),
+    "60 of 40 to 200, a herd threshold and a cluster-level confounder": partial(
+        _villages, HerdThreshold(60, (40, 200), confounding=0.3)
+    ),
+    "300 of 20 to 25, spread by transmission": partial(_villages, Transmission(300, (20, 25))),
 }
+# Where villages differ by nothing unmeasured, a regression gains most from its assumptions.
+ALIKE: dict[str, Any] = {"120 of 60 to 140, alike": partial(_villages, Villages(120, (60, 140), village_sd=0))}
