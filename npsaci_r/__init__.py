@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from npsaci_r.compile_cache import ensure_compile_cache as _ensure_compile_cache
 from npsaci_r.released_paths import install as _keep_released_paths
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 if TYPE_CHECKING:
     from npsaci_r import datasets as datasets

@@ -134,7 +134,7 @@ def test_python_stops_when_r_is_killed(tmp_path, interrupts):
 
 
 def test_the_versions_agree():
-    for file, field in (("r/DESCRIPTION", "Version"), ("CITATION.cff", "version")):
+    for file, field in (("DESCRIPTION", "Version"), ("r/DESCRIPTION", "Version"), ("CITATION.cff", "version")):
         assert f"\n{field}: {nps.__version__}\n" in (ROOT / file).read_text(encoding="utf-8")
     assert f"format_version <- {FORMAT_VERSION}L" in (ROOT / "r/R/bridge.R").read_text(encoding="utf-8")
 
