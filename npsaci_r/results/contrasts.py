@@ -184,6 +184,8 @@ def side_named(named: Any, result: ResultTables) -> Side:
     scores = result._kept_scores()
     malformed = InputError(f"A side of a contrast is (policy, theta) or (policy, theta, mean), not {named!r}.")
     with_arms = [name for name, policy in settings.policies.items() if "arms" in policy]
+    if isinstance(named, numbers.Real) and f"{named:g}" in settings.named_arms.values():
+        named = f"{named:g}"  # an arm that is called 2 comes before the one at position 2
     if with_arms and isinstance(named, str | numbers.Real):
         named = with_arms[0], named
     if not isinstance(named, tuple | list) or len(named) not in (2, 3):

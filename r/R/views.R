@@ -46,7 +46,7 @@ policy_contrast <- function(fit, first, second = NULL, scale = "difference") {
     if (is.null(names(first))) refuse("Give two means, or weights named by arm, such as c(Both = 1, Water = -1).")
     return(ask_result(fit, "contrast", first = as.list(first), scale = scale))
   }
-  is_side <- function(side) is.list(side) || is_string(side)
+  is_side <- function(side) is.list(side) || is_string(side) || (is.numeric(side) && length(side) == 1)
   if (!is_side(first) || !is_side(second)) refuse('Give each side as a list, such as list("TypeB", 0.6).')
   ask_result(fit, "contrast", first = unname(first), second = unname(second), scale = scale)
 }

@@ -309,3 +309,22 @@ def test_r_gives_the_same_effects_and_plans(factorial, r_package, tmp_path):
     plan = nps.plan_trial({"Usual": 0.3, "A": 0.2, "B": 0.2}, 30, icc=0.03, control="Usual", simultaneous=True)
     expected = [*factorial.factorial()["PCL"].iloc[[0, 1, 2, 2]], plan.clusters]
     np.testing.assert_allclose(list(map(float, run_r("source('arms.R')", tmp_path).split())), expected)
+
+
+def test_a_number_is_the_arm_of_that_name_before_it_is_a_position():
+    data = trial().replace({"arm": {"Water": "1", "Food": "2", "Water + Food": "10"}})
+    row = analyse(data).contrast(2, 1).iloc[0]
+    means = data.groupby("arm")["Y"].mean()
+    assert row["contrast"] == "2 vs 1" and row["est"] == pytest.approx(means["2"] - means["1"])
+
+
+@pytest.mark.parametrize(
+    ("levels", "control", "terms"),
+    [(["no", "yes"], ["yes", "no"], ["no water", "food"]), (["A", "B"], ["B", "A"], ["water A", "food B"])],
+)
+def test_a_factorial_term_says_which_factor_it_is_of(levels, control, terms):
+    data = trial()
+    data["water"] = np.where(data["water"] == "yes", levels[1], levels[0])
+    data["food"] = np.where(data["food"], levels[1], levels[0])
+    result = analyse(data, nps.ClusterRandomized(arm=["water", "food"], control=control))
+    assert result.factorial()["term"].tolist()[:2] == terms

@@ -30,13 +30,13 @@ class Factor(NamedTuple):
         column: Its name.
         codes: Each row's position in `levels`, or -1 if it is missing.
         levels: Its values, of which the control is first.
-        is_yes_no: Whether those are only a no and a yes, so that the column's name says what was given.
+        is_yes: Whether each level means yes; None unless the column holds yes and no.
     """
 
     column: str
     codes: Array
     levels: list[str]
-    is_yes_no: bool
+    is_yes: list[bool] | None
 
 
 @dataclass(frozen=True)
@@ -107,8 +107,8 @@ class NamedArms(Kind):
         control_label = self._control_label(name, levels, labels, control)
         ordered = [control_label, *(label for label in labels if label != control_label)]
         position = np.array([*map(ordered.index, levels.labels), -1])
-        is_yes_no = is_yes_no and levels.meaning[control_label] == 0
-        return Factor(str(name), position[levels.index], [spelled(label) for label in ordered], is_yes_no)
+        is_yes = [levels.meaning[label] == 1 for label in ordered] if is_yes_no else None
+        return Factor(str(name), position[levels.index], [spelled(label) for label in ordered], is_yes)
 
     def _require_distinct(self, name: Hashable, levels: Levels) -> None:
         """Two spellings of one arm would split it in two, and change every comparison's allowance for the others."""
@@ -185,12 +185,12 @@ def _crossed(factors: list[Factor]) -> Arms:
 
 def _level_names(factors: list[Factor]) -> dict[str, list[str]]:
     """Return names that say what each level is without its column: "water" and "no water", or "dose 2"."""
-    interventions = [_FACTORIAL_CONTROL, *(level for factor in factors for level in factor.levels[1:])]
+    every_level = [_FACTORIAL_CONTROL, *(level for factor in factors for level in factor.levels)]
     names = {}
     for factor in factors:
-        if factor.is_yes_no:
-            names[factor.column] = [f"no {factor.column}", factor.column]
-        elif any(as_number(level) is not None or interventions.count(level) > 1 for level in factor.levels[1:]):
+        if factor.is_yes is not None:
+            names[factor.column] = [factor.column if is_yes else f"no {factor.column}" for is_yes in factor.is_yes]
+        elif any(as_number(level) is not None or every_level.count(level) > 1 for level in factor.levels[1:]):
             names[factor.column] = [f"{factor.column} {level}" for level in factor.levels]
         else:
             names[factor.column] = factor.levels
