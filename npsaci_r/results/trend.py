@@ -12,7 +12,7 @@ from npsaci_r.inference import rubin, trends
 from npsaci_r.inference.estimates import Estimates
 from npsaci_r.inference.intervals import Intervals
 from npsaci_r.messages import InputError
-from npsaci_r.policies.coverage import varies_coverage
+from npsaci_r.policies.coverage import coverages_at, varies_coverage
 from npsaci_r.results import tidy
 from npsaci_r.results.scores import ColumnBlock, column_blocks
 from npsaci_r.results.tables import stacked
@@ -68,6 +68,8 @@ def trend(result: Views, per: float = 0.1) -> pd.DataFrame:
 
 
 def _note(row: Any) -> str:
+    if getattr(row, "ranges_differ", False):  # only a pooled table has this column
+        return "the imputations support different values"
     if np.isnan(row.est):
         return "the data support no value" if row.estimand == "de" else "the data support fewer than two values"
     if row.p_straight < CLEARLY_BENT:
@@ -89,6 +91,7 @@ def unit_trends(study: Study | None, result: Views) -> pd.DataFrame:
         if not varies_coverage(described):
             continue
         of_policy = rows[rows["policy"] == policy]
+        of_policy = of_policy.assign(coverage=coverages_at(described, of_policy["theta"].to_numpy()))
         for imputation, means in enumerate(result._scores.estimates(policy, result.settings)):
             for block in column_blocks(result.settings):
                 of_block = of_policy[block.population.holds(of_policy) & (of_policy["outcome"] == block.outcome)]
@@ -107,7 +110,7 @@ def _blocks(
         if points.empty:
             continue
         usable = points["usable"].to_numpy().reshape(-1, len(block.taus))
-        coverages = points["theta"].to_numpy()[:: len(block.taus)]
+        coverages = points["coverage"].to_numpy()[:: len(block.taus)]
         curves = means.estimand(name, slice(len(coverages)), block.columns)
         columns = {column: np.full(len(block.taus), np.nan) for column in [*_NUMBERS, *_RANGE]}
         columns["values"] = usable.sum(axis=0)
@@ -146,6 +149,6 @@ def _pooled(tables: list[pd.DataFrame], result: Views) -> pd.DataFrame:
     # Twice the median of dependent p-values is itself a p-value.
     pooled["p_straight"] = 2 * np.median([table["p_straight"] for table in tables], axis=0)
     ranges = np.array([table[_RANGE] for table in tables], dtype=float)
-    differs = (ranges != ranges[0]).any(axis=(0, 2))
+    differs = ~np.isclose(ranges, ranges[0], equal_nan=True).all(axis=(0, 2))
     pooled.loc[differs, [*_NUMBERS, "lowest", "highest"]] = np.nan
-    return pooled
+    return pooled.assign(ranges_differ=differs)

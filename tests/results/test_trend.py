@@ -82,10 +82,38 @@ def test_with_two_arms_it_is_their_difference_scaled():
     result = fit(
         small_trial([0.3, 0.7], 30), design=nps.TwoStage("arm"), policy=None, learners="native", outcome=nps.RMST(6)
     )
-    low, high = result.table["theta"].unique()
-    effect = result.table.query("estimand == 'se_0' and theta == @high")
+    low, high = result.settings.policies["AsAssigned"]["coverage"]  # rounding moves these from 0.3 and 0.7
+    effect = result.table.query("estimand == 'se_0' and theta == 0.7")
     slope = result.trend(per=high - low).query("estimand == 'se_0'")
     np.testing.assert_allclose(slope[["est", "se"]], effect[["est", "se"]])
+
+
+@pytest.mark.parametrize("labels", [[0, 30, 80], [3, 1, 2], ["none", "some", "most"]])
+def test_a_trials_slope_is_against_the_share_treated_whatever_its_arms_are_called(labels):
+    cluster = np.repeat(np.arange(24), 10)
+    share = np.array([0, 0.3, 0.8])[cluster % 3]
+    data = pd.DataFrame({"id": cluster, "arm": np.array(labels)[cluster % 3], "A": np.arange(240) % 10 < 10 * share})
+    data["Z"] = -5 * share + np.random.default_rng(0).normal(0, 0.01, 240)
+    result = nps.estimate(data, cluster="id", response="Z", treatment="A", design=nps.TwoStage("arm"), bootstrap=200)
+    slope = by_estimand(result.trend()).loc["se_0", ["est", "lowest", "highest"]]
+    np.testing.assert_allclose(slope.astype(float), [-0.5, 0, 0.8], atol=0.005)
+    assert "ten points of coverage from 0% to 80%" in " ".join(result.explain(trend=True).split())
+    lines = {line.get_label(): line for line in result.plot(estimands="se_0", trend=True).axes[0].lines}
+    np.testing.assert_allclose(lines["Trend"].get_xydata(), lines["Estimate"].get_xydata(), atol=0.02)
+
+
+def test_it_leads_the_sentences_though_the_reference_is_unsupported():
+    data = small_cohort(200, (4, 8)).groupby("id").filter(lambda cluster: cluster["A"].mean() <= 0.7)
+    result = fit(data, policy=nps.TargetCoverage([0.2, 0.3, 0.4, 1], 1))
+    assert "each ten points of coverage" in " ".join(result.explain().split("\n\n")[1].split())
+
+
+def test_a_note_says_when_imputations_support_different_values():
+    data = small_cohort(200, (4, 8))
+    fewer_treated = data.assign(A=data["A"].where(data.groupby("id")["A"].transform("mean") <= 0.5, 0))
+    results = [fit(imputed, policy=nps.TypeB([0.2, 0.3, 0.9])) for imputed in (data, fewer_treated)]
+    pooled = nps.pool(results).trend()
+    assert pooled["est"].isna().all() and (pooled["note"] == "the imputations support different values").all()
 
 
 def test_a_group_without_events_does_not_get_a_trend_that_is_known_exactly():
@@ -125,7 +153,7 @@ def test_the_sentences_lead_with_it_and_the_figure_draws_it():
 
     (line,) = [line for line in result.plot(estimands="se_0").axes[0].lines if line.get_label() == "Trend"]
     curve = result.table.query("estimand == 'se_0'")
-    np.testing.assert_allclose(line.get_ydata(), np.polyval(np.polyfit(curve["theta"], curve["est"], 1), [0.2, 0.8]))
+    np.testing.assert_allclose(line.get_ydata(), np.polyval(np.polyfit(curve["theta"], curve["est"], 1), COVERAGES))
     assert "Trend" not in [line.get_label() for line in result.plot(trend=False).axes[0].lines]
 
 

@@ -81,13 +81,16 @@ def abstract(parts: list[Part], thetas: Any = None, taus: Any = None, trend: boo
     for part, estimand in [(first, "de"), *of_ineligible, (first, "se_0"), (first, "oe")]:
         values = main_values(parts, part, thetas).get(estimand)
         section = part.sections(part.chosen_taus(taus, most=1)[-1])[0]
-        if not values or estimand not in part.meaningful(section.population):
+        if estimand not in part.meaningful(section.population):
             continue
-        row = first_row(at(section.rows(), estimand=estimand, theta=part.farthest(values), supported=True))
+        # A trend needs no reference, so it may be a finding where no single value is.
         if of_trend := trends.sentences(section, trend).get(estimand):
             whom = clauses(part.population.words, part.where(section.population))
             effects.append(phrase(whom and capital(whom) + ":", of_trend))
-        elif row is not None:
+        elif values:
+            row = first_row(at(section.rows(), estimand=estimand, theta=part.farthest(values), supported=True))
+            if row is None:
+                continue
             effect = _effect(section, row, again=False)
             effects.append(capital(clauses(part.population.words, part.where(section.population), effect)))
     if first.terms.names_arms:

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from npsaci_r.inference.estimands import EFFECTS
+from npsaci_r.policies.coverage import coverages_at
 from npsaci_r.presentation import trends
 from npsaci_r.presentation.parts import at
 from npsaci_r.presentation.plots.forest_plot import forest
@@ -83,15 +84,19 @@ def _along_values(panel: Axes, view: View, rows: pd.DataFrame) -> None:
 
 
 def _trend_line(panel: Axes, view: View, rows: pd.DataFrame, trend: Any) -> None:
-    """Draw the least-squares line, which passes through the mean of the points used; for `de`, their average."""
-    ends = np.array([trend.lowest, trend.highest])
-    heights = np.full(2, view.per * trend.est)
+    """Draw the least-squares line, which passes through the mean of the points used; for `de`, their average.
+
+    It is straight in the coverage, and so may bend where the axis has the numbers of a trial's arms.
+    """
+    used = rows[rows["supported"] & rows["se"].notna()]
+    if used.empty:  # the reference is unsupported, so the curve has no known height
+        return
+    thetas = used["theta"].to_numpy()
+    heights = np.full(len(thetas), view.per * trend.est)
     if trend.estimand != "de":
-        used = rows[rows["theta"].between(*ends) & rows["supported"] & rows["se"].notna()]
-        if used.empty:  # the reference is unsupported, so the curve has no known height
-            return
-        heights = used["est"].mean() + heights / trends.PER * (ends - used["theta"].mean())
-    panel.plot(ends, heights, color=ORANGE, linewidth=1.2, label="Trend")
+        coverages = coverages_at(view.settings.policies[trend.policy], thetas)
+        heights = used["est"].mean() + heights / trends.PER * (coverages - coverages.mean())
+    panel.plot(thetas, heights, color=ORANGE, linewidth=1.2, label="Trend")
 
 
 def unsupported_label(view: View) -> str:
