@@ -88,8 +88,10 @@ def counts_in_the_summary(said: Said) -> Iterator[str]:
         yield from _counts(summary, rf"Eligible: {_COUNT} ", (present & study.eligible).sum())
     if hasattr(study, "is_case"):
         cases = present & study.observed & study.is_case
-        pattern = rf"(?:Events|Response): {_COUNT} with .*?\({_COUNT} treated"
-        yield from _counts(summary, pattern, cases.sum(), (cases & study.assigned).sum(), is_required=cases.any())
+        yield from _counts(summary, rf"(?:Events|Response): {_COUNT} with", cases.sum(), is_required=cases.any())
+        pattern = rf"(?:Events|Response): .*?\({_COUNT} treated, "
+        is_split = cases.any() and not study.has_named_arms
+        yield from _counts(summary, pattern, (cases & study.assigned).sum(), is_required=is_split)
         events = said.result.settings["data"]["events"]
         if events != (cases & study.analysed).sum():
             yield f"the settings count {events} events, of {(cases & study.analysed).sum()}"

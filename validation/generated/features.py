@@ -462,7 +462,7 @@ FEATURES: dict[str, list[Level]] = {
         Level("exposure weights", _options(weights="exposure"), 2),
         Level("two splits", _options(splits=2), is_thin=True),
         Level("unbounded", _options(bounded=False), is_thin=True),
-        Level("extrapolating", _options(extrapolate=True)),
+        Level("extrapolating", _options(extrapolate=True), is_thin=True),
         Level("own learners", _own_learners, 1, {"clusters": ("100 to 140",), "design": ONE_TREATMENT}, is_thin=True),
     ],
     "sensitivity": [

@@ -122,7 +122,7 @@ def _with_exact_tail(degrees: float, shares: Array) -> float:
     """
     critical = stdtrit(degrees, 0.975)
     squared_sines = np.sin(np.pi / 4 * (_NODES + 1)) ** 2
-    integrand = np.prod(1 + critical**2 * shares / squared_sines[:, None], axis=1) ** -0.5
+    integrand = np.exp(-0.5 * np.log1p(critical**2 * shares / squared_sines[:, None]).sum(axis=1))
     tail = (_NODE_WEIGHTS / 2) @ integrand
     rank = (shares > 1e-9).sum()
     return float(np.clip(stdtridf(1 - tail / 2, critical), degrees, max(rank, degrees)))
