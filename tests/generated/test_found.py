@@ -11,6 +11,8 @@ from validation.generated.judge import judge
 SMALL = {"clusters": "28 to 60"}
 LANDMARK = {"design": "observational", "outcome": "time", "landmark": "day 30"}
 RARE = SMALL | {"design": "two-stage", "frequency": "rare, in clumps", "effect": "direct and spillover"}
+OVERFLOWING = {"sizes": "uneven", "strata": "equal allocation", "subgroups": "two", "sample weights": "survey"}
+OVERFLOWING |= {"design": "observational", "outcome": "continuous"}
 
 
 def said_before_any_fit(choices, seed=1):
@@ -28,6 +30,7 @@ def said_before_any_fit(choices, seed=1):
         ({"outcome": "time"}, {"follow-up ends early": "the old"}, r"ends at time \d+ .* above \S+ \(column 'age'\)"),
         (SMALL | {"peers": "neighbours"}, {"positions": "some swapped"}, "latitude seem to be swapped in rows"),
         (LANDMARK | {"eligibility": "children"}, {"mistimed": "-99 for never dosed"}, "not eligible .* -99"),
+        (LANDMARK, {"mistimed": "ever dosed", "missing outcomes": "with the day of exit"}, "immortal time"),
         (SMALL | {"outcome": "time, with RMST"}, RARE, "'ill' has an event by time 360 for only"),
         (SMALL | {"outcome": "count"}, RARE, "'score' has a value other than 0 for only"),
     ],
@@ -48,7 +51,8 @@ def test_no_mean_is_extrapolated_to_ages_that_were_never_measured():
     [
         (SMALL | {"subgroups": "two", "outcome": "continuous", "fitting": "extrapolating"}, 65),
         (SMALL | {"design": "blocked", "uptake": "some refuse", "covariate copies": "uptake", "effect": "direct"}, 1),
+        (OVERFLOWING, 5012),
     ],
 )
 def test_a_study_that_failed_is_right_or_told(choices, seed):
-    assert not judge(choices, seed, "none").faults
+    assert not judge(choices, seed, "none").failures

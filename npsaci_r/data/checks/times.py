@@ -109,6 +109,7 @@ def _is_blank_or_zero(column: pd.Series) -> bool:
 
 def _lie_inside_follow_up(when: Array, time: Array, is_treated: Array) -> bool:
     """Return whether the treated have varied values, unlike doses, and nearly all come before their exits."""
+    is_treated = is_treated & ~np.isnan(time)  # a missing exit says nothing either way
     of_treated = when[is_treated]
     if len(np.unique(of_treated[of_treated > 0])) < 8 or not np.nanmax(of_treated) >= 0.05 * np.nanmedian(time):
         return False
