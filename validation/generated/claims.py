@@ -143,7 +143,8 @@ def shares_who_took_it(said: Said) -> Iterator[str]:
         return
     stated = re.search(r"taken by (\d+)% of those assigned", said.text("explain"))
     populations = [study.present, study.present & study.compared, study.analysed]
-    shares = [100 * study.complies[people & study.assigned].mean() for people in populations]
+    assigned = [people & study.assigned for people in populations]
+    shares = [100 * study.complies[people].mean() for people in assigned if people.any()]
     if stated is None or min(abs(float(stated[1]) - share) for share in shares) > 0.501:
         yield f"{shares[0]:.1f}% of the assigned took the treatment, but the sentences have {stated and stated[0]!r}"
 
