@@ -23,15 +23,17 @@ class Covariate:
         name: Its column's name.
         values: Numbers, or labels as text.
         encoded: As (people, columns): the numbers, or an indicator for each level but the first. NaN if missing.
+        level_order: A factor's labels, in the order in which to show them. No model depends on it.
     """
 
     name: str
     values: Array
     encoded: Array
+    level_order: tuple[str, ...] = ()
 
     def of_rows(self, rows: Array) -> "Covariate":
         """Return the covariate of the people at the positions `rows`."""
-        return Covariate(self.name, self.values[rows], self.encoded.take(rows, axis=0))
+        return Covariate(self.name, self.values[rows], self.encoded.take(rows, axis=0), self.level_order)
 
 
 @dataclass(frozen=True)
@@ -81,6 +83,7 @@ class Cohort:
         sample_weight: Sampling weights; 0 for those who are not analysed.
         group: Positions in `group_labels`; -1 for someone in no subgroup.
         group_labels: The subgroups' values.
+        group_order: Those labels as text, in the order of their levels if they are from a factor.
         assignment: A known design's column: arms, or probabilities of treatment.
         notices: Reasons to doubt that the data were read as they were meant.
         reading: What was read, as JSON values.
@@ -111,6 +114,7 @@ class Cohort:
     sample_weight: Array | None = None
     group: Array | None = None
     group_labels: tuple[Any, ...] = ()
+    group_order: tuple[str, ...] = ()
     assignment: Array | None = None
     arm_labels: tuple[str, ...] = ()  # the named arms in `assignment`, with the control first
     notices: tuple[str, ...] = ()

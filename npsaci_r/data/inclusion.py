@@ -11,7 +11,7 @@ from npsaci_r.data.parsing.text import rows_of
 from npsaci_r.data.people import People
 from npsaci_r.data.source import Source
 from npsaci_r.messages import InputError, listing
-from npsaci_r.text import Notice
+from npsaci_r.text import Notice, Text
 
 
 def who_is_kept(source: Source, columns: Columns, people: People) -> Inclusion:
@@ -42,8 +42,8 @@ def who_is_kept(source: Source, columns: Columns, people: People) -> Inclusion:
 def _notes_on_those_not_at_risk(people: People, inclusion: Inclusion) -> Iterator[Notice]:
     alone = inclusion.included & (people.cluster >= 0) & ~np.isin(people.cluster, people.cluster[people.at_risk])
     if alone.any():
-        template = "Left out {clusters:,} <clusters> ({people:,} people) in which no one is at risk."
-        yield Notice("no-one-at-risk", template, clusters=len(np.unique(people.cluster[alone])), people=alone.sum())
+        template = "Left out {clusters} in which no one is at risk."
+        yield Notice("no-one-at-risk", template, clusters=_clusters_and_people(people.cluster[alone]))
     peers_only = inclusion.kept & ~people.at_risk
     blanks = {covariate.name: np.isnan(covariate.encoded[peers_only, 0]).sum() for covariate in people.covariates}
     if counts := [f"{name} ({count:,})" for name, count in blanks.items() if count]:
@@ -95,10 +95,15 @@ def _in_clusters_with_any(could_be_treated: Array, cluster: Array, included: Arr
     if left_out.any():
         note = Notice(
             "no-one-eligible",
-            "Left out {clusters:,} <clusters> ({people:,} people) in which no one is eligible, since no policy can "
-            "affect them.",
-            clusters=len(np.unique(cluster[left_out])),
-            people=left_out.sum(),
+            "Left out {clusters} in which no one is eligible, since no policy can affect them.",
+            clusters=_clusters_and_people(cluster[left_out]),
         )
         source.notes.append(note)
     return included & ~left_out
+
+
+def _clusters_and_people(cluster: Array) -> Text:
+    """Return words such as "1 cluster (3 people)", from the cluster of each of some people."""
+    count = len(np.unique(cluster))
+    clusters = Text("1 <cluster>") if count == 1 else Text("{count:,} <clusters>", count=count)
+    return clusters + (" (1 person)" if len(cluster) == 1 else f" ({len(cluster):,} people)")

@@ -10,6 +10,7 @@ from npsaci_r.arrays import Array
 from npsaci_r.data import roles
 from npsaci_r.data.checks.rows import refuse_counts_of_people
 from npsaci_r.data.columns import Columns
+from npsaci_r.data.kinds.covariates import order_of_levels
 from npsaci_r.data.kinds.ids import Groups, joined_groups
 from npsaci_r.data.missing import Inclusion
 from npsaci_r.data.parsing.text import spelled
@@ -58,6 +59,8 @@ def optional_fields(source: Source, columns: Columns, people: People, inclusion:
         subgroups = _subgroups(source.used[columns.by], people.subgroups, analysed)
         fields.add("group", subgroups.codes)
         fields.labels["group_labels"] = tuple(subgroups.labels)
+        label_of_row = np.array([*subgroups.labels, None], dtype=object)[subgroups.codes]
+        fields.labels["group_order"] = order_of_levels(source.used[columns.by], label_of_row)
     if people.arms is not None:
         roles.DESIGN.require_known(columns.assignment, inclusion.kept & (people.arms.codes < 0))
         fields.add("assignment", people.arms.labels[people.arms.codes], sort_key=people.arms.codes)

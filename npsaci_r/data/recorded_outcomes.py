@@ -10,13 +10,20 @@ import pandas as pd
 
 from npsaci_r.arrays import Array
 from npsaci_r.data import roles
-from npsaci_r.data.checks.person_time import meant_as_a_rate, require_time_for_events, require_whole_counts
+from npsaci_r.data.checks.person_time import (
+    longer_than_a_life,
+    meant_as_a_rate,
+    recorded_for_cases_only,
+    require_time_for_events,
+    require_whole_counts,
+)
 from npsaci_r.data.checks.times import refuse_times_for_cases_only
 from npsaci_r.data.columns import Columns
 from npsaci_r.data.kinds.status import Exits
 from npsaci_r.data.kinds.times import Clock
 from npsaci_r.data.kinds.yes_no import Flag
 from npsaci_r.data.outcome_kinds import Count, EventTime, OutcomeKind, Response
+from npsaci_r.data.parsing.units import unit_in_name
 from npsaci_r.data.source import Source
 from npsaci_r.messages import InputError
 from npsaci_r.text import Text
@@ -153,6 +160,9 @@ class RecordedCount(RecordedOutcome):
         gaps = {columns.response: np.isnan(events), columns.person_time: np.isnan(time)}
         unit = source.unit(columns.person_time)
         unit_name = unit.name if unit is not None and unit.is_current else None
+        source.warn(None, recorded_for_cases_only(columns.response, events, columns.person_time, time))
+        likely_unit = unit_name or unit_in_name(columns.person_time)
+        source.warn(columns.person_time, longer_than_a_life(columns.person_time, time, likely_unit))
         return cls.of(columns.response, events[:, None], time[:, None], (np.inf,), gaps, unit_name, flag)
 
     def cohort_arrays(self, observed: Array) -> dict[str, Array]:

@@ -29,7 +29,7 @@ def means_of_few_events(study: Study) -> Iterator[Finding]:
     cohort = study.cohort
     sparse = []
     for target in study.targets:
-        for whom, people in _people_of_means(study, target):
+        for whom, people in people_of_means(study, target):
             clusters = len(np.unique(cohort.cluster[people]))
             with_event = len(np.unique(cohort.cluster[people & has_event]))
             if with_event < min(_FEWEST_CLUSTERS, clusters / 2):
@@ -75,7 +75,7 @@ def _events(study: Study) -> tuple[Array, object, str, Text] | None:
     )
 
 
-def _people_of_means(study: Study, target: Target) -> Iterator[tuple[str, Array]]:
+def people_of_means(study: Study, target: Target) -> Iterator[tuple[str, Array]]:
     """Yield the words for each group whose outcomes a mean of the target rests on, and its mask."""
     cohort = study.cohort
     inside = (target.average.weight > 0) & cohort.observed

@@ -13,6 +13,7 @@ from npsaci_r.identification import (
     requirements,
     sizes,
     sparse_outcomes,
+    time_at_risk,
     unobserved,
     unused_options,
 )
@@ -47,6 +48,7 @@ CHECKS: tuple[Check, ...] = (
     cases.few_events_so_far,
     cases.few_cases,
     sparse_outcomes.means_of_few_events,
+    time_at_risk.time_in_few_clusters,
     unused_options.options_of_cross_fitting,
 )
 

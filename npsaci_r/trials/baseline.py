@@ -53,14 +53,18 @@ def _variables(study: Study, clusters_were_randomised: bool) -> Iterator[_Variab
     """Yield the covariates and the subgroups. A number that is only ever 0 or 1 is the category 1."""
     cohort = study.cohort
     columns = {name: covariate.values for name, covariate in cohort.covariates.items()}
+    orders = {name: covariate.level_order for name, covariate in cohort.covariates.items()}
     if cohort.group_labels:
+        orders.setdefault(str(study.options.by), cohort.group_order)
         labels = np.array([*map(str, cohort.group_labels), None], dtype=object)  # a code of -1 picks the last
         columns.setdefault(str(study.options.by), labels[cohort.group])
     for name, values in columns.items():
         is_known = ~pd.isna(values)
         is_of_clusters = clusters_were_randomised and _is_constant_in_clusters(cohort, values)
         if values.dtype == object:
-            for category in sorted(set(values[is_known]), key=_in_reading_order):
+            present = set(values[is_known])
+            categories = [level for level in orders[name] if level in present] or sorted(present, key=_in_reading_order)
+            for category in categories:
                 yield _Variable(name, str(category), np.where(is_known, values == category, np.nan), is_of_clusters)
         else:
             is_indicator = np.isin(values[is_known], (0, 1)).all()

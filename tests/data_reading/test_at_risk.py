@@ -130,3 +130,10 @@ def test_a_bad_counted_row_is_told_by_row_and_column(counts, values, words):
     counts.loc[4, list(values)] = list(values.values())
     with pytest.raises(nps.InputError, match=words):
         fit(counts, response="cases", out_of="tested", covariates=["sex"], design=nps.Bernoulli(0.5))
+
+
+def test_the_contacts_effect_is_said_once_and_one_cluster_is_singular(homes):
+    data = homes.assign(contact=homes["contact"] & (homes["village"] > 0))
+    result = fit(data, response="ill", at_risk="contact", eligible="index", small_trial=True)
+    assert flat(result.explain()).count("Among the ineligible, the proportion") == 1
+    assert "Left out 1 cluster (4 people) in which no one is at risk." in result.settings.notes

@@ -7,7 +7,7 @@ import pytest
 import npsaci_r as nps
 from npsaci_r.data.build import Columns, build_cohort
 from npsaci_r.text import code_of
-from tests.rates import COUNTS, INTERVALS, as_intervals, count_trial
+from tests.rates import COUNTS, INTERVALS, as_intervals, count_trial, fit
 
 
 def read(data, **roles):
@@ -108,3 +108,42 @@ def test_a_response_that_is_meant_as_a_rate_points_to_person_time():
     assert codes(own, "y") == codes(own.drop(columns="years").rename(columns={"y": "rate"}), "rate") == ["own-rates"]
     unrelated = data.assign(y=data["episodes"], years=np.arange(len(data)) % 7)
     assert codes(unrelated, "y") == codes(unrelated.assign(y=data["age"].clip(lower=0)), "y") == []
+
+
+def codes(data, **roles):
+    return {code_of(notice) for notice in read(data, **roles).notices}
+
+
+@pytest.mark.parametrize("missing", ["drop", "adjust"])
+@pytest.mark.parametrize(
+    ("column", "value", "code"),
+    [("years", np.nan, "times"), ("years", 0, "times"), ("episodes", np.nan, "counts")],
+)
+def test_what_only_the_cases_have_is_warned_of(column, value, code, missing):
+    data = count_trial()
+    for_cases = data.assign(**{column: data[column].where(data["episodes"] > 0, value)})
+    assert f"{code}-for-cases-only" in codes(for_cases, **COUNTS, missing=missing)
+    at_random = data.assign(**{column: data[column].mask(data.index % 3 == 0)})
+    assert f"{code}-for-cases-only" not in codes(at_random, **COUNTS, missing=missing)
+
+
+def test_last_intervals_left_open_are_warned_of():
+    rows = as_intervals(count_trial())
+    is_open = (rows["ill"] == 0) & (rows["child"] % 3 == 0)
+    assert "times-for-cases-only" in codes(rows.assign(tstop=rows["tstop"].mask(is_open)), **INTERVALS, missing="drop")
+
+
+def test_totals_of_groups_are_not_silently_called_people():
+    people = count_trial(size=400)
+    totals = people.groupby(["village", "A", "sex"], as_index=False)[["episodes", "years"]].sum()
+    assert "longer-than-a-life" in codes(totals, **COUNTS)
+    assert "longer-than-a-life" not in codes(people, **COUNTS)
+
+
+def test_time_at_risk_in_few_clusters_is_warned_of():
+    rows = as_intervals(count_trial(clusters=20))
+    joined = 5 * (rows["village"] >= 4)
+    rows = rows.assign(tstart=rows["tstart"] + joined, tstop=rows["tstop"] + joined)
+    for tau, is_warned in ((4, True), (9, False)):
+        warnings = fit(rows, **INTERVALS, outcome=nps.Rate(tau)).diagnostics.warnings
+        assert ("time-in-few-clusters" in map(code_of, warnings)) == is_warned

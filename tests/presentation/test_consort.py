@@ -188,3 +188,12 @@ def test_the_count_of_the_eligible_says_when_it_is_of_more_than_those_analysed()
     methods = flat(str(fit_trial(data, design=nps.ClusterRandomized(), eligible="child", missing="adjust").explain()))
     assert f"We analysed {data['y'].count()} people" in methods
     assert f"Of {len(data)} people, not all of whom were analysed, only {child.sum()} were eligible" in methods
+
+
+def test_the_baseline_keeps_the_order_of_a_factors_levels():
+    data = cluster_trial()
+    grades = ["low", "mid", "high"]
+    data["grade"] = pd.Categorical.from_codes((data.index + 1) % 3, [*grades, "unused"], ordered=True)
+    data["age"] = pd.Categorical.from_codes(data.index % 2, ["young", "old"])
+    table = fit_trial(data, covariates=["grade"], by="age").baseline().query("level == 'people' and arm == '0'")
+    assert table["category"].tolist() == [*grades, "young", "old"]

@@ -9,6 +9,7 @@ import pandas as pd
 from npsaci_r.arrays import Array
 from npsaci_r.data.parsing.numerals import parse_numbers
 from npsaci_r.data.parsing.text import name_words, rows_of
+from npsaci_r.data.parsing.units import SECONDS_IN
 from npsaci_r.messages import InputError
 from npsaci_r.text import Notice, Text
 
@@ -18,6 +19,7 @@ _FOLLOW_UP = re.compile(f"{_UNIT}?(of)?(followup|followed|fu|observed|obs|exposu
 _EVENT_WORDS = {"events", "episodes", "cases", "infections", "attacks", "count", "n"}
 _RATE_WORDS = {"rate", "incidence"}
 _FEWEST = 5
+_LIFETIME = 120  # years
 _USUAL_SCALES = (1, 100, 1000, 100_000, 365, 365.25, 12)
 
 
@@ -52,6 +54,74 @@ def require_time_for_events(name: Hashable, events: Array, time: Array, where: s
         )
     if not (time > 0).any() and not np.isnan(time).all():
         raise InputError(f"The time at risk ({where}) is 0 in every row, so no one is at risk.")
+
+
+def recorded_for_cases_only(name: Hashable, events: Array, time_name: Hashable, time: Array) -> Notice | None:
+    """Return a warning if the rows without an event lack their time or their count, as after a merge with the cases.
+
+    The rate then loses time at risk but no events, and no way of treating missing values can mend that.
+
+    Args:
+        name: The column of events.
+        events: Each row's number of them, or NaN.
+        time_name: The column of time at risk, or of the intervals' ends.
+        time: Its values, or NaN.
+    """
+    is_case = events > 0
+    is_other = events == 0
+    if not is_case.any():
+        return None
+    lacks_count = np.isnan(events) & (time > 0)
+    if lacks_count.sum() >= _FEWEST and not is_other.any() and np.nanmax(events) > 1:
+        return Notice(
+            "counts-for-cases-only",
+            "Column {name!r} is never 0, but is blank in {rows}. If a blank means no events, write 0 there. Treating "
+            "those as missing makes every rate too high, whatever `missing=` (--missing) says.",
+            name=name,
+            rows=rows_of(lacks_count),
+        )
+    # Many may truly have no time at risk, and none of them can be a case, so zeros must be nearly universal.
+    for lacks_time, how, least_share in ((np.isnan(time), "is missing", 0.2), (time == 0, "is 0", 0.9)):
+        of_others = lacks_time[is_other]
+        if of_others.sum() >= _FEWEST and of_others.mean() > max(least_share, 4 * lacks_time[is_case].mean()):
+            return Notice(
+                "times-for-cases-only",
+                "The time in {name!r} {how} for {count:,} of the {others:,} rows without an event ({rows}), but seldom "
+                "or never where there is one. If they were at risk, that makes every rate too high, whatever "
+                "`missing=` (--missing) says. Give them the time for which they were followed.",
+                name=time_name,
+                how=how,
+                count=of_others.sum(),
+                others=len(of_others),
+                rows=rows_of(lacks_time & is_other),
+            )
+    return None
+
+
+def longer_than_a_life(name: Hashable, time: Array, unit: str | None) -> Notice | None:
+    """Return a warning if some rows have more time at risk than one person can, as the totals of groups do.
+
+    Args:
+        name: The column of time at risk.
+        time: Its values, or NaN.
+        unit: Their unit, if it is known.
+    """
+    if unit not in SECONDS_IN:
+        return None
+    is_too_long = time * SECONDS_IN[unit] > _LIFETIME * SECONDS_IN["years"]
+    if not is_too_long.any():
+        return None
+    return Notice(
+        "longer-than-a-life",
+        "Column {name!r}, read as {unit}, has over {lifetime} years at risk in {rows}, but each row is taken to be one "
+        "person. If the rows are totals of groups, then the numbers of people and of peers that are reported count "
+        "rows, and <clusters> count by their time a row, not alike. `average='people'` (--average) then gives events "
+        "over person-time. If they are people, check the unit.",
+        name=name,
+        unit=unit,
+        lifetime=_LIFETIME,
+        rows=rows_of(is_too_long),
+    )
 
 
 def meant_as_a_rate(name: Hashable, response: Array, others: Mapping[Hashable, pd.Series]) -> Notice | None:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -64,7 +64,23 @@ class NumberOrCategory(Kind):
         if not is_declared_category:
             source.warn(name, numbers_as_categories(name, codes, labels))
             look_among_labels(source, name, codes, labels, "a category", any_number_is_fair=True)
-        return covariate
+        return replace(covariate, level_order=order_of_levels(column, covariate.values))
+
+
+def order_of_levels(column: pd.Series, labels: Array) -> tuple[str, ...]:
+    """Return the labels in the order of a factor's levels, or nothing if no order was chosen.
+
+    Args:
+        column: A column, which need not be a factor.
+        labels: What each of its rows was read as, with None for missing.
+    """
+    if not isinstance(column.dtype, pd.CategoricalDtype):
+        return ()
+    if not column.cat.ordered and column.cat.categories.astype(str).is_monotonic_increasing:
+        return ()  # the default order, which puts "10" before "2"
+    is_known = ~pd.isna(labels)
+    first_rows = np.unique(column.cat.codes[is_known], return_index=True)[1]
+    return tuple(dict.fromkeys(map(str, labels[is_known][first_rows])))
 
 
 def _days_if_stored_as_times(source: Source, name: Hashable) -> Array | None:

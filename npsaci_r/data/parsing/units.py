@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from npsaci_r.arrays import Array
+from npsaci_r.data.parsing.text import name_words
 from npsaci_r.messages import InputError
 from npsaci_r.text import Notice
 
@@ -46,6 +47,12 @@ def time_unit_named(word: str) -> str | None:
     singular = word.removesuffix("s") if len(word) > 2 else word
     name = _ABBREVIATIONS.get(singular, singular + "s")
     return name if name in SECONDS_IN else None
+
+
+def unit_in_name(name: Hashable) -> str | None:
+    """Return the key of `SECONDS_IN` that ends a column's `name`, such as "pyears" or "fu_days", if any."""
+    *_, last_word = ["", *name_words(name)]
+    return time_unit_named(last_word.removeprefix("person").removeprefix("p")) if len(last_word) > 2 else None
 
 
 def record_unit(frame: pd.DataFrame, name: str, unit: str) -> None:

@@ -77,8 +77,11 @@ def abstract(parts: list[Part], thetas: Any = None, taus: Any = None, trend: boo
         for part in parts
         if part.population.is_ineligible and (part.policy, part.outcome) == (first.policy, first.outcome)
     ]
+    wanted = [(first, "de"), *of_ineligible, (first, "se_0")]
+    if not first.population.is_ineligible:  # they come first where no one who is eligible is at risk
+        wanted.append((first, "oe"))
     effects = []
-    for part, estimand in [(first, "de"), *of_ineligible, (first, "se_0"), (first, "oe")]:
+    for part, estimand in wanted:
         values = main_values(parts, part, thetas).get(estimand)
         section = part.sections(part.chosen_taus(taus, most=1)[-1])[0]
         if estimand not in part.meaningful(section.population):

@@ -4,8 +4,7 @@ from abc import ABC, abstractmethod
 from typing import Any
 
 from npsaci_r.data.outcome_kinds import Count, EventTime, OutcomeKind, Response, kind_of_outcome
-from npsaci_r.data.parsing.text import name_words
-from npsaci_r.data.parsing.units import time_unit_named
+from npsaci_r.data.parsing.units import unit_in_name
 from npsaci_r.estimators.probability_floor import ProbabilityFloor
 from npsaci_r.presentation.words.measure import Naming
 from npsaci_r.presentation.words.numbers import brief
@@ -224,9 +223,7 @@ class CountWords(ResponseWords):
 
     def time_unit(self, given: str | None) -> str:
         columns = self.settings.columns
-        # In a name such as "pyears" or "fu_days", the unit is the last word.
-        *_, last_word = ["", *name_words(columns.get("person_time") or columns["time"])]
-        from_name = time_unit_named(last_word.removeprefix("person").removeprefix("p")) if len(last_word) > 2 else None
+        from_name = unit_in_name(columns.get("person_time") or columns["time"])
         return super().time_unit(given) or self._reading["person_time"]["unit"] or from_name or ""
 
     @property
