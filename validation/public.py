@@ -23,6 +23,8 @@ first <- with(subset(rhDNase, ivstart > 0), tapply(ivstart, id, min))[as.charact
 days <- pmin(first, as.numeric(people$end.dt - people$entry.dt), na.rm = TRUE)
 write.csv(data.frame(id = people$inst, Y = days, D = !is.na(first), A = people$trt), "rhDNase.csv")
 write.csv(with(retinopathy, data.frame(id, Y = futime, D = status, A = trt)), "retinopathy.csv")
+write.csv(with(cgd, data.frame(id = center, person = id, from = tstart, Y = tstop, D = status, A = treat != "placebo")),
+          "cgd.csv")
 set.seed(1)
 mgus <- with(mgus2, data.frame(Y = ifelse(pstat == 1, ptime, futime), D = ifelse(pstat == 1, 1, 2 * death)))
 write.csv(cbind(mgus, id = sample(rep_len(1:346, nrow(mgus))), A = rbinom(nrow(mgus), 1, 0.5)), "mgus2.csv")
@@ -49,6 +51,8 @@ def comparison(folder: Path) -> pd.DataFrame:
         *_trial("rhDNase", in_r["rhDNase"], "clusters", arms, tau=160),
         *_trial("rhDNase", in_r["rhDNase"], "people", arms, tau=160),
         *_trial("retinopathy", in_r["retinopathy"], "clusters", arms, tau=48),
+        *_repeated_infections(in_r["cgd"]),
+        *_average_hazards(in_r["retinopathy"]),
         *_compliers(rsby),
         *_few_clusters(folder),
         *_wash(pd.read_csv(folder / "wash.csv")),
@@ -109,10 +113,13 @@ def _plain_mean(people: pd.DataFrame, weight: Array, tau: float | None) -> float
     """A weighted mean, or one less a weighted Kaplan-Meier curve."""
     if tau is None:
         return float(np.average(people["Y"], weights=weight))
+    return float(1 - step_values(*_kaplan_meier(people, weight), np.array([tau]))[0])
+
+
+def _kaplan_meier(people: pd.DataFrame, weight: Array) -> tuple[Array, Array]:
     times, step = np.unique(people["Y"], return_inverse=True)
     at_risk = np.bincount(step, weight)[::-1].cumsum()[::-1]
-    survival = np.cumprod(1 - np.bincount(step, weight * people["D"]) / np.maximum(at_risk, 1e-300))
-    return float(1 - step_values(times, survival, np.array([tau]))[0])
+    return times, np.cumprod(1 - np.bincount(step, weight * people["D"]) / np.maximum(at_risk, 1e-300))
 
 
 def _with_errors(statistic: Callable[[Array], Array], cluster: pd.Series) -> tuple[Array, Array]:
@@ -125,6 +132,46 @@ def _with_errors(statistic: Callable[[Array], Array], cluster: pd.Series) -> tup
 def _row(name: str, average: str, estimand: str, ours: Any, plain: float, error: float) -> Row:
     labels = {"data": name, "average": average, "estimand": estimand}
     return labels | {"est": ours["est"], "se": ours["se"], "plain": plain, "plain_se": error}
+
+
+def _repeated_infections(cgd: pd.DataFrame) -> Iterator[Row]:
+    """Each arm's infections over its years at risk, and their ratio."""
+    cgd = cgd.assign(**{name: cgd[name] / 365.25 for name in ("from", "Y")})
+    options: dict[str, Any] = {"start": "from", "time": "Y", "event": "D", "person": "person", "average": "people"}
+    result = _result(cgd, design=nps.Bernoulli(0.5), **options)
+
+    def plain(repeats: Array) -> Array:
+        untreated, treated = np.bincount(cgd["A"], repeats * cgd["D"]) / np.bincount(
+            cgd["A"], repeats * (cgd["Y"] - cgd["from"])
+        )
+        return np.array([treated, untreated, np.log(treated / untreated)])
+
+    table = result.table.set_index("estimand")
+    ratio = result.effects("ratio").set_index("estimand").loc["de"]
+    ours = {
+        "mu_1, rate a year": table.loc["mu_1"],
+        "mu_0, rate a year": table.loc["mu_0"],
+        "de, log rate ratio": {"est": np.log(ratio["est"]), "se": ratio["se"]},
+    }
+    for (label, row), figure, error in zip(ours.items(), *_with_errors(plain, cgd["id"]), strict=True):
+        yield _row("cgd", "people", label, row, figure, error)
+
+
+def _average_hazards(eyes: pd.DataFrame) -> Iterator[Row]:
+    """Kaplan-Meier's risk by 4 years over its restricted mean, with and without treatment."""
+    eyes = eyes.assign(Y=eyes["Y"] / 12)
+    table = _fit(eyes, design=nps.Blocked(), time="Y", event="D", outcome=nps.Rate(4)).set_index("estimand")
+
+    def average_hazard(people: pd.DataFrame, weight: Array) -> float:
+        times, survival = _kaplan_meier(people, weight)
+        restricted_mean = np.diff(np.minimum([0, *times, 4], 4)) @ np.append(1, survival)
+        return _plain_mean(people, weight, 4) / restricted_mean
+
+    def plain(repeats: Array) -> Array:
+        return np.array([average_hazard(eyes[eyes["A"] == own], repeats[eyes["A"] == own]) for own in (1, 0)])
+
+    for name, figure, error in zip(("mu_1", "mu_0"), *_with_errors(plain, eyes["id"]), strict=True):
+        yield _row("retinopathy", "clusters", f"{name}, rate a year", table.loc[name], figure, error)
 
 
 def _compliers(rsby: pd.DataFrame) -> Iterator[Row]:

@@ -191,10 +191,10 @@ class Risks:
 
     @property
     def heeds_welch(self) -> Array:
-        """Which rows compare arms of a trial in a rare outcome, and so are at least as wide as Welch's t makes them."""
+        """Which rows compare a trial's arms in a rare risk or a rate, and so are at least as wide as Welch's t."""
         first, second = self.sides
-        # A rate has a unit, so its events say whether it is rare.
-        is_rare = np.where(first.is_rate, self.rarity > 0, np.minimum(first.rarer, second.rarer) < _RARE_RISK)
+        # The variance of any rate grows with the rate, as that of a rare risk does, so the arms' variances differ.
+        is_rare = first.is_rate | (np.minimum(first.rarer, second.rarer) < _RARE_RISK)
         return is_rare & (self.welch_variance > 0) & (self.rarity >= 0)
 
     @property
@@ -237,6 +237,8 @@ class Risks:
         """
         if not is_ratio:
             wald = self._no_narrower_than_welch(wald, z)
+        if not self.rarity.any() and np.isfinite(wald).all():
+            return wald
         blended = []
         for rare_limit, wald_limit in zip(self.limits(z, is_ratio), wald, strict=True):
             of_rare = self.rarity * np.where(self.rarity > 0, rare_limit, 0.0)

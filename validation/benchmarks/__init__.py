@@ -44,6 +44,7 @@ CASES: dict[str, Case] = {
     "towns-50-times": partial(scale.workload, "towns", learners="native", times=50),
     "towns-tpb": partial(scale.workload, "towns", learners="native", tpb=True),
     "towns-peers": scale.peers,
+    "start-stop": scale.start_stop,
 }
 
 

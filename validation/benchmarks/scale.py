@@ -73,6 +73,11 @@ def peers(_: Bench) -> Iterator[Row]:
         yield f"{count} peers each, CPU s", CURRENT.workload("towns", learners="native", peers=count)["cpu"], math.nan
 
 
+def start_stop(_: Bench) -> Iterator[Row]:
+    for measure, value in _measures(CURRENT.workload("episodes", learners="native")).items():
+        yield measure, value, math.nan
+
+
 def tenfold(bench: Bench) -> Iterator[Row]:
     def measure(version: Version) -> dict[str, float]:
         options: dict[str, Any] = {"learners": "native", "splits": 1, "n_jobs": _WORKERS}

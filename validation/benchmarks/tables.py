@@ -22,6 +22,7 @@ _STUDIES = [
     ("The towns, with 50 times", "native", "towns-50-times", ""),
     ("The towns, with 51 bounds of TPB", "native", "towns-tpb", ""),
     ("The towns, with 10 named peers for each person", "native", "towns-peers", "10 peers each, "),
+    ("A million start-stop rows: 200,000 people in 10,000 clusters; 3 alphas", "native", "start-stop", ""),
 ]
 
 

@@ -10,6 +10,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import psutil
 
 import npsaci_r as nps
@@ -75,6 +76,22 @@ def vaccinesim(path: str, **options: Any) -> Analysis:
     return partial(nps.estimate, nps.read_data(path), **columns | options, policy=nps.TypeB([0.3, 0.45, 0.6]), seed=1)
 
 
+def episodes(people: int = 200_000, size: int = 20, **options: Any) -> Analysis:
+    """Five start-stop rows for each person, in a confounded cohort."""
+    rng = np.random.default_rng(1)
+    person = np.repeat(np.arange(people), 5)
+    age, income = rng.normal(size=(2, people))
+    treated = rng.logistic(size=people) < 0.5 * age
+    start = 100 * np.tile(np.arange(5), people)
+    length = rng.integers(1, 90, len(person))
+    is_ill = rng.random(len(person)) < length / 400 * (0.6**treated * np.exp(0.2 * age))[person]
+    of_people = {"id": np.arange(people) // size, "A": treated * 1, "age": age, "income": income}
+    data = pd.DataFrame(of_people).iloc[person].assign(person=person, start=start, Y=start + length, D=is_ill * 1)
+    options["policy"] = nps.TypeB([0.4, 0.5, 0.6])
+    roles = COLUMNS | {"start": "start", "person": "person", "covariates": ["age", "income"]}
+    return partial(nps.estimate, data, seed=1, **roles | options)
+
+
 def _cpu_seconds() -> float:
     """Of this process and its workers, living or ended."""
     own = psutil.Process()
@@ -85,9 +102,9 @@ def _main(name: str, options: dict[str, Any]) -> None:
     warnings.simplefilter("ignore", nps.NpsaciWarning)
     keep = options.pop("keep", None)
     repeats = options.pop("repeats", 0)
-    analysis = {each.__name__: each for each in (cholera, simulation, towns, trial, demo, readme, vaccinesim)}[name](
-        progress=False, **options
-    )
+    analysis = {
+        each.__name__: each for each in (cholera, simulation, towns, trial, demo, episodes, readme, vaccinesim)
+    }[name](progress=False, **options)
     runs = []
     for _ in range(1 + repeats):
         before = _cpu_seconds()

@@ -16,7 +16,7 @@ import pandas as pd
 from tqdm import tqdm
 
 from npsaci_r.atomic import replacing
-from validation.field import agreement, arms, cohorts, few_events, icc, missing, planning, small_trials, villages
+from validation.field import agreement, arms, cohorts, few_events, icc, missing, planning, rates, small_trials, villages
 from validation.field.rows import Scenario
 
 SEED = 21  # every default of the package was chosen on seeds below 10
@@ -37,6 +37,8 @@ STUDIES: dict[str, tuple[dict[str, Scenario], int]] = {
     "outbreaks": (cohorts.OUTBREAKS, 200),
     "villages": (villages.SCENARIOS, 500),
     "villages-alike": (villages.ALIKE, 50),
+    "rates": (rates.SMALL, 1000),
+    "rates-cross-fitted": (rates.CROSS_FITTED, 250),
     "decisions": (cohorts.DECISIONS, 300),
     "icc": (icc.SCENARIOS, 1000),
     "planning": (planning.SCENARIOS, 1000),

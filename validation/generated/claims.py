@@ -22,7 +22,7 @@ from validation.generated.truth import Truth
 _COUNT = r"(\d[\d,]*)"
 _NUMBER = r"-?\d[\d,]*(?:\.\d+)?"
 _UNFINISHED = re.compile(r".{0,40}(\bnan\b|\bNone\b(?! of)|np\.\w+\(|<clusters?>).{0,20}")
-_UNITS = np.array([1, 100, 1000, 100_000])
+_UNITS = np.outer([1, 365.25], [1, 100, 1000, 100_000]).ravel()  # a rate a day is shown by the year
 _ESTIMANDS = {
     "Mean": "mu",
     "Direct effect": "de",
@@ -88,7 +88,9 @@ def counts_in_the_summary(said: Said) -> Iterator[str]:
         yield from _counts(summary, rf"Eligible: {_COUNT} ", (present & study.eligible).sum())
     if hasattr(study, "is_case"):
         cases = present & study.observed & study.is_case
-        yield from _counts(summary, rf"(?:Events|Response): {_COUNT} with", cases.sum(), is_required=cases.any())
+        yield from _counts(
+            summary, rf"(?:Events|Response): {_COUNT} (?:with|cases)", cases.sum(), is_required=cases.any()
+        )
         pattern = rf"(?:Events|Response): .*?\({_COUNT} treated, "
         is_split = cases.any() and not study.has_named_arms
         yield from _counts(summary, pattern, (cases & study.assigned).sum(), is_required=is_split)
@@ -175,6 +177,9 @@ def quoted_intervals(said: Said) -> Iterator[str]:
             of_estimand = candidates if estimand is None else candidates[candidates["estimand"] == estimand]
             for sentence in re.split(r"(?<=\.) (?=[A-Z])", paragraph):
                 quoted += "95% CI" in sentence
+                if sentence.startswith("The rate ratio"):
+                    yield from _false_intervals(sentence, said.views["ratios"], is_effect=False)
+                    continue
                 yield from _false_intervals(sentence, of_estimand, is_effect=estimand not in (None, "mu"))
     if not quoted and has_interval(said.result.table).all():
         yield "the findings quote no interval"

@@ -13,7 +13,7 @@ import numpy as np
 from sklearn.linear_model import LinearRegression, LogisticRegression
 
 import npsaci_r as nps
-from validation.generated import designs, losses, mistakes, outcomes, peers, people, writing
+from validation.generated import designs, losses, mistakes, outcomes, peers, people, rates, writing
 from validation.generated.losses import in_one_arm
 from validation.generated.study import Cause, Choices, Level, Study
 
@@ -38,6 +38,7 @@ _HAS_UPTAKE = {"uptake": ("some refuse",)}
 _HAS_TIMES = {"outcome": TIMES}
 _HAS_LANDMARK = {"landmark": ("day 30",)}
 _HAS_POSITIONS = {"peers": ("neighbours",)}
+_FOR_RATES = {"uptake": ("full",), "sensitivity": NONE}
 _FOR_NAMED_ARMS = {"peers": ("whole cluster",), "clusters": (*MANY, "28 to 60")}
 _DRIVERS: dict[str, tuple[losses.Part | None, dict[str, Any]]] = {
     "at random": (None, {}),
@@ -214,6 +215,15 @@ FEATURES: dict[str, list[Level]] = {
         Level("time, with RMST", partial(outcomes.event_times, has_rmst=True)),
         Level("time, in whole months", partial(outcomes.event_times, step=30), 1, {"landmark": NONE}),
         Level("competing events", partial(outcomes.event_times, has_competing=True), 2),
+    ],
+    "rate": [
+        Level("none", weight=2),
+        Level("of a count", rates.of_a_count, 5, _FOR_RATES | {"outcome": ("count",)}),
+        Level("of a censored time", rates.of_a_censored_time, 2, _FOR_RATES | {"outcome": TIMES[:3]}),
+    ],
+    "at risk": [
+        Level("everyone", weight=11),
+        Level("contacts", rates.index_cases, 1, {"landmark": NONE}),
     ],
     "censoring": [
         Level("none", weight=2),
@@ -456,6 +466,24 @@ FEATURES: dict[str, list[Level]] = {
         Level("tidy", weight=2),
         Level("shuffled", writing.shuffle_rows),
         Level("unused columns", writing.add_unused_columns),
+    ],
+    "rows": [
+        Level("people"),
+        Level(
+            "start-stop",
+            rates.start_stop_rows,
+            1,
+            {"rate": ("of a count",), "imputations": ("none", "declared")},
+            is_spelling=True,
+        ),
+        Level(
+            "counted",
+            rates.counted_rows,
+            1,
+            {"outcome": ("binary",), "covariates": NONE, "peers": ("whole cluster", "households", "marked people")}
+            | {"miscoding": NONE, "stepped wedge": NONE, "imputations": NONE},
+            is_spelling=True,
+        ),
     ],
     "fitting": [
         Level("plain", weight=14),

@@ -124,6 +124,7 @@ class Study:
     step: int  # all days are multiples of this
     # For an outcome's name and a time, the mean outcome is intercept + slope * risk.
     scale: Callable[[str, float], tuple[float, float]]
+    time_scale: Callable[[float], tuple[float, float]]  # the same for the time at risk, by which a rate divides
 
     present: Array  # who has a row that is not dropped
     compared: Array  # who is in a stratum that has every arm
@@ -134,6 +135,7 @@ class Study:
         self.data = pd.DataFrame()
         self.names: dict[str, str] = {}
         self.options: dict[str, Any] = {"covariates": [], "learners": "native", "folds": 2, "bootstrap": 100}
+        self.rewrite: Callable[[pd.DataFrame], pd.DataFrame] = pd.DataFrame  # into rows that are not people
         self.intercept_sd = 0.0
         self.reference = 0  # the position of the reference among the policy's values
         self.has_named_arms = False
@@ -179,4 +181,4 @@ class Study:
 
     def frame(self) -> pd.DataFrame:
         """Return the data as the user has them."""
-        return self.data.rename(columns=self.names).reset_index(drop=True)
+        return self.rewrite(self.data).rename(columns=self.names).reset_index(drop=True)

@@ -81,7 +81,11 @@ class Truth:
             assigned = int(row.estimand == "mu_1")
             protection = (1 - direct * assigned) * (1 - study.spillover * allocation.share_if[assigned])
         intercept, slope = study.scale(row.outcome, row.tau)
-        return intercept + slope * self._average(study.baseline * protection, row, over_people)
+        risk = self._average(study.baseline * protection, row, over_people)
+        if row.outcome != "Rate":
+            return intercept + slope * risk
+        time_without_risk, slope_of_time = study.time_scale(row.tau)
+        return slope * risk / (time_without_risk + slope_of_time * risk)
 
     def _sides(self, row: Row) -> tuple[Row, Row]:
         first, second, is_at_reference = _COMPARED[row.estimand]

@@ -149,7 +149,10 @@ def _inference(part: Part) -> Iterator[str]:
         )
     risks = Risks.from_table(estimates)
     if risks is not None and risks.heeds_welch.any():
-        yield "Where the outcome was rare, no comparison of arms was given narrower limits than those of Welch's t."
+        where = (
+            "For rate differences" if (risks.is_rate[risks.heeds_welch] == 1).all() else "Where the outcome was rare"
+        )
+        yield f"{where}, no comparison of arms was given narrower limits than those of Welch's t."
     if settings.uptake:
         yield "Complier effects are ratios of the effects on the outcome and on uptake, with Fieller's intervals."
     if "support" in part.result._tables:
