@@ -71,12 +71,13 @@ class OutcomeKind(ABC):
         """
 
     @abstractmethod
-    def censoring_factors(self, taus: Array, floor: float) -> tuple[Array, Array]:
+    def censoring_factors(self, taus: Array, floor: float, people: Array) -> tuple[Array, Array]:
         """Return by how much censoring multiplies the variance of a risk near 0, and of one near 1, as (taus,).
 
         Args:
             taus: The times of the risks.
             floor: The least probability of remaining uncensored that a weight may use.
+            people: A mask of those whose risk it is. Some must be marked, and all of those have an outcome.
         """
 
 
@@ -135,15 +136,15 @@ class EventTime(OutcomeKind):
         times = np.append(np.unique(self.time[self.observed]), np.inf)
         return {f"The outcome {name!r}": float(function(times).min()) for name, function in functions.items()}
 
-    def censoring_factors(self, taus: Array, floor: float) -> tuple[Array, Array]:
-        time = self.time[self.observed]
-        censored = self.censored[self.observed]
+    def censoring_factors(self, taus: Array, floor: float, people: Array) -> tuple[Array, Array]:
+        time = self.time[people]
+        censored = self.censored[people]
         curve = kaplan_meier(time, exit_order(time, ~censored), censored)
 
         def censoring_weights(times: Array) -> Array:
             return 1 / np.maximum(step_values(*curve, times, before=True), floor)
 
-        event_times = np.sort(self.time[self.event])
+        event_times = np.sort(time[self.event[people]])
         event_weights = censoring_weights(event_times)
         weight_at_tau = censoring_weights(np.minimum(taus, time.max()))
         events_so_far = np.searchsorted(event_times, taus, side="right")
@@ -195,7 +196,7 @@ class Response(OutcomeKind):
     def lowest_values(self, functions: Mapping[str, Callable[[Array], Array]]) -> dict[str, float]:
         return {"The response": float(self.observed_values.min())}
 
-    def censoring_factors(self, taus: Array, floor: float) -> tuple[Array, Array]:
+    def censoring_factors(self, taus: Array, floor: float, people: Array) -> tuple[Array, Array]:
         return np.ones(len(taus)), np.ones(len(taus))
 
 

@@ -19,7 +19,6 @@ from npsaci_r.study.study import Study
 
 def with_interval_rules(study: Study, fit: Fit) -> list[Estimates]:
     """Return each target's means, under the rule that the study gives their intervals."""
-    sizes = EffectiveSizes.wanted_in(study)
     by_target = []
     for index, (target, means) in enumerate(zip(study.targets, fit.estimates, strict=True)):
         rule = IntervalRule(
@@ -29,6 +28,7 @@ def with_interval_rules(study: Study, fit: Fit) -> list[Estimates]:
             no_estimate=study.withheld[index].estimate | means.means.lacks_time_at_risk,
             informative=study.informative_clusters(target),
         )
+        sizes = EffectiveSizes.wanted_in(study, target)
         if sizes is not None and target.policy.is_distribution:
             people, overlap = sizes.of(means, [fold.weights[index] for fold in fit.checks])
             rule = replace(rule, people=people, overlap=overlap, is_rate=sizes.rates_among(means))
@@ -46,32 +46,60 @@ def _arm_degrees(target: Target, means: Estimates) -> Array:
     return np.broadcast_to(np.maximum(clusters - 1, 1)[..., None], means.shape)
 
 
+def _people_behind_means(study: Study, target: Target) -> list[list[Array]]:
+    """Return a mask of the people behind each of the three means: for each of a trial's arms, or else once for all."""
+    cohort = study.cohort
+    has_weight = target.weights() > 0
+    by_mean = [
+        has_weight[:, 0],
+        has_weight[:, 1] & (cohort.treatment == 1),
+        has_weight[:, 2] & (cohort.treatment == 0),
+    ]
+    if not isinstance(target.policy, AsAssigned):
+        return [by_mean]
+    value_of_person = cohort.per_person(target.policy.value_of_cluster)
+    return [[people & (value_of_person == value) for people in by_mean] for value in range(len(target.policy.arms))]
+
+
 class EffectiveSizes:
     """How many equally weighted people a risk is estimated from, which sets its interval where events are few.
 
     It is Kish's number from the weights w of treatment, (sum w)^2 / sum w^2, lessened by censoring and by missing
-    outcomes. A rate has those people's time at risk.
+    outcomes. Those losses are the mean's own, since one arm, treatment or subgroup may lose far more than the others.
+    A rate has those people's time at risk.
 
     Args:
         study: What was asked.
+        target: The population and the policy.
         is_risk: Which of its outcome columns are risks.
     """
 
-    def __init__(self, study: Study, is_risk: Array) -> None:
+    def __init__(self, study: Study, target: Target, is_risk: Array) -> None:
         cohort = study.cohort
         floor = ProbabilityFloor.of(study.options).least
         self._is_risk = is_risk
         self._is_rate = study.outcomes.is_rate
-        self._near_0, self._near_1 = cohort.outcome.censoring_factors(study.outcomes.taus, floor)
-        self._observed_share = cohort.observed.sum() / cohort.analysed.sum()
+        taus = study.outcomes.taus
+        groups = _people_behind_means(study, target)
+        self._observed_share = np.ones((len(groups), len(MEANS)))
+        self._near_0 = np.ones((len(groups), len(MEANS), len(taus)))
+        self._near_1 = np.ones_like(self._near_0)
+        for value, mean in np.ndindex(self._observed_share.shape):
+            people = groups[value][mean]
+            seen = people & cohort.observed
+            if not seen.any():  # such a mean has no interval, unless it is extrapolated from everyone else
+                people = cohort.analysed
+                seen = cohort.observed
+            self._observed_share[value, mean] = seen.sum() / people.sum()
+            self._near_0[value, mean], self._near_1[value, mean] = cohort.outcome.censoring_factors(taus, floor, seen)
 
     @classmethod
-    def wanted_in(cls, study: Study) -> "EffectiveSizes | None":
-        """Return a study's, or None if it has no risk or rate, or did without the corrections for small samples."""
+    def wanted_in(cls, study: Study, target: Target) -> "EffectiveSizes | None":
+        """Return a target's, or None if the study has no risk or rate, or did without the small-sample corrections."""
         outcomes = study.outcomes.outcomes
         is_risk = np.concatenate([np.full(len(outcome.taus), study.is_risk(outcome)) for outcome in outcomes])
         is_wanted = study.options.small_sample and (is_risk | study.outcomes.is_rate).any()
-        return cls(study, is_risk) if is_wanted else None
+        return cls(study, target, is_risk) if is_wanted else None
 
     def people(self, means: Estimates, kish: Array) -> Array:
         """Return `IntervalRule`'s `people`, given Kish's number of those with an outcome, as (values, 3)."""

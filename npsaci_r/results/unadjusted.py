@@ -51,7 +51,7 @@ def unadjusted_means(study: Study, target: Target, seed: int) -> Estimates | Non
     options = study.options
     means = groups.mean_outcomes(Multipliers(options.bootstrap, seed, study.is_small_trial or options.small_sample))
     rule = means.means.rule
-    sizes = EffectiveSizes.wanted_in(study)
+    sizes = EffectiveSizes.wanted_in(study, target)
     if sizes is not None:
         rule = replace(rule, people=sizes.people(means, groups.effective_people()), is_rate=sizes.rates_among(means))
     if isinstance(target.policy, AsAssigned):
