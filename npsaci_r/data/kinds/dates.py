@@ -50,6 +50,12 @@ def check_numbers_for_dates(source: Source, column: pd.Series, date_order: str |
             f"Column {column.name!r} has numbers like {distinct[len(distinct) // 2]:06.0f}: years, months and days run "
             "together, it seems, in an order and a century that would be guesses. Write them as 2021-03-14."
         )
+    for part, base, last in (("month", 100, 12), ("day of the year", 1_000, 366)):
+        if _has_year_and_part(distinct, base, last).mean() >= 0.9:
+            raise InputError(
+                f"Column {column.name!r} has numbers like {distinct[len(distinct) // 2]:.0f}: a year and a {part} "
+                "run together, it seems. Their differences are not days. Write them as 2021-03-14."
+            )
     if len(column) > 1 and np.median(distinct) >= _LEAST_DAY_NUMBER:
         look_for_stray_dates(source, {column.name: numbers})
     elif len(column) > 1:
@@ -72,6 +78,12 @@ def _has_year_last(numbers: Array) -> Array:
     second = numbers // 10_000 % 100
     year = numbers % 10_000
     return (year >= 1800) & (year <= 2200) & (_are_month_and_day(first, second) | _are_month_and_day(second, first))
+
+
+def _has_year_and_part(numbers: Array, base: int, last: int) -> Array:
+    """Return which numbers are a year times `base`, plus a whole number from 1 to `last`, like 202103 or 2021073."""
+    year, part = np.divmod(numbers, base)
+    return (year >= 1900) & (year <= 2100) & (part >= 1) & (part <= last) & (part % 1 == 0)
 
 
 def _have_two_digit_years(distinct: Array) -> bool:

@@ -109,6 +109,7 @@ def _days_between(
         _refuse_early_day_numbers(name, gaps, program)
     elif not are_small or np.nanmin(start, initial=np.inf) < _EARLIEST_DAY_NUMBER:
         _refuse_seconds(name, end - start)
+        _warn_of_years(name, np.append(start, end), dates)
         return np.asarray(end - start)
     template = "Read {name} as days since the origin, since its numbers are too small to be dates."
     dates.notes.append(Notice("days-since-origin", template, name=name))
@@ -162,6 +163,16 @@ def _refuse_early_day_numbers(name: Hashable, gaps: Array, program: str | None) 
                 "If they are dates, convert them to dates. If they are days since the origin, leave out {option}."
             )
             raise InputError(Text(template, name=name, program=maker, option=option("origin")))
+
+
+def _warn_of_years(name: Hashable, numbers: Array, dates: Dates) -> None:
+    known = numbers[~np.isnan(numbers)]
+    if len(known) and known.min() >= 1900 and known.max() <= 2100:
+        template = (
+            "The numbers in column {name!r} and its origin look like calendar years, but their differences are "
+            "reported as days. If they are years, subtract them yourself, and leave out {option}."
+        )
+        dates.notices.append(Notice("units-in-doubt", template, name=name, option=option("origin")))
 
 
 def _refuse_seconds(name: Hashable, days: Array) -> None:
