@@ -62,8 +62,13 @@ def test_every_table_can_be_exported(run):
     )
     trial.to_csv("trial.csv", index=False)
     in_trial = "--cluster id --treatment A --response Z --design two-stage:arm --out out.csv "
+    trial.assign(a=trial["id"] % 2, b=trial["id"] // 2 % 2).to_csv("arms.csv", index=False)
+    in_arms = "--cluster id --response D --person-time Y --design cluster-randomized --arm a --arm b --control 0,0 "
     commands = {
-        f"fit trial.csv {in_trial} --uptake took ": [name for name in EXPORTS if re.match("rand|upt|compl", name)],
+        f"fit trial.csv {in_trial} --uptake took ": [
+            name for name in EXPORTS if re.match("rand|upt|compl|flow|icc", name)
+        ],
+        f"fit arms.csv {in_arms} --covariates x1 ": ["arm-test", "factorial", "person-time", "baseline"],
         f"fit copies.csv {in_trial} --imputation copy ": [name for name in EXPORTS if name.startswith("missing")],
     }
     needs = "--by x2 --confounding person=1.5 --contrast typeb:0.6 typeb:0.4 --splits 2 --target-mean 0.5 "

@@ -264,7 +264,9 @@ needs_r = pytest.mark.r("survival")
 )
 def test_files_of_r_give_the_clean_cohort(r_files, file, options):
     cohort = read(r_files / file, **options)
-    assert alike(cohort, EXPECTED) and not cohort.notices
+    assert alike(cohort, EXPECTED)
+    has_start_stop_column = file in ("odd.rds", "all.RData", "text.RData")  # unused, and rightly remarked on
+    assert ["delayed entry" in notice for notice in cohort.notices] == [True] * has_start_stop_column
 
 
 @needs_r

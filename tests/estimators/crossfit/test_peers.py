@@ -94,6 +94,7 @@ def test_scores_equal_the_enumeration(name, weights, policy, oracle):
 def test_a_complete_network_is_the_whole_cluster(weights):
     data, edges = with_network(small_cohort(60, (2, 6)), density=1)
     options = {"learners": "native", "weights": weights, "policy": [nps.TypeB([0.4, 0.6]), nps.CIPS([1, 2])]}
+    options["tuning"] = "each"  # the fits for which the tolerance below was set
     plain, linked = fit(data, **options), fit(data, person="person", peers=nps.Network(edges), **options)
     np.testing.assert_allclose(linked.table[["est", "se"]], plain.table[["est", "se"]], atol=1e-9)
     # With exposure weights, the effective number of people for few events is exact only where peers are named.
