@@ -87,7 +87,7 @@ class Assignment(ABC):
     @cached_property
     def compared(self) -> Array:
         """Which clusters are in a stratum that has every arm."""
-        return self.cells().all(axis=1)[self.stratum]
+        return self.cells().min(axis=1)[self.stratum] > 0
 
     @cached_property
     def is_matched(self) -> bool:

@@ -89,12 +89,12 @@ def _means_at_values(target: Target, lacking: Array) -> Text:
 
 def _advice(study: Study, target: Target, support: Support) -> str:
     """Return the values that would do: among those asked for, or else in the policy's whole range."""
-    supported = support.holds[:, : target.mean_count].all(axis=1)
+    supported = np.asarray(support.holds[:, : target.mean_count].all(axis=1))
     if supported.any():
         return keep_to(target.policy, supported)
     whole_range = scan_of(target.policy)
     if whole_range is not None:
-        supported = study.exposures[target.average].support(whole_range).holds.all(axis=1)
+        supported = np.asarray(study.exposures[target.average].support(whole_range).holds.all(axis=1))
         if supported.any():
             return keep_to(whole_range, supported)
     if support.holds.any():

@@ -63,12 +63,13 @@ def _events(study: Study) -> tuple[Array, object, str, Text] | None:
         tau = min(function.taus.min() for function in asked)
         advice = Text("Report the risk with `outcome=` (--outcome), whose intervals allow for that.")
         return study.cohort.event & (study.cohort.time <= tau), study.columns.event, f"an event by time {tau:g}", advice
-    usual = np.median(study.cohort.response[outcome.observed])
+    assert study.cohort.response is not None
+    usual = np.median(study.cohort.response[study.cohort.observed])
     advice = Text(
         "Give whether it is {usual:g} as the `response=` (--response), for intervals that allow for that.", usual=usual
     )
     return (
-        outcome.observed & (study.cohort.response != usual),
+        study.cohort.observed & (study.cohort.response != usual),
         study.columns.response,
         f"a value other than {usual:g}",
         advice,

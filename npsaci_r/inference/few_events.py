@@ -296,7 +296,8 @@ class Risks:
             return first.risk - first_margins.below, first.risk + first_margins.above
 
         # Any valid numbers will do for the second risk of a mean, whose results are not used.
-        second = Risk(*(np.where(is_mean, 0.5, column) for column in second[:3]), second.is_rate)
+        risk, variance, people = (np.where(is_mean, 0.5, column) for column in second[:3])
+        second = Risk(risk, variance, people, second.is_rate)
         second_margins, second_variance = second.margins(z, shrinkage)
         # What the sandwich does not see comes from cases yet to occur, who would count as the weights say.
         first_unseen = np.maximum(first_variance - first.variance, 0)

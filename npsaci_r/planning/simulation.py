@@ -130,7 +130,7 @@ def tally(trials: Iterable[Array | InputError]) -> tuple[Array, Array]:
         raise InputError(Text(template, count=len(refusals), error=refusals[0]))
 
     count = len(analysed) + len(refusals)
-    estimates, lower, upper = np.moveaxis(analysed, 2, 0)
+    estimates, lower, upper = np.moveaxis(np.array(analysed), 2, 0)
     if refusals:
         template = (
             "The analysis refused {refused:,} of the {count:,} synthetic trials, which count as showing no effect. The "

@@ -13,6 +13,7 @@ from npsaci_r.messages import InputError, listing, require_grid
 from npsaci_r.policies.tables.batch import ClusterBatch
 from npsaci_r.policies.tables.count_tables import PooledTable, Table, TableByAllocation, TableByCount
 from npsaci_r.policies.tables.weights import ObservedWeights
+from npsaci_r.text import Notice
 
 
 @dataclass(frozen=True)
@@ -130,7 +131,7 @@ class Policy:
         """
         return None
 
-    def cautions(self, cohort: Cohort) -> list[str]:
+    def cautions(self, cohort: Cohort) -> list[Notice]:
         """Return this policy's own warnings about the data of `cohort`.
 
         Args:

@@ -51,7 +51,7 @@ class TPB(TiltedPolicy):
         reference = meeting[self.reference_index]
         return np.array([meeting, np.minimum(np.abs(meeting - reference), np.minimum(meeting, reference))])
 
-    def cautions(self, cohort: Cohort) -> list[str]:
+    def cautions(self, cohort: Cohort) -> list[Notice]:
         meeting = self._clusters_meeting(cohort)
         rare = (meeting < _FEW_CLUSTERS) & (meeting < cohort.cluster_count / 2)
         if not rare.any():

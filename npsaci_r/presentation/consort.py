@@ -147,7 +147,7 @@ def baseline_for_manuscript(result: Views) -> Table:
     first, *others = (arm_heading(settings, arm) for arm in table["arm"].unique())
     # A column of differences for each arm would not fit a page.
     difference = "Largest SMD" if len(others) > 1 else "SMD"
-    body = []
+    body: list[list[str]] = []
     for heading, level in ((Text("<Clusters>"), "clusters"), (Text("People"), "people")):
         rows = at(table, level=level, is_of_clusters=level == "clusters")
         body.append([heading])
@@ -212,7 +212,7 @@ def _number(value: float, decimals: int) -> str:
 def icc_for_manuscript(parts: list[Part], by_arm: bool) -> Table:
     """Return each outcome's ICC at its main time, as a table of finished words."""
     result = parts[0].whole
-    body = []
+    body: list[list[str]] = []
     for part in {part.outcome: part for part in parts}.values():
         rows = at(stored_table(result, "icc"), outcome=part.outcome, tau=part.main_tau)
         outcome = capital(part.measure.at(part.main_tau))

@@ -44,7 +44,7 @@ def strained_weights(study: Study, weights: pd.DataFrame) -> Iterator[Notice]:
 
 def _of_target(study: Study, target: Target, support: Support, weights: pd.DataFrame) -> Iterator[Notice]:
     policy = target.policy
-    clusters = np.count_nonzero(target.average.totals)
+    clusters = int(np.count_nonzero(target.average.totals))
     effective_by_mean = weights[["effective_clusters", "effective_treated", "effective_untreated"]].to_numpy()
     effective = np.where(support.holds, effective_by_mean, np.inf)[:, : target.mean_count].min(axis=1)
     mean_weight = weights["mean_weight"].to_numpy()

@@ -53,7 +53,7 @@ def supported_values(cohort: Cohort) -> dict[str, str]:
 
 def _in_words(scan: Policy, holds: Array) -> str:
     """Return the values that support every estimand, and then any more for each mean. `holds` is (values, 3)."""
-    all_hold = holds.all(axis=1)
+    all_hold = np.asarray(holds.all(axis=1))
     clauses = []
     if all_hold.any():
         clauses.append(f"every estimand at {scan.symbol} = {runs(scan.values, all_hold)}")

@@ -161,8 +161,10 @@ _CELLS = [
     ("2 x 2", 12, "blocks", "skewed", "effects"),
 ]
 SCENARIOS: dict[str, Scenario] = {
-    f"{arms}, {per_arm} clusters an arm, {', '.join(rest)}": partial(_trial, arms, per_arm, *rest)
-    for arms, per_arm, *rest in _CELLS
+    f"{arms}, {per_arm} clusters an arm, {strata}, {outcome}, {effects}": partial(
+        _trial, arms, per_arm, strata, outcome, effects
+    )
+    for arms, per_arm, strata, outcome, effects in _CELLS
 }
 SCENARIOS |= {
     f"a {measure} baseline measure, {clusters} clusters": partial(_baseline, clusters, measure)

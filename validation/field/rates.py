@@ -87,7 +87,7 @@ def _true_means(form: str, base: float, treated: int, coverage: float) -> Array:
         time = _stay(own, age, rng)
     else:
         rows = _episodes(hazard, _stay(own, age, rng), rng)
-        time = np.bincount(rows["person"], rows["Y"] - rows["from"])
+        time = np.bincount(rows["person"], rows["Y"] - rows["from"]).astype(float)
     return np.array([np.mean(hazard * time), time.mean()])
 
 

@@ -136,7 +136,7 @@ def _other_estimates(
     if (factorial := views.get("factorial")) is not None:
         for row, limits, record in _with_limits(factorial.assign(estimand="mu", theta=0), result):
             means = [truth.mean(row._replace(value=arm)) for arm in range(4)]
-            yield f"factorial {record['term']}", row, limits, float(np.dot(_FACTORIAL_TERMS[record["term"]], means))
+            yield f"factorial {record['term']}", row, limits, float(np.array(_FACTORIAL_TERMS[record["term"]]) @ means)
     for row, limits, _ in _with_limits(views.get("unadjusted"), result):
         if _is_plain_estimate_unbiased(truth.study):
             yield "unadjusted", row, limits, truth.difference(row)

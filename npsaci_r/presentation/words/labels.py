@@ -56,7 +56,7 @@ class PlainWording(LabelledWording):
 
 def _labelled_terms(labels: dict[str, str]) -> dict[str, str]:
     """Return the user's words for each term that has a label."""
-    words = {}
+    words: dict[str, str] = {}
     for noun in ("cluster", "treatment"):
         if noun in labels:
             words[noun] = labels[noun]
