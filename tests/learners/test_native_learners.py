@@ -67,9 +67,10 @@ def test_a_users_classifier_is_seeded_and_left_unfitted(data):
     assert classifier.random_state is None and not hasattr(classifier, "estimators_")
 
 
-def test_a_failing_learner_is_named_with_its_fold(data):
-    with pytest.raises(nps.FitError, match=r"treatment learner \(native stack\) failed in split 1, fold 1"):
-        fit(data, learners=nps.Learners("native", "native", RandomForestClassifier(-1)))
+@pytest.mark.parametrize(("tuning", "where"), [("each", "split 1, fold 1"), ("once", "tuning")])
+def test_a_failing_learner_is_named_with_its_fold(data, tuning, where):
+    with pytest.raises(nps.FitError, match=rf"treatment learner \(native stack\) failed in {where}"):
+        fit(data, learners=nps.Learners("native", "native", RandomForestClassifier(-1)), tuning=tuning)
 
 
 @pytest.mark.r("lme4")

@@ -25,7 +25,7 @@ def without_r(monkeypatch, tmp_path):
 
 def test_without_r_auto_says_so_in_one_line(data, without_r, capsys):
     result = fit(data, learners="auto")
-    (line,) = capsys.readouterr().err.splitlines()
+    (line,) = [line for line in capsys.readouterr().err.splitlines() if "few clusters" not in line]
     assert "native learners, because R was not found" in line
     assert result.settings["learners"]["event"] == nps.SurvivalStack().describe()
 
