@@ -12,6 +12,7 @@ import pandas as pd
 
 from npsaci_r.arrays import Array
 from npsaci_r.data import roles
+from npsaci_r.data.checks.blank_intervals import rate_lost_with_blanks
 from npsaci_r.data.checks.person_time import recorded_for_cases_only, require_time_for_events
 from npsaci_r.data.columns import Columns
 from npsaci_r.data.kinds.ids import Groups, joined_groups, read_groups
@@ -74,10 +75,11 @@ def people_of_intervals(source: Source, columns: Columns) -> Reshaped:
     _refuse_backward_intervals(columns, stop - start < -tolerance)
     length = np.where(np.abs(stop - start) <= tolerance, 0.0, stop - start)
     require_time_for_events(columns.event, event.values, length, f"{columns.start!r} to {columns.time!r}")
-    source.warn(None, recorded_for_cases_only(columns.event, event.values, columns.time, stop))
 
     histories = _histories(source, columns, start + tolerance, stop)
     _refuse_overlaps(columns, histories, start + tolerance, stop)
+    for_cases_only = recorded_for_cases_only(columns.event, event.values, columns.time, stop)
+    source.warn(None, for_cases_only or rate_lost_with_blanks(histories.person, event.values, length))
     by_person = _first_values(source, columns, histories)
 
     horizons = _horizons(columns)
