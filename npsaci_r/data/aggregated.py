@@ -7,6 +7,7 @@ from npsaci_r.data import roles
 from npsaci_r.data.checks.person_time import require_whole_counts
 from npsaci_r.data.checks.rows import total_rows
 from npsaci_r.data.columns import Columns
+from npsaci_r.data.kinds.ids import Groups, joined_groups
 from npsaci_r.data.kinds.yes_no import Flag
 from npsaci_r.data.parsing.text import rows_of
 from npsaci_r.data.recorded_outcomes import RecordedResponse, Reshaped
@@ -17,18 +18,21 @@ from npsaci_r.text import Text
 MOST_PEOPLE = 5_000_000  # memory grows with the people, and not with the rows
 
 
-def people_of_counts(source: Source, columns: Columns) -> Reshaped:
+def people_of_counts(source: Source, columns: Columns, largest_cluster: int) -> Reshaped:
     """Return one row for each person whom the rows stand for. The first people of each row are its cases.
 
     Args:
         source: The data, with which any warnings are left.
         columns: The roles, which include `out_of`.
+        largest_cluster: The most people that a cluster may have.
     """
-    for name in columns.cluster_names():
-        source.warn(name, total_rows(name, *roles.CLUSTER.read(source, name)))
+    cluster_parts = {name: roles.CLUSTER.read(source, name) for name in columns.cluster_names()}
+    for name, groups in cluster_parts.items():
+        source.warn(name, total_rows(name, *groups))
     cases = roles.CASES.read(source, columns.response)
     people = roles.OUT_OF.read(source, columns.out_of)
     _check_counts(columns, cases, people)
+    _require_room(columns, people, joined_groups(list(cluster_parts.values())), largest_cluster)
 
     sizes = people.astype(np.int64)
     rows = np.repeat(np.arange(len(sizes)), sizes)
@@ -49,8 +53,18 @@ def _check_counts(columns: Columns, cases: Array, people: Array) -> None:
         raise InputError(Text(template, cases=columns.response, people=columns.out_of, rows=rows, meaning=meaning))
     if not people.any():
         raise InputError(f"{roles.OUT_OF.subject(columns.out_of)} is 0 in every row, so there is no one to analyse.")
+
+
+def _require_room(columns: Columns, people: Array, clusters: Groups, largest_cluster: int) -> None:
     if people.sum() > MOST_PEOPLE:
         raise InputError(
             f"{roles.OUT_OF.subject(columns.out_of)} counts {people.sum():,.0f} people, with the most in "
             f"{rows_of(people == people.max())}. Each is analysed as a row, and the limit is {MOST_PEOPLE:,}."
+        )
+    has_cluster = clusters.codes >= 0
+    sizes = np.bincount(clusters.codes[has_cluster], people[has_cluster], minlength=1)
+    if sizes.max() > largest_cluster:
+        raise InputError(
+            f"{roles.OUT_OF.subject(columns.out_of)} counts {sizes.max():,.0f} people in one cluster "
+            f"({rows_of(clusters.codes == sizes.argmax())}). The limit on cluster size is {largest_cluster:,}."
         )

@@ -81,7 +81,7 @@ def landmarks_to_consider(frame: pd.DataFrame, columns: Columns) -> pd.DataFrame
 def _one_row_a_person(source: Source, columns: Columns) -> Reshaped:
     ignore_outcomes_not_at_risk(source, columns)
     if columns.out_of is not None:
-        return people_of_counts(source, columns)
+        return people_of_counts(source, columns, cross_checks.MAX_CLUSTER_SIZE)
     if columns.start is not None:
         return people_of_intervals(source, columns)
     return Reshaped(source)

@@ -16,6 +16,7 @@ from npsaci_r.text import Notice, Text
 _UNIT = "(time|days?|weeks?|months?|years?|yrs?)"
 _PERSON_TIME = re.compile(f"((person|child|patient|p){_UNIT}|pyar|pyo|py|{_UNIT}atrisk|atrisk{_UNIT}|risktime){_UNIT}?")
 _FOLLOW_UP = re.compile(f"{_UNIT}?(of)?(followup|followed|fu|observed|obs|exposure|offset){_UNIT}?")
+_LENGTH = re.compile("time|days|weeks|months|years|yrs")  # a year or a month is one of the calendar
 _EVENT_WORDS = {"events", "episodes", "cases", "infections", "attacks", "count", "n"}
 _RATE_WORDS = {"rate", "incidence"}
 _FEWEST = 5
@@ -156,7 +157,7 @@ def _possible_times(columns: Mapping[Hashable, pd.Series]) -> dict[Hashable, Arr
     times = {}
     for name, column in columns.items():
         spelling = "".join(name_words(name))
-        is_named_so = any(re.fullmatch(pattern, spelling) for pattern in (_PERSON_TIME, _FOLLOW_UP, _UNIT))
+        is_named_so = any(pattern.fullmatch(spelling) for pattern in (_PERSON_TIME, _FOLLOW_UP, _LENGTH))
         if not is_named_so or column.dtype.kind in "Mmb":
             continue
         try:

@@ -89,6 +89,9 @@ def over_time(day):
 def studies(seed):
     """By (role, form)."""
     frame = people(seed)
+    frame["tested"] = frame["age"] // 6
+    frame["resumed"] = frame["days"] // 2
+    frame["returned"] = frame["entered"] + pd.to_timedelta(frame["resumed"], unit="D")
     trial = {"cluster": "village", "treatment": "arm", "design": nps.ClusterRandomized()}
     binary = trial | {"response": "ill"}
     scores = trial | {"response": "score"}
@@ -97,6 +100,8 @@ def studies(seed):
     observed = {"cluster": "village", "treatment": "offered", "response": "score"}
     landmark = {"cluster": "village", "time": "days", "event": "sick", "treatment_time": "dose_day", "landmark": 100}
     dated_landmark = landmark | {"time": "left", "origin": "entered", "treatment_time": "dosed"}
+    intervals = times | {"start": "resumed", "person": "pupil", "outcome": None}
+    dated_intervals = intervals | {"start": "returned", "time": "left", "origin": "entered"}
     two_stage = scores | {"treatment": "offered", "design": nps.TwoStage("coverage")}
     nearby = nps.Nearby(["east", "north"], 120, degrees=True)
 
@@ -139,6 +144,11 @@ def studies(seed):
         ("arm", "arms"): study(
             scores | {"treatment": None, "design": nps.ClusterRandomized(arm="part", control=1)}, "part"
         ),
+        ("person_time", "numbers"): study(binary | {"person_time": "weight"}, "weight"),
+        ("start", "numbers"): study(intervals, "resumed"),
+        ("start", "dates"): study(dated_intervals, "returned"),
+        ("out_of", "numbers"): study(binary | {"out_of": "tested"}, "tested"),
+        ("at_risk", "yes_no"): study(scores | {"at_risk": "child"}, "child"),
     }
 
 

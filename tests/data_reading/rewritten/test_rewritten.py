@@ -29,7 +29,7 @@ FORMS_OF_KIND = {
     "NamedArms": {"arms"},
     "Position": {"positions"},
 }
-OWN_FORMS = {"origin": {"dates"}, "imputation": {"copies"}}
+OWN_FORMS = {"origin": {"dates"}, "imputation": {"copies"}, "start": {"numbers", "dates"}}
 
 
 def rewritings():
