@@ -23,8 +23,8 @@ def _new_since_release(rows: Callable[[], Iterable[Row]]) -> Case:
 
 CASES: dict[str, Case] = {
     "start": scale.start,
-    "readme": partial(scale.workload, "readme", rounds=3, learners="native", splits="auto"),
-    "readme-one-split": partial(scale.workload, "readme", rounds=3, learners="native", repeats=3),
+    "readme": partial(scale.readme, splits="auto", repeats=1),
+    "readme-one-split": partial(scale.readme, repeats=3),
     "readme-with-r": partial(scale.with_r, "readme", splits="auto"),
     "inferference": other_tools.inferference,
     "cox": other_tools.cox,

@@ -43,6 +43,16 @@ def short_workload(name: str, bench: Bench, **options: Any) -> Iterator[Row]:
     return workload(name, bench, rounds=_REPEATS, learners="native", repeats=_REPEATS, **options)
 
 
+def readme(bench: Bench, **options: Any) -> Iterator[Row]:
+    """The README's example, in a process's first call, which also starts Numba, and in its later calls."""
+
+    def measure(version: Version) -> dict[str, float]:
+        run = version.workload("readme", learners="native", **options)
+        return _measures(run) | {"first call in a process, CPU s": run["first"]}
+
+    return bench.both(measure, rounds=3)
+
+
 def with_r(name: str, bench: Bench, **options: Any) -> Iterator[Row]:
     """The default learners where R has its packages. Elsewhere they are the native ones, which have other cases."""
     if problem := r_environment().problem(["dbarts", "randomForestSRC"]):

@@ -112,7 +112,7 @@ def _main(name: str, options: dict[str, Any]) -> None:
         runs.append(_cpu_seconds() - before)
     # Where a short analysis is repeated, its first run, which loads the compiled kernels, is left out.
     spent = np.median(runs[bool(repeats) :])
-    print(json.dumps({"cpu": spent, "stages": result.settings["seconds"], "package": nps.__file__}))
+    print(json.dumps({"cpu": spent, "first": runs[0], "stages": result.settings["seconds"], "package": nps.__file__}))
     if keep:
         result.save(keep)
 
