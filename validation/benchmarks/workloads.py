@@ -88,7 +88,7 @@ def episodes(people: int = 200_000, size: int = 20, **options: Any) -> Analysis:
     of_people = {"id": np.arange(people) // size, "A": treated * 1, "age": age, "income": income}
     data = pd.DataFrame(of_people).iloc[person].assign(person=person, start=start, Y=start + length, D=is_ill * 1)
     options["policy"] = nps.TypeB([0.4, 0.5, 0.6])
-    roles = COLUMNS | {"start": "start", "person": "person", "covariates": ["age", "income"]}
+    roles: dict[str, Any] = COLUMNS | {"start": "start", "person": "person", "covariates": ["age", "income"]}
     return partial(nps.estimate, data, seed=1, **roles | options)
 
 
