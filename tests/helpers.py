@@ -1,6 +1,5 @@
 """A small synthetic cohort, and quick analyses of it."""
 
-import itertools
 import os
 import signal
 import subprocess
@@ -163,19 +162,3 @@ class KnownResponse:
             exposure = np.tile([own, peers / max(size - 1, 1)], (len(features), 1))
             means[:, own, peers, 0] = self.predict(np.hstack([exposure, features[:, 2:]]))
         return means
-
-
-def covering_cases(features, refused):
-    """Greedily: analyses that run, until they hold every pair of levels that any can; then one refusal of each kind."""
-    rng = np.random.default_rng(15)
-    pool = [{name: list(levels)[rng.integers(len(levels))] for name, levels in features.items()} for _ in range(4000)]
-    running = [
-        (case, set(itertools.combinations(case.items(), 2)))
-        for case in pool
-        if not any(applies(case) for applies, _ in refused)
-    ]
-    wanted, cases = set().union(*(pairs for _, pairs in running)), []
-    while wanted:
-        case, pairs = max(running, key=lambda each: len(each[1] & wanted))
-        cases, wanted = [*cases, case], wanted - pairs
-    return cases + [next(filter(applies, pool)) for applies, _ in refused]
