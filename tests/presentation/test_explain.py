@@ -91,6 +91,7 @@ def test_nothing_is_called_absent_or_left_as_a_code(example, name):
     ("name", "options", "words"),
     [
         ("several", {"policy": "TypeB", "thetas": 0.6}, "probability of 0.6 differed from that at 0.45 by"),
+        ("several", {"policy": "TypeB", "thetas": [0.3, 0.6]}, r"\. The [^.]* of 0.6 differed from that at 0.45 by"),
         ("several", {"policy": "CIPS"}, r"multiplied by 2 and \S+ with the odds of treatment as observed"),
         ("several", {"policy": "TPB"}, r"50% of each cluster treated and \S+ with treatment as observed"),
         ("several", {"outcome": "RMST", "time_unit": "weeks"}, r"survival time up to 6 weeks was [\d.]+ weeks"),

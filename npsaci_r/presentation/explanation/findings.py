@@ -184,7 +184,8 @@ def _effect(section: Section, row: Any, again: bool) -> Text:
     """Return a sentence on an effect, without its capital. With `again`, the outcome has just been named."""
     part = section.part
     measure = part.measure
-    subject = "it" if again else f"{_WHOSE.get(row.estimand, 'the')} {measure.at(row.tau)}"
+    means = section.means_compared(row)
+    subject = "it" if again and means else f"{_WHOSE.get(row.estimand, 'the')} {measure.at(row.tau)}"
     first, second = _conditions(part, row.estimand, row.theta)
     if row.estimand == "de":
         subject = clauses(first, subject)
@@ -194,7 +195,7 @@ def _effect(section: Section, row: Any, again: bool) -> Text:
         first = Text("<if treated> ") + first
         second = Text("<if untreated> ") + second
 
-    if means := section.means_compared(row):
+    if means:
         template = "{subject} was {means[0]} {first} and {means[1]} {second}, a difference of {difference} ({limits})"
     else:
         template = "{subject} {first} differed from that {second} by {difference} ({limits})"
