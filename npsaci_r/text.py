@@ -6,6 +6,7 @@ string they cannot be told apart, so a `Text` keeps them as separate parts until
 A template marks its parts like this:
 
     {name}, {share:.0%}, {column!r}     a value, which is never reworded; a Text, or an error with one, keeps its parts
+    {count:person|people}               the first words if the value is 1, and otherwise the second
     `missing='drop'`, `peers=`          Python code, which R is given in its own syntax; it may hold values
     (--missing)                         a flag or a command in brackets, which R is not given
     <cluster>, <Clusters>, <mu_1>       a term, for which a report may have the user's label or a plainer word
@@ -245,5 +246,8 @@ def _with_values(words: str, values: dict[str, Any]) -> Iterator[Part]:
             value = text_of(value)
         if isinstance(value, Text) and not form and not conversion:
             yield from value.parts
+        elif form and "|" in form:
+            singular, plural = form.split("|")
+            yield Part("plain", singular if value == 1 else plural)
         else:
             yield Part("plain", format(_FORMATTER.convert_field(value, conversion), form or ""))

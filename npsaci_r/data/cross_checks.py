@@ -1,6 +1,7 @@
 """Which checks across columns an analysis gets: first of the rows as read, and then of the cohort made from them."""
 
 from collections.abc import Hashable
+from itertools import permutations
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from npsaci_r.data.explained import explained_by
 from npsaci_r.data.missing import Inclusion
 from npsaci_r.data.parsing.text import spelled
 from npsaci_r.data.people import People
+from npsaci_r.data.recorded_outcomes import RecordedEventTime
 from npsaci_r.data.source import Source
 from npsaci_r.messages import InputError
 from npsaci_r.text import Text
@@ -78,7 +80,7 @@ def check_cohort(source: Source, columns: Columns, cohort: Cohort, positions: Ar
 
 
 def check_dropped_outcomes(source: Source, columns: Columns, people: People, inclusion: Inclusion) -> None:
-    """Warn if those who are dropped for a missing outcome differ from the others, or were to be adjusted for.
+    """Warn if missing outcomes are not missing at random, or are dropped where they should be adjusted for.
 
     Args:
         source: The data, with which the warning is left.
@@ -89,21 +91,36 @@ def check_dropped_outcomes(source: Source, columns: Columns, people: People, inc
     if columns.missing == "adjust":
         lacks_outcome = np.any(list(people.outcome.gaps.values()), axis=0)
         source.warn(None, outcomes.dropped_and_not_adjusted_for(people.covariates, lacks_outcome))
-    if "drop" not in columns.missing or source.doubtful_blanks or not inclusion.no_outcome.any():
+    if source.doubtful_blanks or not inclusion.no_outcome.any():
         return
     compared = inclusion.analysed | inclusion.no_outcome
+    cluster = people.cluster[compared]
+    predictors = _predictors_of_loss(people, compared)
+    if isinstance(people.outcome, RecordedEventTime):
+        halves = [(columns.time, people.outcome.time[compared]), (columns.event, people.outcome.values[compared])]
+        explanations = np.hstack(list(predictors.values()))
+        for (name, values), (other_name, other) in permutations(halves):
+            is_blank = np.isnan(values)
+            source.warn(
+                name, outcomes.missing_by_its_other_half(name, other_name, is_blank, other, cluster, explanations)
+            )
+    if "drop" in columns.missing:
+        remedy = columns.missing.replace("drop", "adjust")
+        notice = outcomes.predictably_missing(
+            people.outcome.name, inclusion.no_outcome[compared], cluster, predictors, remedy
+        )
+        source.warn(None, notice)
+
+
+def _predictors_of_loss(people: People, compared: Array) -> dict[str, Array]:
+    """Return what the models of missing outcomes see of the rows compared, by its words, each as (rows, columns)."""
     own_treatment = people.treatment.values[compared]
     cluster = people.cluster[compared]
     treated_others = np.bincount(cluster, own_treatment)[cluster] - own_treatment
     treated_share = treated_others / np.maximum(np.bincount(cluster)[cluster] - 1, 1)
     predictors = {Text("<treatment>"): own_treatment[:, None], "the treated share of peers": treated_share[:, None]}
     predictors |= {covariate.name: covariate.encoded[compared] for covariate in people.covariates}
-    predictors |= _design_predictors(people, compared)
-    remedy = columns.missing.replace("drop", "adjust")
-    notice = outcomes.predictably_missing(
-        people.outcome.name, inclusion.no_outcome[compared], cluster, predictors, remedy
-    )
-    source.warn(None, notice)
+    return predictors | _design_predictors(people, compared)
 
 
 def _design_predictors(people: People, compared: Array) -> dict[str, Array]:

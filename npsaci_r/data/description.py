@@ -33,7 +33,7 @@ def opening_lines(reading: Record | None) -> dict[str, str]:
     if peers := reading.get("peers"):
         lines["Peers"] = f"{peers['rule']}: {_span(peers)} for each person{_median(peers)}"
         if peers["none"]:
-            lines["Peers"] += f"; {peers['none']:,} people have none"
+            lines["Peers"] += Text("; {count:,} {count:person has|people have} none", count=peers["none"])
     if others := reading.get("not_at_risk"):
         lines["Not at risk"] = (
             f"{others['count']:,} more people{_by_treatment(others)} by {others['column']}, who count as peers"
@@ -77,8 +77,9 @@ def _treatment_lines(reading: Record) -> dict[str, str]:
             f"{flow['treated_by']:,} by the landmark ({treatment['column']}); untreated: "
             f"{flow['at_risk'] - flow['treated_by']:,}, of whom {flow['treated_after']:,} were treated later"
         )
+        cases = Text("{count:,} {count:person|people}", count=flow["events_before"])
         lines["Landmark"] = (
-            f"{landmark_in_words(reading)}. Before it, {flow['events_before']:,} people had the event and "
+            f"{landmark_in_words(reading)}. Before it, {cases} had the event and "
             f"{flow['left_before']:,} left; they are neither analysed nor peers. {flow['at_risk']:,} were still at risk"
         )
     if eligible := reading.get("eligible"):
@@ -139,7 +140,7 @@ def _dropped_line(reading: Record) -> str:
     units = "people" if "reshaped_rows" in reading else "rows"
     line = f"{dropped:,} of {reading['rows']:,} {units}, for missing values"
     if reading["peers_only"]:
-        line += f"; {reading['peers_only']:,} of them still count as peers"
+        line += Text("; {count:,} of them still {count:counts as a peer|count as peers}", count=reading["peers_only"])
     return line
 
 

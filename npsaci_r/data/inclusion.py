@@ -79,7 +79,8 @@ def _cannot_be_adjusted_for(columns: Columns, has_no_time: Array) -> Notice | No
         return None
     return Notice(
         "no-time-at-landmark",
-        "Column {name!r} is blank for {count:,} people ({rows}), so it is not known whether they reached the landmark. "
+        "Column {name!r} is blank for {count:,} {count:person|people} ({rows}), so it is not known whether they "
+        "reached the landmark. "
         "`missing={choice!r}` (--missing) cannot keep them: they were dropped, which can bias every estimate. Give "
         "each the last day on which they were known to be free of the event, as censored.",
         name=columns.time,

@@ -97,7 +97,10 @@ def handle_missing(
     notes = []
     if dropped.any():
         causes = [name for name in gaps if not (adjusts and name in missing.outcome)]
-        template = "Dropped {count:,} people with missing values in {names}; {peers:,} of them still count as peers."
+        template = (
+            "Dropped {count:,} {count:person|people} with missing values in {names}; {peers:,} of them still "
+            "{peers:counts as a peer|count as peers}."
+        )
         notes.append(Notice("dropped", template, count=dropped.sum(), names=listing(causes), peers=peers_only))
     imputed_counts = {name: mask[analysed].sum() for name, mask in missing.covariates.items()}
     if imputed := [f"{name} ({count:,})" for name, count in imputed_counts.items() if count]:

@@ -21,6 +21,6 @@ def uptake_has_one_meaning(study: Study) -> Iterator[Finding]:
         raise InputError(Text(opening + "it does not say which parts of a factorial arm someone took." + advice))
     in_control = cohort.assignment == cohort.arm_labels[0]
     if takers := int(np.nansum(cohort.uptake[in_control])):
-        reason = "{takers:,} people of the control arm took a treatment, and it does not say which."
+        reason = "{takers:,} {takers:person|people} of the control arm took a treatment, and it does not say which."
         raise InputError(Text(opening + reason + advice, takers=takers))
     yield from ()

@@ -11,7 +11,7 @@ from npsaci_r.identification.phrases import CANNOT_ANSWER, in_subgroup, rounded_
 from npsaci_r.outcomes import Rate
 from npsaci_r.study.populations import Average
 from npsaci_r.study.study import Study
-from npsaci_r.text import Notice
+from npsaci_r.text import Notice, Text
 
 _FEW_EVENTS = 10
 
@@ -35,10 +35,15 @@ def few_events_so_far(study: Study) -> Iterator[Finding]:
     if len(event_times) >= _FEW_EVENTS:
         advice = f"Use times from {rounded_up(event_times[_FEW_EVENTS - 1]):g}."
     else:
-        advice = f"With {len(event_times)} events in all, {CANNOT_ANSWER} firmly at any time."
+        advice = Text(
+            "With {count} {count:event|events} in all, {cannot} firmly at any time.",
+            count=len(event_times),
+            cannot=CANNOT_ANSWER,
+        )
     yield Notice(
         "few-events",
-        "As few as {events} events have occurred by {times}, so estimates there are imprecise. {intervals} {advice}",
+        "As few as {events} {events:event has|events have} occurred by {times}, so estimates there are imprecise. "
+        "{intervals} {advice}",
         events=events.min(),
         times=times(taus[early]),
         intervals=_what_intervals_allow_for(study),
@@ -62,10 +67,11 @@ def few_cases(study: Study) -> Iterator[Finding]:
         if count < _FEW_EVENTS and (average.labels or not outcome.has_times):
             yield Notice(
                 "few-cases",
-                "{only} people{where} {what}, so {cannot} firmly. {intervals}",
+                "{only} {count:person|people}{where} {what}, so {cannot} firmly. {intervals}",
+                count=count,
                 only=_only(count),
                 where=in_subgroup(study, average.population),
-                what=what,
+                what=_agreeing(what, count),
                 cannot=CANNOT_ANSWER,
                 intervals=_what_intervals_allow_for(study),
             )
@@ -80,18 +86,24 @@ def _few_with_one_treatment(study: Study, average: Average) -> Iterator[Finding]
         if counts.min() < _FEW_EVENTS / 2 and counts.sum() >= _FEW_EVENTS:
             yield Notice(
                 "few-cases-with-one-treatment",
-                "{only} {who} people{where} {what}, so estimates that involve them rest on very few events. "
-                "{intervals}",
+                "{only} {who} {count:person|people}{where} {what}, so estimates that involve them rest on very few "
+                "events. {intervals}",
+                count=counts.min(),
                 only=_only(counts.min()),
                 who=("untreated", "treated")[counts.argmin()],
                 where=in_subgroup(study, average.population),
-                what=what,
+                what=_agreeing(what, counts.min()),
                 intervals=_what_intervals_allow_for(study),
             )
 
 
 def _only(count: int) -> str:
     return f"Only {count}" if count else "No"
+
+
+def _agreeing(what: str, count: int) -> str:
+    """Return words such as "have the response 1", with their verb in the singular for one person."""
+    return what.replace("have ", "has ", 1) if count == 1 else what
 
 
 def _what_intervals_allow_for(study: Study) -> str:

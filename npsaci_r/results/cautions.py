@@ -83,8 +83,8 @@ def _heavy_censoring(study: Study, follow_up: pd.DataFrame, checks: list[FoldChe
     if is_truncated.any():
         yield Notice(
             "truncated-censoring-weights",
-            "Censoring weights were truncated for up to {people:,} people at {times}: their censoring survival fell "
-            "below {floor}. {advice}",
+            "Censoring weights were truncated for up to {people:,} {people:person|people} at {times}: their censoring "
+            "survival fell below {floor}. {advice}",
             people=follow_up["truncated"].max(),
             times=times(taus[is_truncated]),
             floor=ProbabilityFloor.of(study.options),

@@ -34,7 +34,7 @@ def test_what_was_read():
         "Times": "days, 1.9 to 1,465.1",
         "Covariates": "age (number, 1.1 to 69.9, 2 imputed); occupation (3 categories: farmer, fisher, teacher); "
         "income (number, 411.14 to 3,999.3)",
-        "Dropped": "1 of 149 rows, for missing values; 1 of them still count as peers",
+        "Dropped": "1 of 149 rows, for missing values; 1 of them still counts as a peer",
     }
 
 

@@ -109,7 +109,7 @@ def test_a_dropped_person_still_counts_as_a_peer(data):
     rows, all_rows = ({tuple(each) for fold in folds for each in fold.features} for folds in (given, complete))
     assert rows < all_rows and len(all_rows - rows) == 1
     assert result.settings["data"]["people"] == len(data) - 1
-    assert "1 of them still count as peers" in repr(result)
+    assert "1 of them still counts as a peer" in repr(result)
 
 
 def test_imputation_uses_the_training_folds_alone(data):

@@ -46,7 +46,7 @@ _SAME_ESTIMATE = 0.01  # standard errors
 
 # Warnings that the data hold little information. They accuse no column, and are true of a thin study.
 _THIN_DATA = re.compile(
-    r"few clusters|An arm has only|is tiny|(Only [\d,]+|No) (\w+ )?people|As few as|support|[Pp]ositivity"
+    r"few clusters|An arm has only|is tiny|(Only [\d,]+|No) (\w+ )?(people|person)|As few as|support|[Pp]ositivity"
     r"|outside \[0, 1\]|across splits|held-out|censoring survival|few events|clump"
     r"|probability that the outcome is observed"
 )

@@ -14,6 +14,7 @@ from npsaci_r.text import Notice
 _MOST_ROWS = 20_000
 _FEWEST = 10
 _FALSE_ALARMS = 0.01
+_FAR_BEYOND_CHANCE = 3.9  # a normal deviate, with a two-sided probability of 1 in 10,000
 
 
 def given_away(covariates: Sequence[Covariate], outcome: Array, time: Array, had_event: Array) -> Notice | None:
@@ -171,6 +172,49 @@ def predictably_missing(
         share=is_missing.mean(),
         causes=listing(causes),
         remedy=remedy,
+    )
+
+
+def missing_by_its_other_half(
+    name: Hashable, other_name: Hashable, is_blank: Array, other: Array, cluster: Array, explanations: Array
+) -> Notice | None:
+    """Return a warning if an event time lacks its time depending on its status, or its status depending on its time.
+
+    The outcome is then not missing at random. Both columns are first regressed on the explanations. Their residuals
+    must be correlated far beyond chance, and a test by cluster must agree, so that one odd cluster cannot decide.
+
+    Args:
+        name: The column that has blanks.
+        other_name: The outcome's other column.
+        is_blank: For whom the first column is blank.
+        other: The other column's values, or NaN.
+        cluster: Each person's cluster.
+        explanations: What the blanks may depend on without harm, as (people, columns), with NaN for unknown.
+    """
+    is_known = ~np.isnan(other)
+    is_blank = is_blank[is_known]
+    cluster = np.unique(cluster[is_known], return_inverse=True)[1]
+    if is_blank.sum() < _FEWEST / 2 or cluster.max() < 3:
+        return None
+    known = pd.DataFrame(explanations[is_known])
+    standardised = (known - known.mean()) / known.std()
+    design = np.column_stack([np.ones(len(cluster)), standardised.fillna(0)])
+    pair = np.column_stack([is_blank, pd.Series(other[is_known]).rank(pct=True)])
+    residuals = pair - design @ np.linalg.lstsq(design, pair)[0]
+    if residuals.std(axis=0).min() < 1e-8:
+        return None
+    z = abs(np.corrcoef(residuals.T)[0, 1]) * np.sqrt(max(len(design) - design.shape[1], 0))
+    if z < _FAR_BEYOND_CHANCE or _least_p_value(residuals[:, 1:], residuals[:, 0], cluster) > 0.05:
+        return None
+    return Notice(
+        "missing-by-outcome",
+        "Column {name!r} is blank for {count:,} people whose {other!r} is known, and who they are depends on "
+        "{other!r}. So these outcomes seem not to be missing at random, and the risks are biased whether they are "
+        "dropped or adjusted for. Fill in the blanks from other records, or impute them from {other!r} and give "
+        "`imputation=` (--imputation). Someone who was lost is censored on the last day they were seen.",
+        name=name,
+        other=other_name,
+        count=is_blank.sum(),
     )
 
 

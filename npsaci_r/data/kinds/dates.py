@@ -15,6 +15,7 @@ from npsaci_r.text import Notice, Text
 
 _LEAST_DAY_NUMBER = 10_000  # smaller numbers are days since the origin
 _YEAR = 365.25
+_OTHER_ERAS = ((100, 150), (1300, 1500), (2400, 2700))  # the years of Taiwan, of the Hijri calendars and of Thailand
 # Programs show these for a day number of 0 or 1, and databases write them for a blank.
 _PLACEHOLDERS = np.array(["1899-12-30", "1899-12-31", "1900-01-01", "1904-01-01", "1960-01-01", "1970-01-01"], "M8[D]")
 
@@ -56,6 +57,11 @@ def check_numbers_for_dates(source: Source, column: pd.Series, date_order: str |
                 f"Column {column.name!r} has numbers like {distinct[len(distinct) // 2]:.0f}: a year and a {part} "
                 "run together, it seems. Their differences are not days. Write them as 2021-03-14."
             )
+    if _are_of_another_calendar(distinct).mean() >= 0.9:
+        raise InputError(
+            f"Column {column.name!r} has numbers like {distinct[len(distinct) // 2]:.0f}: years, months and days of "
+            "another calendar run together, it seems. Their differences are not days. Write them as 2021-03-14."
+        )
     if len(column) > 1 and np.median(distinct) >= _LEAST_DAY_NUMBER:
         look_for_stray_dates(source, {column.name: numbers})
     elif len(column) > 1:
@@ -70,6 +76,13 @@ def _has_year_first(numbers: Array) -> Array:
     """Return which numbers are like 20210314."""
     year = numbers // 10_000
     return (year >= 1800) & (year <= 2200) & _are_month_and_day(numbers // 100 % 100, numbers % 100)
+
+
+def _are_of_another_calendar(numbers: Array) -> Array:
+    """Return which numbers are like 25640314, with a year of one of `_OTHER_ERAS`."""
+    year = numbers // 10_000
+    is_in_an_era = np.any([(year >= first) & (year <= last) for first, last in _OTHER_ERAS], axis=0)
+    return is_in_an_era & _are_month_and_day(numbers // 100 % 100, numbers % 100)
 
 
 def _has_year_last(numbers: Array) -> Array:

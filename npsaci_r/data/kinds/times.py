@@ -22,6 +22,8 @@ from npsaci_r.messages import InputError, listing
 from npsaci_r.text import Notice, Text
 
 _SAME_TIME = np.sqrt(np.finfo(float).eps)  # as in R's survival package
+_YEAR = 365.25
+_TEN_YEARS = 3_653  # in days, as between the day zeros of Stata and R
 _ADVICE_IF_DATES = Text(
     "Name the dates on which follow-up starts with `origin=` (--origin), or subtract them to give a number."
 )
@@ -92,6 +94,8 @@ class Time(Kind):
             if self.ends_follow_up:
                 with explained_by(source.notices, [clock.origin.name]):
                     _refuse_dates_before_origin(name, times)
+                    _refuse_dates_a_century_on(name, times)
+                source.warn(name, _no_exit_for_years(name, times))
             if self.blank_means_never and not source.has_no_codes(name):
                 source.warn(name, _origin_for_never(name, times))
             return with_near_ties_joined(times, clock.marks)
@@ -139,6 +143,35 @@ def _refuse_dates_before_origin(name: Hashable, days: Array) -> None:
             f"In {rows_of(days < 0)}, the date in {name!r} is before the origin, by up to {-np.nanmin(days):g} days. "
             "Correct those dates, or leave out people who left before follow-up began."
         )
+
+
+def _first_exit(days: Array) -> float:
+    """Return the least of the known times, or 0 if there is none."""
+    known = days[~np.isnan(days)]
+    return float(known.min()) if len(known) else 0.0
+
+
+def _refuse_dates_a_century_on(name: Hashable, days: Array) -> None:
+    years = _first_exit(days) / _YEAR
+    if years > 100:
+        raise InputError(
+            f"Every date in {name!r} is about {years:,.0f} years or more after the origin. The two seem to be of "
+            "different calendars or centuries; Buddhist years, for one, are 543 ahead. Write both as 2021-03-14."
+        )
+
+
+def _no_exit_for_years(name: Hashable, days: Array) -> Notice | None:
+    first = _first_exit(days)
+    if first < _TEN_YEARS:
+        return None
+    return Notice(
+        "no-exit-for-years",
+        "By column {name!r}, no one leaves follow-up until about {years:.0f} years after the origin. Check that the "
+        "origin is the start of follow-up, and not a date of birth, and that day numbers count from the same day: "
+        "those of Stata are 10 years ahead of R's, and those of Excel 70.",
+        name=name,
+        years=first / _YEAR,
+    )
 
 
 def _heap_in_place_of_blanks(times: Array) -> float | None:

@@ -13,7 +13,7 @@ from npsaci_r.data.parsing import day_numbers
 from npsaci_r.data.parsing.date_text import is_day_first, parse_date
 from npsaci_r.data.parsing.numerals import parse_numbers
 from npsaci_r.data.parsing.text import as_text, rows_of
-from npsaci_r.data.parsing.units import Unit, in_unit, require_duration
+from npsaci_r.data.parsing.units import Unit, in_unit, require_duration, unit_in_name
 from npsaci_r.messages import InputError, listing
 from npsaci_r.text import Notice, Text, option
 
@@ -113,6 +113,12 @@ def _days_between(
         return np.asarray(end - start)
     template = "Read {name} as days since the origin, since its numbers are too small to be dates."
     dates.notes.append(Notice("days-since-origin", template, name=name))
+    if (unit := unit_in_name(name)) not in (None, "days"):
+        template = (
+            "Column {name!r} is named as if in {unit}, but with an origin its numbers count days. If they are {unit}, "
+            "convert them to days."
+        )
+        dates.notices.append(Notice("units-in-doubt", template, name=name, unit=unit))
     return end
 
 

@@ -93,9 +93,9 @@ def _warn_of_unknown_peers(source: Source, gaps: dict[Hashable, Array], kept: Ar
         return
     is_unplaced = kept & np.any([gaps[name] for name in names], axis=0)
     template = (
-        "{count:,} people ({share:.0%}) have no value in {names}, so they are not analysed and count as no one's "
-        "peers. Those whom they do affect get a treated share from their other peers alone, which biases spillover "
-        "towards 0. Fill in those values if you can."
+        "{count:,} {count:person|people} ({share:.0%}) {count:has|have} no value in {names}, so they are not analysed "
+        "and count as no one's peers. Those whom they do affect get a treated share from their other peers alone, "
+        "which biases spillover towards 0. Fill in those values if you can."
     )
     share = is_unplaced.sum() / kept.sum()
     notice = Notice("unknown-peers", template, count=is_unplaced.sum(), share=share, names=listing(names))
@@ -104,7 +104,7 @@ def _warn_of_unknown_peers(source: Source, gaps: dict[Hashable, Array], kept: Ar
 
 def _report_links_between_clusters(source: Source, between: int, within: int) -> None:
     share = between / (between + within)
-    dropped = "Dropped {count:,} links between <clusters> ({share:.0%} of all links)."
+    dropped = "Dropped {count:,} {count:link|links} between <clusters> ({share:.0%} of all links)."
     if share <= MANY_LOST:
         source.notes.append(Notice("links-between-clusters", dropped, count=between, share=share))
         return

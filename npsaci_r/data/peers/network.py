@@ -82,7 +82,10 @@ def _note_idle_edges(source: Source, person: Array, peer: Array, row_count: int)
     is_another = person != peer
     useful, _ = _distinct(person[is_another], peer[is_another], row_count)
     if len(useful) < len(person):
-        template = "Ignored {count:,} edges that repeat another or join someone to themselves."
+        template = (
+            "Ignored {count:,} {count:edge that repeats|edges that repeat} another or {count:joins|join} someone to "
+            "themselves."
+        )
         source.notes.append(Notice("idle-edges", template, count=len(person) - len(useful)))
 
 

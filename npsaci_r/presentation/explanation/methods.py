@@ -74,8 +74,9 @@ def _data(settings: Settings) -> Iterator[str]:
         yield f"Randomisation was within {strata['count']:,} strata ({strata['column']})."
     if flow := reading.get("flow"):
         yield Text(
-            "This is a landmark analysis at {when}. We left out {events_before:,} people who had had the event by then "
-            "and {left_before:,} who had left, and classed the rest by their <treatment> then.",
+            "This is a landmark analysis at {when}. We left out {events_before:,} {events_before:person|people} who "
+            "had had the event by then and {left_before:,} who had left, and classed the rest by their <treatment> "
+            "then.",
             when=landmark_in_words(reading),
             **flow,
         )
