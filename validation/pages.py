@@ -115,6 +115,30 @@ def _small_trials() -> pd.DataFrame:
     )
 
 
+def _arms() -> pd.DataFrame:
+    """A line for each kind of trial with named arms. A factorial has a band for its arms, and one for its terms."""
+    table = _results("field-arms")
+    lines = []
+    for scenario, rows in table[table["scenario"].str.contains("an arm")].groupby("scenario", sort=False):
+        rates = rows.set_index("estimand")["rate"].dropna()
+        coverage = rows["coverage"]
+        lines.append(
+            {
+                "": scenario,
+                "trials": f"{rows['datasets'].min():,}",
+                "coverage of each effect": f"{coverage.min():.1f} to {coverage.max():.1f}",
+                "of all at once": " and ".join(map("{:.1f}".format, rates.filter(like="at once"))),
+                "test rejects, %": "".join(map("{:.1f}".format, rates.filter(like="test"))),
+            }
+        )
+    return pd.DataFrame(lines)
+
+
+def _baseline() -> pd.DataFrame:
+    table = _results("field-arms")
+    return _field(table[table["scenario"].str.contains("baseline")].dropna(axis=1)).drop(columns="estimand")
+
+
 def _field_in_brief() -> pd.DataFrame:
     return _ranges(
         {
@@ -222,6 +246,8 @@ _SPECIAL: dict[str, Callable[[], pd.DataFrame]] = {
     "competing-in-brief": lambda: _in_brief(["competing"]),
     "sensitivity-in-brief": lambda: _in_brief(["sensitivity", "sensitivity-forms"]),
     "small-trials-in-brief": _small_trials,
+    "arms-in-brief": _arms,
+    "baseline-in-brief": _baseline,
     "field-in-brief": _field_in_brief,
     "network": _network,
     "papers-design": _papers_design,
