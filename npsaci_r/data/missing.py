@@ -105,7 +105,11 @@ def handle_missing(
     imputed_counts = {name: mask[analysed].sum() for name, mask in missing.covariates.items()}
     if imputed := [f"{name} ({count:,})" for name, count in imputed_counts.items() if count]:
         notes.append(
-            Notice("imputed", "Imputed missing values within training folds: {names}.", names=listing(imputed))
+            Notice(
+                "imputed",
+                "Imputed missing values with the mean, within any training folds: {names}.",
+                names=listing(imputed),
+            )
         )
     return Inclusion(included, kept, analysed, no_outcome, int(dropped.sum()), peers_only, tuple(notes))
 
