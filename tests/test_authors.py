@@ -28,4 +28,5 @@ def test_the_mirror_is_a_thin_wrapper(data, monkeypatch):
     learners = nps.Learners(nps.SurvivalForest(), nps.SurvivalForest(), nps.TreatmentStack())
     options = {"covariates": {"event": ["x1"], "censoring": [], "treatment": ["x2"]}, "learners": learners}
     options |= {"folds": 3, "subsample": 10, "bounded": False, "peer_covariates": False, "small_sample": False}
+    options["tuning"] = "each"
     assert same(mirrored, fit(data, policy=nps.TPB([0, 0.4]), outcome=nps.Risk(3), bootstrap=1000, **options))
