@@ -40,7 +40,8 @@ def check_people(source: Source, columns: Columns, people: People) -> None:
         unused = [(name, column) for name, column in source.frame.items() if name not in source.used]
         traits = [people.treatment.values, *people.covariates_as_numbers()]
         source.warn(None, rows.several_rows_a_person(unused, people.cluster, traits, outcome.time, outcome.had_event))
-    source.warn(None, outcomes.given_away(people.covariates, outcome.values, outcome.time, outcome.had_event))
+    for values in outcome.values_to_compare():
+        source.warn(None, outcomes.given_away(people.covariates, values, outcome.time, outcome.had_event))
     if columns.outcome_kind.has_times and people.treated_at is None and not columns.known_design:
         others = _other_columns(source, columns)
         notice = times.treated_during_follow_up(others, people.treatment.values, outcome.time, people.clock.origin)

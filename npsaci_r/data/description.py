@@ -74,8 +74,8 @@ def _treatment_lines(reading: Record) -> dict[str, str]:
         lines = {"Arms": _arms_line(arms)}
     if flow := reading.get("flow"):
         lines["Treated"] = (
-            f"{flow['treated_by']:,} by the landmark ({treatment['column']}); untreated: "
-            f"{flow['at_risk'] - flow['treated_by']:,}, of whom {flow['treated_after']:,} were treated later"
+            f"{treatment['count']:,} by the landmark ({treatment['column']}); untreated: "
+            f"{people - treatment['count']:,}, of whom {flow['treated_after']:,} were treated later"
         )
         cases = Text("{count:,} {count:person|people}", count=flow["events_before"])
         lines["Landmark"] = (

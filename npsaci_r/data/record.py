@@ -62,7 +62,9 @@ def record_of(cohort: Cohort, columns: Columns, people: People, inclusion: Inclu
         record["arms"] = _arms(people.named_arms, cohort)
     if people.treated_at is not None and columns.landmark:
         outcome = people.outcome
-        record["flow"] = timeline.flow(columns.landmark, outcome.time, outcome.had_event, people.treated_at)
+        # Those who were dropped count among the people at risk, but not among the treated.
+        treated_at = np.where(inclusion.analysed, people.treated_at, np.nan)
+        record["flow"] = timeline.flow(columns.landmark, outcome.time, outcome.had_event, treated_at)
     record["dropped"] = inclusion.dropped
     return record
 

@@ -62,6 +62,10 @@ class RecordedOutcome(ABC):
         """Return the labels of any codes in those arrays, by their names in a Cohort."""
         return {}
 
+    def values_to_compare(self) -> list[Array]:
+        """Return each form of the outcome that a covariate might copy, with NaN for the rows that it leaves out."""
+        return [self.values]
+
 
 @dataclass(frozen=True)
 class RecordedEventTime(RecordedOutcome):
@@ -92,6 +96,12 @@ class RecordedEventTime(RecordedOutcome):
 
     def cohort_labels(self) -> dict[str, Any]:
         return {"competing_labels": self.exits.cause_labels}
+
+    def values_to_compare(self) -> list[Array]:
+        if self.exits.cause is None:
+            return [self.values]
+        # In a copy of the status the event's code lies between the others, where no one cut-off sets it apart.
+        return [self.values, np.where(self.exits.cause > 0, np.nan, self.values)]
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from validation.generated.judge import judge
 
 SMALL = {"clusters": "28 to 60"}
 LANDMARK = {"design": "observational", "outcome": "time", "landmark": "day 30"}
+COMPETING = {"design": "observational", "outcome": "competing events"}
 RARE = SMALL | {"design": "two-stage", "frequency": "rare, in clumps", "effect": "direct and spillover"}
 OVERFLOWING = {"sizes": "uneven", "strata": "equal allocation", "subgroups": "two", "sample weights": "survey"}
 OVERFLOWING |= {"design": "observational", "outcome": "continuous"}
@@ -31,6 +32,7 @@ def said_before_any_fit(choices, seed=1):
         (SMALL | {"peers": "neighbours"}, {"positions": "some swapped"}, "latitude seem to be swapped in rows"),
         (LANDMARK | {"eligibility": "children"}, {"mistimed": "-99 for never dosed"}, "not eligible .* -99"),
         (LANDMARK, {"mistimed": "ever dosed", "missing outcomes": "with the day of exit"}, "immortal time"),
+        (COMPETING, {"covariate copies": "the outcome, nearly"}, "'chart_review' all but determines"),
         (SMALL | {"outcome": "time, with RMST"}, RARE, "'ill' has an event by time 360 for only"),
         (SMALL | {"outcome": "count"}, RARE, "'score' has a value other than 0 for only"),
     ],
@@ -52,6 +54,7 @@ def test_no_mean_is_extrapolated_to_ages_that_were_never_measured():
         (SMALL | {"subgroups": "two", "outcome": "continuous", "fitting": "extrapolating"}, 65),
         (SMALL | {"design": "blocked", "uptake": "some refuse", "covariate copies": "uptake", "effect": "direct"}, 1),
         (OVERFLOWING, 5012),
+        (LANDMARK | {"missing outcomes": "at random, dropped"}, 1),
     ],
 )
 def test_a_study_that_failed_is_right_or_told(choices, seed):
