@@ -159,7 +159,7 @@ def _rounds_to(values: pd.Series, text: str) -> np.ndarray:
 
 def quoted_intervals(said: Said) -> Iterator[str]:
     """Each interval quoted is that of a row of the right estimand and population, and is inconclusive if it holds 0."""
-    names = ("effects", "cases_averted", "complier_effects", "subgroup_differences", "unadjusted", "factorial")
+    names = ("effects", "cases_averted", "complier_effects", "subgroup_differences", "unadjusted", "factorial", "trend")
     tables = [said.result.table, *(said.views[name] for name in names if name in said.views)]
     rows = pd.concat([table for table in tables if len(table)], ignore_index=True)
     averted = rows[rows["estimand"].isin(["total", "direct", "spillover", "without_spillover"])]

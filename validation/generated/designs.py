@@ -234,6 +234,36 @@ def tpb(study: Study) -> None:
     _set_policy(study, nps.TPB(bounds), [_drawn(study, draws, coverage[study.cluster] >= bound) for bound in bounds])
 
 
+def _given_the_count(study: Study, odds: Array, counts: Array) -> Array:
+    """Return allocations of one cluster that treat `counts` of its people, chosen by their odds, as (people, draws).
+
+    Each person in turn is treated with their probability given how many are still to be. A random intercept cancels.
+    """
+    # ways[j, k] sums the products of the odds of every k people from person j on.
+    ways = np.zeros((len(odds) + 1, len(odds) + 1))
+    ways[:, 0] = 1
+    for person in reversed(range(len(odds))):
+        ways[person, 1:] = ways[person + 1, 1:] + odds[person] * ways[person + 1, :-1]
+    draws = np.zeros((len(odds), len(counts)), dtype=bool)
+    for person in range(len(odds)):
+        probability = 1 - ways[person + 1, counts] / ways[person, counts]
+        draws[person] = study.rng.random(len(counts)) < probability
+        counts = counts - draws[person]
+    return draws
+
+
+def target_coverage(study: Study) -> None:
+    """Ask for a binomial number treated in each cluster, who are chosen as people are chosen now."""
+    values = [0.35, 0.45, 0.55, 0.65]
+    draws = np.zeros((study.size, len(values) * _DRAWS), dtype=bool)
+    for cluster in range(study.cluster_count):
+        people = np.flatnonzero((study.cluster == cluster) & study.eligible)
+        counts = study.rng.binomial(len(people), np.repeat(values, _DRAWS))
+        draws[people] = _given_the_count(study, np.exp(study.log_odds_of_treatment[people]), counts)
+    allocations = [_drawn(study, of_value, np.ones_like(of_value)) for of_value in np.hsplit(draws, len(values))]
+    _set_policy(study, nps.TargetCoverage(values), allocations)
+
+
 def ppss(study: Study) -> None:
     """Ask what would happen if the model's intercept moved until the mean coverage were 40% or 60%."""
     weight = study.eligible / np.bincount(study.cluster, study.eligible)[study.cluster]

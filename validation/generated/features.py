@@ -189,6 +189,7 @@ FEATURES: dict[str, list[Level]] = {
         ),
         Level("CIPS", designs.cips, 3, {"design": INDEPENDENT}),
         Level("TPB", designs.tpb, 2, {"design": INDEPENDENT, "peers": ("whole cluster",)}),
+        Level("target coverage", designs.target_coverage, 3, {"design": INDEPENDENT, "peers": ("whole cluster",)}),
         Level("PPSS", designs.ppss, 2, {"design": OBSERVATIONAL}),
         Level("custom", designs.custom, 1, {"design": INDEPENDENT, "peers": ("whole cluster",)}),
     ],

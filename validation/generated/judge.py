@@ -325,7 +325,7 @@ def _record_scores(scores: Scores, verdict: Verdict) -> None:
     """Keep one number for each kind of estimate, since the rows of one study are not independent."""
     by_kind = defaultdict(list)
     for (view, row), score in scores.items():
-        if view in (TABLE, "complier effects", "unadjusted") or view.startswith("differences"):
+        if view in (TABLE, "complier effects", "unadjusted", "trend") or view.startswith("differences"):
             words = [row.estimand, row.among.replace("eligible", "", row.among == "eligible"), view.split()[0]]
             by_kind[" ".join(word for word in words if word and word != TABLE)].append(score)
     verdict.scores = {kind: round(float(np.mean(values)), 3) for kind, values in by_kind.items()}

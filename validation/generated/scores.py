@@ -20,6 +20,7 @@ _LEVELS = np.array([0.95, 0.999, 0.999999])
 _QUANTILES = norm.isf((1 - _LEVELS) / 2)
 _LARGEST = 50.0
 _ROUNDING = 1e-9
+_TREND_PER = 0.1  # the rise in coverage that a slope is for, by default
 _FACTORIAL_TERMS = {"water": [-0.5, 0.5, -0.5, 0.5], "food": [-0.5, -0.5, 0.5, 0.5], "water x food": [1, -1, -1, 1]}
 
 Scores = dict[tuple[str, Row], float]  # by the name of the view, and the row
@@ -133,6 +134,7 @@ def _other_estimates(
             yield "cases averted", overall, limits, -1000 * truth.difference(overall)
         elif row.estimand == "per_person_treated":
             yield "cases a person treated", overall, limits, -truth.difference(overall) / truth.extra_uptake(overall)
+    yield from _trends(truth, result, views.get("trend"))
     if (factorial := views.get("factorial")) is not None:
         for row, limits, record in _with_limits(factorial.assign(estimand="mu", theta=0), result):
             means = [truth.mean(row._replace(value=arm)) for arm in range(4)]
@@ -140,6 +142,21 @@ def _other_estimates(
     for row, limits, _ in _with_limits(views.get("unadjusted"), result):
         if _is_plain_estimate_unbiased(truth.study):
             yield "unadjusted", row, limits, truth.difference(row)
+
+
+def _trends(truth: Truth, result: nps.Result, view: pd.DataFrame | None) -> Iterator[tuple[str, Row, Array, float]]:
+    """Yield the average direct effect and the slopes, for the policies whose values are coverages."""
+    if view is None:
+        return
+    values = np.unique(result.table["theta"])
+    view = view[view["policy"].isin(["TypeB", "TargetCoverage"])]
+    for row, limits, record in _with_limits(view.assign(theta=values[-1]), result):
+        used = np.flatnonzero((values >= record["lowest"]) & (values <= record["highest"]))
+        curve = [truth.difference(row._replace(value=int(value))) for value in used]
+        if row.estimand == "de":
+            yield "trend", row, limits, float(np.mean(curve))
+        else:
+            yield "trend", row, limits, _TREND_PER * np.polyfit(values[used], curve, 1)[0]
 
 
 def _is_plain_estimate_unbiased(study: Study) -> bool:

@@ -1,6 +1,6 @@
 """A study's true values, given the covariates of the people who were drawn.
 
-They are exact, except under TPB and PPSS, where each cluster's allocations are drawn 400 times.
+They are exact, except under TPB, PPSS and a target coverage, where each cluster's allocations are drawn 400 times.
 """
 
 from functools import cache

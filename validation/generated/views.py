@@ -57,7 +57,7 @@ def scored_views(result: nps.Result) -> Outputs:
     """Return only the views whose numbers have a true value."""
     outputs = Outputs()
     outputs.ask("ratios", lambda: result.effects("ratio"))
-    for name in ("complier_effects", "subgroup_differences", "cases_averted", "unadjusted", "factorial"):
+    for name in ("complier_effects", "subgroup_differences", "cases_averted", "unadjusted", "factorial", "trend"):
         if hasattr(result, name):
             outputs.ask(name, getattr(result, name))
     return outputs
