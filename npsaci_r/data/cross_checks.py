@@ -40,8 +40,11 @@ def check_people(source: Source, columns: Columns, people: People) -> None:
         unused = [(name, column) for name, column in source.frame.items() if name not in source.used]
         traits = [people.treatment.values, *people.covariates_as_numbers()]
         source.warn(None, rows.several_rows_a_person(unused, people.cluster, traits, outcome.time, outcome.had_event))
+    # Those who left before a landmark are not analysed, and must not hide a copy among those who are.
+    left_early = outcome.time <= (columns.landmark or -np.inf)
     for values in outcome.values_to_compare():
-        source.warn(None, outcomes.given_away(people.covariates, values, outcome.time, outcome.had_event))
+        values = np.where(left_early, np.nan, values)
+        source.warn(None, outcomes.given_away(people.covariates, values, outcome.time, outcome.had_event & ~left_early))
     if columns.outcome_kind.has_times and people.treated_at is None and not columns.known_design:
         others = _other_columns(source, columns)
         notice = times.treated_during_follow_up(others, people.treatment.values, outcome.time, people.clock.origin)

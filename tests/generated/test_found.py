@@ -33,6 +33,7 @@ def said_before_any_fit(choices, seed=1):
         (LANDMARK | {"eligibility": "children"}, {"mistimed": "-99 for never dosed"}, "not eligible .* -99"),
         (LANDMARK, {"mistimed": "ever dosed", "missing outcomes": "with the day of exit"}, "immortal time"),
         (COMPETING, {"covariate copies": "the outcome, nearly"}, "'chart_review' all but determines"),
+        (LANDMARK, {"covariate copies": "the outcome, nearly"}, "'chart_review' all but determines"),
         (SMALL | {"outcome": "time, with RMST"}, RARE, "'ill' has an event by time 360 for only"),
         (SMALL | {"outcome": "count"}, RARE, "'score' has a value other than 0 for only"),
     ],
