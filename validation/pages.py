@@ -148,6 +148,19 @@ def _field_in_brief() -> pd.DataFrame:
     )
 
 
+def _generated() -> pd.DataFrame:
+    """The numbers of studies with each answer and each fault, and their shares of the column."""
+    counts = _results("generated").set_index("kind")
+    answers = ["right", "no interval", "told", "refused by name", "silent wrong"]
+    table = pd.DataFrame({"": ["studies", *answers, "false sentence", "crash", "untold", "false alarm"]})
+    for kind, row in counts.iterrows():
+        shares = [f"{row[name]:,} ({row[name] / row['studies']:.1%})" for name in table[""][1:]]
+        table[kind] = [f"{row['studies']:,}", *shares]
+    # Only a clean study can raise a false alarm.
+    table.loc[table[""] == "false alarm", ["afflicted", "all"]] = ""
+    return table
+
+
 def _network() -> pd.DataFrame:
     table = _results("network").rename(columns={"est": "estimate", "se": "standard error"})
     return table.map(lambda cell: f"{cell:.3f}" if isinstance(cell, float) else cell, na_action="ignore")
@@ -249,6 +262,7 @@ _SPECIAL: dict[str, Callable[[], pd.DataFrame]] = {
     "arms-in-brief": _arms,
     "baseline-in-brief": _baseline,
     "field-in-brief": _field_in_brief,
+    "generated": _generated,
     "network": _network,
     "papers-design": _papers_design,
     "public": _public,

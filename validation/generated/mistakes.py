@@ -33,7 +33,7 @@ def copy_the_outcome(study: Study, noise: float) -> None:
     """List a second record of the outcome, with noise of this many standard deviations."""
     outcome = study.data["score" if "score" in study.data else "ill"]
     outcome = outcome.fillna(outcome.median())
-    study.add_covariate("chart_review", outcome + study.rng.normal(0, noise * outcome.std(), study.size))
+    study.add_covariate("chart_review", outcome + study.rng.normal(0, noise * outcome[study.present].std(), study.size))
 
 
 def dont_know_code(study: Study) -> None:
