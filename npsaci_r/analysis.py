@@ -88,7 +88,7 @@ class CrossFitAnalysis(Analysis):
 
     def quietly(self) -> Result:
         options = self.study.options
-        plan, tuned = tune(self.plan, options.n_jobs, options.client)
+        plan, tuned = tune(self.plan, options.client)
         stops_when_settled = options.splits == "auto"
         if stops_when_settled and plan.adjustment:
             # The sensitivity analysis sets aside room for every split, so a first run must find their number.

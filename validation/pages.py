@@ -220,6 +220,22 @@ def _interference() -> pd.DataFrame:
     return table.drop(columns=["rejected", "mcse"]).rename(columns={"datasets": "data sets"})
 
 
+def _tuning() -> pd.DataFrame:
+    def line(row: Any) -> dict[str, Any]:
+        return {
+            "design": row.scenario,
+            "data sets": int(row.datasets),
+            "largest bias, each": f"{_up(row.bias_first)} ({_up(row.bias_first_mcse)})",
+            "once": f"{_up(row.bias_second)} ({_up(row.bias_second_mcse)})",
+            "largest shift, in se": f"{_up(row.shift)} ({_up(row.shift_mcse)})",
+            "mean coverage, each": _down(row.cov_first),
+            "change": f"{_up(row.cov_difference, 1)} ({_up(row.cov_difference_mcse, 1)})",
+            "width, once / each": f"{_up(row.width_ratio, 3)} ({_up(row.width_ratio_mcse, 3)})",
+        }
+
+    return pd.DataFrame(map(line, _results("tuning-paired").itertuples()))
+
+
 def _cholera() -> pd.DataFrame:
     r, native = (_results(f"synthetic-cholera-{name}") for name in ("r", "native"))
     table = r[["effect per 1,000 at 360 days", "published, real data", "truth, synthetic"]]
@@ -273,6 +289,9 @@ _SPECIAL: dict[str, Callable[[], pd.DataFrame]] = {
     "interference": _interference,
     "cholera": _cholera,
     "benchmarks-in-brief": lambda: speed.in_brief(_results("benchmarks")),
+    "tuning-paired": _tuning,
+    "against-the-release": lambda: speed.against_the_release(_results("benchmarks")),
+    "other-tools": lambda: speed.other_tools(_results("benchmarks")),
     "benchmarks": lambda: speed.in_full(_results("benchmarks")),
     "benchmarks-of-choices": lambda: speed.of_choices(_results("benchmarks")),
     "stages": lambda: speed.stages(_results("benchmarks")),

@@ -173,7 +173,7 @@ STUDIES = {
             _tuned("informative censoring", designs.InformativeCensoringDesign(), _OWN_POLICIES, nps.Risk(2)),
             _tuned("outbreaks", OutbreakDesign(250, child_infectiousness=20), nps.TypeB([0.35, 0.6]), nps.Risk(110)),
         ],
-        datasets=80,
+        datasets=60,
         seed=3071,
         is_paired=True,
     ),

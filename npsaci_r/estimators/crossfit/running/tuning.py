@@ -44,13 +44,12 @@ class TuningResult:
     seconds: Counter[str] = field(default_factory=Counter)
 
 
-def tune(plan: CrossFitPlan, n_jobs: int, client: Any) -> tuple[CrossFitPlan, TuningResult]:
+def tune(plan: CrossFitPlan, client: Any) -> tuple[CrossFitPlan, TuningResult]:
     """Return the plan with its stacks' numbers, and what their tuning reported. With "each", there are none.
 
     Args:
         plan: The analysis.
-        n_jobs: The number of local workers.
-        client: A Dask client to use in their place, or None.
+        client: A Dask client to run on, or None for this process.
     """
     roles = plan.learners.tunable_roles()
     gathered = TuningResult()
@@ -63,7 +62,9 @@ def tune(plan: CrossFitPlan, n_jobs: int, client: Any) -> tuple[CrossFitPlan, Tu
                 "(--tuning) reuses them."
             )
         )
-    with closing(run_tasks(tune_role, plan, roles, n_jobs, client)) as results:
+    # Local workers are not used. joblib takes a worker's memory after its first task as the norm, so after a task this
+    # small it would take a large fold for a leak, restart the worker and warn.
+    with closing(run_tasks(tune_role, plan, roles, 1, client)) as results:
         for result in results:
             gathered.by_model |= result.by_model
             gathered.warnings += result.warnings
