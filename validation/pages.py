@@ -161,6 +161,22 @@ def _generated() -> pd.DataFrame:
     return table
 
 
+def _rates_in_brief() -> pd.DataFrame:
+    small, cross_fitted = (_results(f"field-{name}") for name in ("rates", "rates-cross-fitted"))
+    patterns = {
+        "trials of 12 clusters: counts": (small, "count; trial of 12"),
+        "trials of 12 clusters: censored times, and start-stop rows": (small, "(?:time|stop); trial of 12"),
+        "trials of 40 clusters": (small, "of 40"),
+        "trials of 200 clusters": (cross_fitted, "of 200"),
+        "a confounded cohort": (cross_fitted, "cohort"),
+        "0.4 to 3 expected events in an arm, 20 clusters": (small, "few events"),
+        "2 or 3 expected events in an arm, 200 clusters": (cross_fitted, "few events"),
+        "contacts, in a trial of 60 households": (small, "contacts"),
+        "contacts, in 200 confounded households": (cross_fitted, "contacts"),
+    }
+    return _ranges({label: rows[rows["scenario"].str.contains(words)] for label, (rows, words) in patterns.items()})
+
+
 def _network() -> pd.DataFrame:
     table = _results("network").rename(columns={"est": "estimate", "se": "standard error"})
     return table.map(lambda cell: f"{cell:.3f}" if isinstance(cell, float) else cell, na_action="ignore")
@@ -279,6 +295,7 @@ _SPECIAL: dict[str, Callable[[], pd.DataFrame]] = {
     "baseline-in-brief": _baseline,
     "field-in-brief": _field_in_brief,
     "generated": _generated,
+    "rates-in-brief": _rates_in_brief,
     "network": _network,
     "papers-design": _papers_design,
     "public": _public,
