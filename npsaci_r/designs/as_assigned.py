@@ -167,6 +167,8 @@ class AsAssigned(Policy):
         )
         return np.divide(members(cohort.treatment), joint, out=np.zeros(joint.shape), where=joint > 0)
 
+    inverse_chances = inverse_probabilities  # its released name
+
     def __repr__(self) -> str:
         if self.reference_arm is None:
             return "AsAssigned()"
