@@ -139,6 +139,32 @@ def _baseline() -> pd.DataFrame:
     return _field(table[table["scenario"].str.contains("baseline")].dropna(axis=1)).drop(columns="estimand")
 
 
+def _villages() -> pd.DataFrame:
+    """TargetCoverage's means, effects and trends, in each design."""
+    table = _results("field-villages")
+    table = table[table["estimand"].str.startswith("TargetCoverage") & table["coverage"].notna()]
+    groups = dict(iter(table.groupby("scenario", sort=False)))
+    largest = [rows.loc[rows["bias"].abs().idxmax()] for rows in groups.values()]
+    biases = [f"{_up(abs(row['bias']))} ({_up(row['bias_mcse'])})" for row in largest]
+    return _ranges(groups).assign(**{"largest bias / ESE": biases})
+
+
+def _villages_side_by_side() -> pd.DataFrame:
+    """The two policies and the regression, where the regression is right and where it is wrong."""
+    table = _results("field-villages").set_index(["scenario", "estimand"])
+    lines = []
+    for scenario in table.index.unique("scenario"):
+        if not scenario.startswith("120") and "threshold" not in scenario:
+            continue
+        for estimand in ("de", "se_0", "trend of de", "trend of se_0"):
+            line = {"villages": scenario, "estimand": estimand}
+            for policy in ("TypeB", "TargetCoverage"):
+                row = table.loc[scenario, f"{policy}: {estimand}"]
+                line[policy] = f"{_down(row['coverage'])}; {_up(row['width'])}"
+            lines.append(line | {"regression": f"{_down(row['plain_coverage'])}; 1"})
+    return pd.DataFrame(lines)
+
+
 def _field_in_brief() -> pd.DataFrame:
     return _ranges(
         {
@@ -293,6 +319,8 @@ _SPECIAL: dict[str, Callable[[], pd.DataFrame]] = {
     "small-trials-in-brief": _small_trials,
     "arms-in-brief": _arms,
     "baseline-in-brief": _baseline,
+    "villages-in-brief": _villages,
+    "villages-side-by-side": _villages_side_by_side,
     "field-in-brief": _field_in_brief,
     "generated": _generated,
     "rates-in-brief": _rates_in_brief,

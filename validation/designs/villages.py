@@ -16,6 +16,7 @@ from npsaci_r.arrays import Array
 
 HORIZON = 10  # the time at which risks are compared
 COVARIATES = ["old", "frailty", "crowding"]
+_VILLAGE_SD = 0.25  # of what villages' log hazards differ by, beyond their covariates
 _UPTAKE_SD = 0.9  # of the villages' intercepts, on the log odds scale
 
 
@@ -48,7 +49,6 @@ class Villages:
     count: int
     sizes: tuple[int, int]
     confounding: float = 0.0  # how much crowding raises both the log odds of treatment and the log hazard
-    village_sd: float = 0.25  # of what villages' log hazards differ by, beyond their covariates
 
     def log_protection(self, people: People, treated: Array) -> Array:
         """Return what the others' treatments add to each person's log hazard."""
@@ -56,7 +56,7 @@ class Villages:
 
     def susceptibility(self, people: People, own: Array | int) -> Array:
         """Return each person's relative hazard, apart from what the others' treatments do to it."""
-        of_village = self.confounding * people.crowding + self.village_sd * people.unmeasured
+        of_village = self.confounding * people.crowding + _VILLAGE_SD * people.unmeasured
         return np.exp(-0.6 * own + 0.4 * people.old + 0.25 * people.frailty + of_village)
 
     def event_times(self, people: People, treated: Array, rng: np.random.Generator) -> Array:

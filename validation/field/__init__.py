@@ -36,7 +36,6 @@ STUDIES: dict[str, tuple[dict[str, Scenario], int]] = {
     "peers": (cohorts.PEERS, 300),
     "outbreaks": (cohorts.OUTBREAKS, 200),
     "villages": (villages.SCENARIOS, 500),
-    "villages-alike": (villages.ALIKE, 50),
     "rates": (rates.SMALL, 1000),
     "rates-cross-fitted": (rates.CROSS_FITTED, 250),
     "decisions": (cohorts.DECISIONS, 300),

@@ -135,5 +135,3 @@ SCENARIOS: dict[str, Any] = {
     ),
     "300 of 20 to 25, spread by transmission": partial(_villages, Transmission(300, (20, 25))),
 }
-# Where villages differ by nothing unmeasured, a regression gains most from its assumptions.
-ALIKE: dict[str, Any] = {"120 of 60 to 140, alike": partial(_villages, Villages(120, (60, 140), village_sd=0))}
