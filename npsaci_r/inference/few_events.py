@@ -300,8 +300,8 @@ class Risks:
         second = Risk(risk, variance, people, second.is_rate)
         second_margins, second_variance = second.margins(z, shrinkage)
         # What the sandwich does not see comes from cases yet to occur, who would count as the weights say.
-        first_unseen = np.maximum(first_variance - first.variance, 0)
-        second_unseen = np.maximum(second_variance - second.variance, 0)
+        first_unseen = _excess(first_variance, first.variance)
+        second_unseen = _excess(second_variance, second.variance)
         covariance = self.covariance + self.overlap * np.sqrt(first_unseen * second_unseen)
         scale = np.sqrt(np.maximum(first_variance, first.variance) * np.maximum(second_variance, second.variance))
         correlation = np.clip(covariance / scale, -1, 1)
@@ -345,3 +345,8 @@ def _least_log_ratio(top: Array, bottom: Array, of_top: Margins, of_bottom: Marg
 
     log_ratio = crossing(shortfall, len(top), -_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO)
     return np.where((top > 0) & (log_ratio > -_LARGEST_LOG_RATIO), log_ratio, -np.inf)
+
+
+def _excess(variance: Array, sandwich: Array) -> Array:
+    """Return by how much a variance exceeds the sandwich's. Rounding is no excess, since a root would magnify it."""
+    return np.maximum(variance - (1 + 1e-12) * sandwich, 0)

@@ -167,7 +167,7 @@ def python_defaults(function):
 @needs_rscript
 def test_r_has_every_option_of_estimate_with_its_default():
     in_r, in_python = r_defaults("npsaci"), python_defaults(nps.estimate)
-    assert in_python.keys() - in_r.keys() == {"time", "event", "response", "client"}
+    assert in_python.keys() - in_r.keys() == {"start", "time", "event", "response", "client"}
     assert in_r.keys() - in_python.keys() == {"formula", "subset", "na.action", "scheduler"}
     assert {name for name in in_r.keys() & in_python.keys() if in_python[name] not in (in_r[name], ...)} == {
         "treatment"

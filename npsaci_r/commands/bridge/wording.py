@@ -29,6 +29,7 @@ R_FUNCTIONS = {
     "Transformed": "transformed",
     "MeanTime": "mean_time",
     "Mean": "mean_response",
+    "Rate": "rate",
     "Bernoulli": "bernoulli",
     "Blocked": "blocked",
     "TwoStage": "two_stage",
