@@ -70,7 +70,7 @@ test_that("set.seed() decides the seed, and conditions arrive with their classes
   )
   expect_equal(c(fit$settings$seed, runif(1)), expected)
   expect_match(heard$npsaci_progress_message, "2/2", all = FALSE)
-  expect_match(heard$npsaci_message, "still count as peers", all = FALSE)
+  expect_match(heard$npsaci_message, "still counts as a peer", all = FALSE)
   expect_match(heard$npsaci_warning, "few clusters", all = FALSE)
   expect_setequal(heard$npsaci_warning, fit$diagnostics$warnings)
 })
