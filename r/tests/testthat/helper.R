@@ -123,3 +123,8 @@ expect_same_numbers <- function(fit, clean, label = NULL) {
   testthat::expect_equal(fit$table[columns], clean$table[columns], tolerance = 1e-10, label = label)
   testthat::expect_length(fit$diagnostics$warnings, length(clean$diagnostics$warnings))
 }
+
+in_r <- function(formula, data, ...) {
+  skip_without_python()
+  quietly(npsaci(formula, data, "A", "id", design = bernoulli(0.5), ...))
+}

@@ -1,8 +1,3 @@
-in_r <- function(formula, data, ...) {
-  skip_without_python()
-  quietly(npsaci(formula, data, "A", "id", design = bernoulli(0.5), ...))
-}
-
 test_that("start-stop rows, in a call or in a column, give the rate of their sums", {
   people <- transform(study, who = seq_along(id), years = Y + 1)
   rows <- rbind(transform(people, from = 0, to = Y), transform(people, from = Y + 2, to = Y + 3, D = 0))
