@@ -64,6 +64,13 @@ def test_format_3_still_opens():
     assert len(loaded.randomization_test()) == 7 and len(loaded.complier_effects()) == 2
 
 
+def test_format_4_still_opens():
+    path = Path(__file__).parents[1] / "data" / "result-format-4.parquet"
+    loaded = nps.load(path)
+    pd.testing.assert_frame_equal(loaded.table, pd.read_parquet(path))
+    assert len(loaded.trend()) == 8 and len(loaded.unadjusted()) > 0 and "ten points of coverage" in loaded.explain()
+
+
 @pytest.mark.parametrize(
     ("name", "views"),
     [
