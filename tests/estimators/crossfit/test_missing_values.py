@@ -34,9 +34,9 @@ def cohort():
 def analyse(name, data, **options):
     if name == "ipcw":
         return nps.ipcw(data, **COLUMNS, policy=TYPE_B, outcome=RISK, seed=1, bootstrap=100, **options)
-    return fit(
-        data, **{"policy": TYPE_B, "outcome": RISK, "folds": "fold", "bounded": False} | ANALYSES[name] | options
-    )
+    # The bounds below were set for stacks that are tuned in each fold.
+    usual = {"policy": TYPE_B, "outcome": RISK, "folds": "fold", "bounded": False, "tuning": "each"}
+    return fit(data, **usual | ANALYSES[name] | options)
 
 
 @functools.cache
