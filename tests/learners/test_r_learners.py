@@ -17,7 +17,8 @@ from tests.learners.test_survival_stack import crossing
 def test_auto_uses_rs_learners_seeded_and_records_versions(capsys):
     data = small_cohort(30)
     result = fit(data, learners="auto")
-    assert capsys.readouterr().err == "npsaci: Using the R learners (dbarts, randomForestSRC).\n"
+    of_learners, of_clusters = capsys.readouterr().err.splitlines()
+    assert of_learners == "npsaci: Using the R learners (dbarts, randomForestSRC)." and "few clusters" in of_clusters
     assert same(result, fit(data.iloc[::-1], learners="auto", n_jobs=2))
     assert "rfsrc" in result.settings["learners"]["event"]["members"][1]["name"]
     version = run_r('cat(packageDescription("randomForestSRC")$Version)')
